@@ -1,0 +1,51 @@
+"""A population at one census, in the form that passes between the engines."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishevo.data.errors import InputError
+from fishevo.data.parameters import Values
+from fishevo.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class Population:
+    """One element per fish in each array. Lengths are in cm."""
+
+    year: int
+    age: Array
+    female: Array
+    mature: Array
+    length: Array
+    linf: Array
+    k: Array
+    alleles: Array
+    """0 or 1, shaped (fish, 2, loci)."""
+    young: Array
+    """The young that each female has left so far."""
+    noise: float | None = None
+    """The environment's standardised noise in this year; None before the first draw."""
+    gene_pool: Array | None = None
+    """With evolution off, the alleles of year 0."""
+
+    def __len__(self) -> int:
+        return len(self.age)
+
+    def check(self, values: Values) -> None:
+        """An InputError unless a model with these parameter values can take this population over."""
+        columns = (self.female, self.mature, self.length, self.linf, self.k, self.alleles, self.young)
+        if any(len(column) != len(self) for column in columns):
+            raise InputError("The population's arrays must all have one element per fish.")
+        for alleles in (self.alleles, self.gene_pool):
+            if alleles is None:
+                continue
+            if alleles.shape[1:] != (2, values["loci"]):
+                raise InputError(f"The population has {alleles.shape[-1]} loci, but loci = {values['loci']}.")
+            if alleles.size and (alleles.min() < 0 or alleles.max() > 1):
+                raise InputError("The population's alleles must be 0 or 1.")
+        if len(self) and not 0 <= self.age.min() <= self.age.max() <= values["max_age"]:
+            span = f"{self.age.min()} to {self.age.max()}"
+            raise InputError(f"The population's ages run from {span}, but max_age = {values['max_age']}.")
+        if not all(np.all(np.isfinite(column) & (column > 0)) for column in (self.length, self.linf, self.k)):
+            raise InputError("The population's length, linf and k must be finite and positive.")

@@ -1,0 +1,86 @@
+"""The vendace and stock models' parameter values: the checks that span keys, and the fishing periods they describe."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+from fishevo.data.errors import InputError
+from fishevo.data.parameters import Values, require_order, require_within_run, resolve
+
+MAX_FISH = 100_000_000
+MAX_LINF_CLASSES = 100_000
+_NORMAL_REACH = 10  # standard deviations that no draw exceeds
+
+
+def resolved(model: str, given: Mapping[str, Any]) -> Values:
+    """Checked values for an engine that is used directly, outside a study."""
+    if model not in ("vendace", "stock"):
+        raise InputError(f"model = {model!r} is not allowed: it must be 'vendace' or 'stock'.")
+    values = resolve(model, given)
+    if values["environment_file"] and not values["environment_series"]:
+        raise InputError("environment_file is read by studies only; give an engine environment_series instead.")
+    check(values)
+    return values
+
+
+def fishing_periods(values: Values) -> list[Values]:
+    """Each period with its `start`, `end` and a value for every fishing key, in order of time."""
+    periods = values["schedule"] or [{"start": values["fishing_start"], "end": values["fishing_end"]}]
+    return [values | period for period in sorted(periods, key=lambda period: period["start"])]
+
+
+def trawl_curve(period: Values) -> tuple[float, float]:
+    """Intercept and slope of the trawl's logistic, which the stock model gives by its midpoint."""
+    if "trawl_length" in period:
+        return -period["trawl_slope"] * period["trawl_length"], period["trawl_slope"]
+    return period["c"], period["d"]
+
+
+def last_pristine_year(values: Values) -> int:
+    starts = [period["start"] - 1 for period in fishing_periods(values) if period["fishing_mortality"] > 0]
+    return int(min([values["years"], *starts]))
+
+
+def linf_class_count(values: Values) -> int:
+    """How many classes, counted from 0 cm, cover every L∞ that can be drawn."""
+    reach = values["linf_per_allele"] * (values["loci"] + _NORMAL_REACH * values["environmental_sd"])
+    largest = max(values["linf_midpoint"] + reach, values["length_at_birth"] + values["linf_margin"])
+    return int(largest / values["linf_class_width"]) + 2
+
+
+def check(values: Values) -> None:
+    """An InputError for values that are each in range but do not go together."""
+    if not values["schedule"]:
+        require_order(values, "fishing_start", "fishing_end", strict=False)
+    periods = fishing_periods(values)
+    for period in periods:
+        require_order(period, "start", "end", strict=False)
+        require_order(period, "limit_biomass", "trigger_biomass", strict=False)
+        if period["gear"] == "slot":
+            require_order(period, "minimum_length", "maximum_length")
+    for earlier, later in itertools.pairwise(periods):
+        if later["start"] <= earlier["end"]:
+            spans = " and ".join(f"{period['start']}–{period['end']}" for period in (earlier, later))
+            raise InputError(f"The schedule's periods {spans} overlap: a year can have only one.")
+    require_within_run(values, "record_fish")
+    if 0 < len(values["environment_series"]) < values["years"]:
+        raise InputError(
+            f"The environment series has {len(values['environment_series'])} years, but years = {values['years']}: "
+            "shorten the run or extend the series."
+        )
+    if linf_class_count(values) > MAX_LINF_CLASSES:
+        raise InputError(
+            f"linf_class_width = {values['linf_class_width']:g} makes over {MAX_LINF_CLASSES:,} classes: widen it."
+        )
+    _check_size(values)
+
+
+def _check_size(values: Values) -> None:
+    """Refuse a capacity that even fish of adult size could fill only by passing the limit."""
+    key = "half_saturation_biomass" if values["recruitment"] == "beverton_holt" else "carrying_capacity"
+    fish = values[key] / (values["weight_scale"] * values["linf_midpoint"] ** values["weight_exponent"])
+    if fish > MAX_FISH / 3:
+        raise InputError(
+            f"{key} = {values[key]:g} kg holds at least {fish:.1e} fish, and with their young that passes the limit "
+            f"of {MAX_FISH:,} fish. Simulate a part of the stock and scale the results."
+        )

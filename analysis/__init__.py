@@ -1,0 +1,1 @@
+"""Summaries, comparisons, validation, fitting, figures and the report."""

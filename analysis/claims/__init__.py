@@ -1,0 +1,1 @@
+"""Each model's acceptance table: a module named after the model, with `claims(workers)`."""

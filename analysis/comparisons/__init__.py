@@ -1,0 +1,1 @@
+"""Cross-checks of two implementations: a module named after the model, with `compare`."""

@@ -1,0 +1,1 @@
+"""From a length-at-age file to a study of the stock model."""

@@ -1,0 +1,198 @@
+"""The `fishevo` command. Each command imports what it needs, so that `--help` is quick."""
+
+import gc
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from fishevo.data.errors import InputError, SimulationError, suggestion
+
+app = typer.Typer(
+    help="Simulate fish ecology and evolution: study file → replicates → Parquet → report.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A bundled study, a TOML file or a manifest.json.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]
+Out = Annotated[Path | None, typer.Option(help="The result folder. [default: under results/]")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Set a parameter; a [list] sweeps it. Repeatable."),
+]
+Replicates = Annotated[int | None, typer.Option(help="Replicates of each scenario.")]
+Seed = Annotated[int | None, typer.Option(help="The random seed.")]
+Workers = Annotated[int | None, typer.Option(help="Replicates to run at once. [default: one per CPU]")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier command wrote there.")]
+
+
+class _Stopped(BaseException):
+    """Carries the number of the signal. Typer would swallow a KeyboardInterrupt."""
+
+
+def _default_out(study: str, suffix: str = "") -> Path:
+    return Path("results", Path(study).stem + suffix)
+
+
+def _one_of(what: str, name: str, known: Any) -> str:
+    if name not in known:
+        raise InputError(f"There is no {what} {name!r}. {suggestion(name, known)}")
+    return name
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        import fishevo
+
+        print(f"fishevo {fishevo.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Holds the options that come before a command."""
+
+
+@app.command()
+def run(
+    study: StudyName,
+    out: Out = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    settings: Settings = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write the tables only.")] = False,
+    overwrite: Overwrite = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Estimate time, memory and disk, and stop.")] = False,
+    shard: Annotated[str, typer.Option(metavar="I/N", help="Run the I-th of N shares, for a job array.")] = "1/1",
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+) -> None:
+    """Run a study, or go on with one that was stopped."""
+    from fishevo.cli import running
+    from fishevo.ensemble.folder import Shard
+    from fishevo.scenarios.reading import parse_settings, read_study
+
+    share = Shard.parse(shard)
+    checked = read_study(study, replicates=replicates, seed=seed, overrides=parse_settings(settings or []))
+    if dry_run:
+        return running.dry_run(checked, workers, share)
+    options: dict[str, Any] = {"workers": workers, "shard": share, "scheduler": scheduler, "overwrite": overwrite}
+    raise typer.Exit(running.run(checked, out or _default_out(study), report=not no_report, **options))
+
+
+@app.command("list")
+def list_studies() -> None:
+    """List the bundled studies."""
+    from fishevo.cli.output import print_table
+    from fishevo.scenarios.reading import bundled, read_study
+
+    studies = {name: read_study(path, check=False) for name, path in bundled().items()}
+    rows = [(name, s.model, f"{s.scenario_count} × {s.replicates}", s.title) for name, s in studies.items()]
+    print_table("", ("Study", "Model", "Runs", "What it is"), rows)
+
+
+@app.command()
+def show(study: StudyName, settings: Settings = None) -> None:
+    """Print a complete, commented study file to edit."""
+    from fishevo.scenarios.reading import parse_settings, read_study
+    from fishevo.scenarios.writing import as_toml
+
+    text = as_toml(read_study(study, overrides=parse_settings(settings or []), check=False))
+    sys.stdout.buffer.write(text.encode())  # TOML is UTF-8, whatever the terminal's code page
+
+
+@app.command()
+def report(folder: Folder) -> None:
+    """Write a result folder's report.html and figures again."""
+    from fishevo.cli.running import opened, write_report
+
+    write_report(opened(folder), folder)
+
+
+@app.command()
+def export(
+    folder: Folder,
+    out: Annotated[Path | None, typer.Option(help="The folder for the CSV files. [default: DIR/csv]")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a result folder's tables as CSV."""
+    from fishevo.cli.output import say
+    from fishevo.cli.running import opened
+    from fishevo.ensemble.export import export_csv
+
+    say("\n".join(map(str, export_csv(opened(folder), out or folder / "csv", overwrite))))
+
+
+@app.command()
+def validate(
+    model: Annotated[str | None, typer.Argument(metavar="[MODEL]", help="[default: every model]")] = None,
+    workers: Workers = None,
+) -> None:
+    """Compute the papers' claims and print a verdict on each."""
+    from fishevo.analysis import validation
+    from fishevo.cli.output import print_table, say
+
+    failed = 0
+    for name in [_one_of("validation of", model, validation.VALIDATED)] if model else validation.VALIDATED:
+        say(f"Validating {name} …", stderr=True)
+        preface, claims = validation.validate(name, workers)
+        rows = [(claim.statement, claim.value, claim.verdict) for claim in claims]
+        print_table(f"{name}: {preface}", ("Claim", "Our value", "Verdict"), rows, lines=True)
+        verdicts = [claim.verdict.partition(":")[0] for claim in claims]
+        say(f"{name}: " + "; ".join(f"{verdict}: {verdicts.count(verdict)}" for verdict in sorted(set(verdicts))))
+        failed += sum(claim.failed for claim in claims)
+    raise typer.Exit(int(failed > 0))
+
+
+@app.command()
+def cite(model: Annotated[str | None, typer.Argument(metavar="[MODEL]", help="[default: every model]")] = None) -> None:
+    """Print what to cite."""
+    from fishevo.cli.output import say
+    from fishevo.data.citations import citations
+    from fishevo.scenarios.models import MODELS
+
+    say("\n\n".join(citations([_one_of("model", model, MODELS)] if model else MODELS)))
+
+
+def _interrupt(number: int, frame: object) -> NoReturn:
+    for repeated in (signal.SIGINT, signal.SIGTERM):  # a second signal must not cut short the saving of finished work
+        signal.signal(repeated, signal.SIG_IGN)
+    raise _Stopped(number)
+
+
+def _fail(message: object, status: int) -> NoReturn:
+    print(message, file=sys.stderr)
+    sys.exit(status)
+
+
+def main() -> None:
+    """Exit 2 for bad input, 1 for a failed check or run, and 128 + the signal's number when stopped."""
+    gc.set_threshold(100_000, 20, 20)  # start-up makes many objects that all stay; collecting them is wasted time
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    signal.signal(signal.SIGINT, _interrupt)
+    signal.signal(signal.SIGTERM, _interrupt)
+    try:
+        app(prog_name="fishevo")
+    except InputError as error:
+        _fail(f"Error: {error}", 2)
+    except SimulationError as error:
+        _fail(f"Error: {error}", 1)
+    except OSError as error:
+        _fail(f"Error: {error}. Finished replicates are kept: mend the cause and run the same command again.", 1)
+    except _Stopped as stop:
+        print(
+            "\nStopped. Finished replicates are kept: the same command goes on from them.", file=sys.stderr, flush=True
+        )
+        os._exit(128 + stop.args[0])  # a thread in the middle of compiling would hold up an ordinary exit
+    finally:
+        gc.freeze()  # spares a last collection at exit

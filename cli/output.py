@@ -1,0 +1,74 @@
+"""What the commands print. Users' text is never read as markup."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+_LOG_SECONDS = 10
+
+
+def console(*, stderr: bool = False) -> Console:
+    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not made.is_terminal:
+        made.width = 150
+    return made
+
+
+def say(text: str, *, stderr: bool = False) -> None:
+    printable = "".join(character if character.isprintable() or character in "\n\t" else "?" for character in text)
+    console(stderr=stderr).print(printable, soft_wrap=True)
+
+
+def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], *, lines: bool = False) -> None:
+    table = Table(box=box.HORIZONTALS if lines else box.SIMPLE_HEAD, show_lines=lines, pad_edge=False)
+    for name in header:
+        table.add_column(Text(name), overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    if title:
+        say(title)
+    console().print(table)
+
+
+def duration(seconds: float) -> str:
+    for limit, size, unit in ((100, 1, "s"), (6000, 60, "min"), (200_000, 3600, "h")):
+        if seconds < limit:
+            return f"{seconds / size:.{int(seconds < 10 * size)}f} {unit}"
+    return f"{seconds / 86400:,.0f} days"
+
+
+def size(count: float) -> str:
+    scale, unit = (1e9, "GB") if count >= 1e9 else (1e6, "MB") if count >= 1e6 else (1e3, "kB")
+    return f"{count / scale:,.{int(count < 10 * scale)}f} {unit}"
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Callable[[float, int], None]]:
+    """A bar with the time remaining; in a log file, a line every few seconds."""
+    terminal = console(stderr=True)
+    if terminal.is_terminal:
+        columns = BarColumn(), TaskProgressColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "remaining"
+        with Progress("{task.description}", *columns, console=terminal, transient=True) as bar:
+            task = bar.add_task("Starting (a first run compiles)", total=None)
+            shown: dict[str, Any] = {"description": "Replicates"}
+            yield lambda done, total: bar.update(task, completed=done, total=total, **(shown if done else {}))
+        return
+    began: tuple[float, float] | None = None
+    logged = time.monotonic()
+
+    def log(done: float, total: int) -> None:
+        nonlocal began, logged
+        now = time.monotonic()
+        began = began or ((now, done) if done else None)  # the pace is taken after compiling
+        if began and done > began[1] and now > logged + max(_LOG_SECONDS, 0.05 * (now - began[0])):
+            logged, left = now, (total - done) * (now - began[0]) / (done - began[1])
+            say(f"{done / total:.0%}: {int(done):,} of {total:,} replicates, {duration(left)} remaining", stderr=True)
+
+    yield log

@@ -1,0 +1,1 @@
+"""Parameter tables, column descriptions and citations."""

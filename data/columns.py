@@ -1,0 +1,32 @@
+"""How a model describes its result tables."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+
+class Column(NamedTuple):
+    unit: str
+    description: str
+    kind: Literal["real", "integer", "boolean", "text"] = "real"
+
+
+Schema = dict[str, Column]
+Rows = dict[str, Any]
+"""One table of one replicate: an array or list per column. NaN stands for null, in integer columns too."""
+Progress = Callable[[float], None]
+"""Told the share of a replicate that is done. It may raise to stop the replicate."""
+
+YEAR = Column("yr", "Year, from 1", "integer")
+EXTINCTION_YEAR = Column("yr", "First year with no fish; null if there is none", "integer")
+DYNAMICS = Column("", "fixed point, cycle, irregular, extinct or unsettled", "text")
+
+
+def stack(pieces: Sequence[Rows], schema: Schema) -> Rows:
+    """Pieces of a table, one after the other."""
+    return {name: np.concatenate([piece[name] for piece in pieces] or [[]]) for name in schema}
+
+
+def no_progress(share: float) -> None:
+    """For callers that do not show progress."""

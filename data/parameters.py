@@ -1,0 +1,184 @@
+"""Parameter tables: each model's keys with their default, unit, range, status and source."""
+
+import csv
+import functools
+import itertools
+import json
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fishevo.data.errors import InputError, suggestion
+
+Values = dict[str, Any]
+
+_LISTS = {"integers": "integer", "reals": "real"}
+# A table lists every one of its keys, values and sources, but may leave their definitions to the table named here.
+_DEFINED_IN = {"stock": "vendace", "harvest": "perch"}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    key: str
+    value: Any
+    """The default, or None where a study must give the value."""
+    unit: str
+    kind: str
+    allowed: str
+    """`a|b` for choices; `low..high` for numbers, with `<` beside an end that is left out."""
+    status: str
+    source: str
+    symbol: str
+    role: str
+    """`output` keys leave the random stream alone; so do `fishing` keys in paired scenarios."""
+    description: str
+
+    @property
+    def is_list(self) -> bool:
+        return self.kind in (*_LISTS, "periods")
+
+    @property
+    def choices(self) -> str:
+        return self.allowed.replace("|", " | ") if self.kind == "choice" else ""
+
+    @property
+    def expectation(self) -> str:
+        """What is allowed, in words."""
+        if self.kind == "choice":
+            return "one of " + ", ".join(map(repr, self.allowed.split("|")))
+        words = {
+            "boolean": "true or false",
+            "text": "text",
+            "periods": "a list of tables with start and end",
+            "real": "a number",
+            "integer": "a whole number",
+            "reals": "a list of numbers",
+            "integers": "a list of whole numbers",
+        }[self.kind]
+        if not self.allowed:
+            return words
+        low, high = self.allowed.split("..")
+        lower = f"above {low[:-1]}" if low.endswith("<") else f"at least {low}"
+        upper = f"below {high[1:]}" if high.startswith("<") else f"at most {high}"
+        return f"{words}, {lower} and {upper}" + (f" ({self.unit})" if self.unit else "")
+
+    def check(self, value: Any) -> Any:
+        """The value in its plain Python type, or an InputError."""
+        value = plain(value)
+        if self.is_list:
+            if isinstance(value, list):
+                items = [self._scalar(_LISTS.get(self.kind, "period"), item) for item in value]
+                if None not in items:
+                    return items
+        elif (scalar := self._scalar(self.kind, value)) is not None:
+            return scalar
+        shown = repr(value)
+        raise InputError(f"{self.key} = {shown[:80]} is not allowed: it must be {self.expectation}.")
+
+    def _scalar(self, kind: str, value: Any) -> Any:
+        if kind in ("real", "integer"):
+            if isinstance(value, bool) or not isinstance(value, numbers.Real) or not self._in_range(value):
+                return None
+            if kind == "real":
+                return float(value) + 0.0  # -0.0 and 0.0 are one scenario
+            return math.floor(value) if value == math.floor(value) else None
+        if kind == "choice":
+            return value if value in self.allowed.split("|") else None
+        return value if isinstance(value, {"boolean": bool, "text": str, "period": dict}[kind]) else None
+
+    def _in_range(self, value: Any) -> bool:
+        low, high = self.allowed.split("..")
+        above = value > float(low[:-1]) if low.endswith("<") else value >= float(low)
+        below = value < float(high[1:]) if high.startswith("<") else value <= float(high)
+        return bool(above and below)
+
+
+def plain(value: Any) -> Any:
+    """NumPy values, tuples and ranges as the built-in types that a study file would give."""
+    if isinstance(value, tuple | range):
+        return list(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _rows(model: str) -> dict[str, dict[str, str]]:
+    with Path(__file__).with_name(f"{model}.csv").open(encoding="utf-8", newline="") as file:
+        return {row["key"]: row for row in csv.DictReader(file, restval="")}
+
+
+@functools.cache
+def table(model: str) -> dict[str, Parameter]:
+    """A model's parameters by key."""
+    definitions = _rows(_DEFINED_IN[model]) if model in _DEFINED_IN else {}
+    parameters = {}
+    for key, row in _rows(model).items():
+        if not row["kind"]:
+            row = definitions[key] | {name: row[name] for name in ("value", "status", "source", "symbol")}
+        text = row.pop("value")
+        value: Any = text if row["kind"] in ("choice", "text") else json.loads(text or "null")
+        if value is not None:
+            value = Parameter(value=None, **row).check(value)
+        parameters[key] = Parameter(value=value, **row)
+    return parameters
+
+
+def lookup(model: str, key: str) -> Parameter:
+    """One parameter, or an InputError that suggests the key meant."""
+    parameters = table(model)
+    if key in parameters:
+        return parameters[key]
+    by_symbol = [parameter.key for parameter in parameters.values() if parameter.symbol == key]
+    hint = f"Did you mean {by_symbol[0]!r}?" if by_symbol else suggestion(str(key), parameters)
+    raise InputError(f"The {model} model has no parameter {key!r}. {hint}")
+
+
+def checked(model: str, given: Mapping[str, Any]) -> Values:
+    """The given values, each checked on its own. A period of a schedule may set any fishing key."""
+    values = {key: lookup(model, key).check(value) for key, value in given.items()}
+    if "schedule" in values:
+        values["schedule"] = [_checked_period(model, period) for period in values["schedule"]]
+    return values
+
+
+def _checked_period(model: str, period: Mapping[str, Any]) -> Values:
+    timing = {"start": "fishing_start", "end": "fishing_end"}
+    keys = {key: key for key, item in table(model).items() if item.role == "fishing"} | timing
+    for key in ("schedule", "evolution", *timing.values()):
+        del keys[key]
+    for key in period:
+        if key not in keys:
+            raise InputError(f"A period of the schedule has no key {key!r}. {suggestion(str(key), keys)}")
+    if not timing.keys() <= period.keys():
+        raise InputError(f"Each period of the schedule needs a start and an end; one has only {', '.join(period)}.")
+    return {key: lookup(model, keys[key]).check(value) for key, value in period.items()}
+
+
+def require_complete(model: str, values: Values) -> None:
+    if missing := [key for key, value in values.items() if value is None]:
+        raise InputError(
+            f"The {model} model has no default for {', '.join(missing)}: give them under [parameters]. "
+            "`fishevo fit` writes a study that has them all."
+        )
+
+
+def resolve(model: str, given: Mapping[str, Any] | None = None) -> Values:
+    """Every value of the model: the given ones, checked, over the defaults."""
+    values = {key: parameter.value for key, parameter in table(model).items()} | checked(model, given or {})
+    require_complete(model, values)
+    return values
+
+
+def require_order(values: Mapping[str, Any], *keys: str, strict: bool = True) -> None:
+    """An InputError unless the keys' values rise in this order."""
+    for low, high in itertools.pairwise(keys):
+        if values[low] > values[high] or (strict and values[low] == values[high]):
+            relation = "below" if strict else "at most"
+            raise InputError(f"{low} = {values[low]:g} must be {relation} {high} = {values[high]:g}.")
+
+
+def require_within_run(values: Mapping[str, Any], key: str) -> None:
+    """An InputError if a list of years reaches past the end of the run."""
+    if values[key] and max(values[key]) > values["years"]:
+        raise InputError(f"{key} asks for year {max(values[key])}, but the run ends with years = {values['years']}.")

@@ -1,0 +1,1 @@
+"""Running replicates; writing, resuming and reading results."""

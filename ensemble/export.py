@@ -1,0 +1,40 @@
+"""A result's tables as CSV."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from fishevo.data.errors import InputError
+from fishevo.ensemble.result import Result, arrow_parts, finished_scenarios
+
+
+def _as_text(table: Any) -> Any:
+    """An apostrophe before text that a spreadsheet would run as a formula."""
+    for index, field in enumerate(table.schema):
+        if field.type == pa.string():
+            table = table.set_column(index, field, pc.replace_substring_regex(table[index], r"^([=+\-@\t\r])", r"'\1"))
+    return table
+
+
+def export_csv(result: Result, folder: Path, overwrite: bool) -> list[Path]:
+    """One file per table, written part by part."""
+    if not finished_scenarios(result):
+        raise InputError(f"{result.path} has no finished replicate to export.")
+    paths = [folder / f"{name}.csv" for name in result.tables]
+    if not overwrite and (present := [path for path in paths if path.exists()]):
+        raise InputError(f"{present[0]} exists. Choose another folder with --out, or replace it with --overwrite.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path in paths:
+        temporary = path.with_suffix(".part")
+        try:
+            with temporary.open("wb") as file:
+                for index, table in enumerate(arrow_parts(result, path.stem)):
+                    pyarrow.csv.write_csv(_as_text(table), file, pyarrow.csv.WriteOptions(include_header=not index))
+            os.replace(temporary, path)
+        finally:
+            temporary.unlink(missing_ok=True)
+    return paths

@@ -1,0 +1,168 @@
+"""Claiming a result folder for a run: locks, the check that it holds this study, and clearing up after a kill."""
+
+import contextlib
+import json
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from filelock import FileLock, Timeout
+
+from fishevo.data.errors import InputError
+from fishevo.ensemble import manifest
+from fishevo.ensemble.files import write_whole
+from fishevo.ensemble.parts import Unit, is_part_name, part_files, take_inventory
+from fishevo.scenarios.reading import read_study
+from fishevo.scenarios.study import Study
+
+REPORT, FIGURES, WORK = "report.html", "figures", ".fishevo"
+_GATE_SECONDS = 600
+_ELSEWHERE = "Choose another folder, or replace it with --overwrite."
+
+
+class Shard(NamedTuple):
+    """The `number`th of `of` equal, consecutive blocks of a study's replicates."""
+
+    number: int = 1
+    of: int = 1
+
+    @classmethod
+    def parse(cls, text: str) -> "Shard":
+        with contextlib.suppress(ValueError):
+            number, of = map(int, text.split("/"))
+            if 1 <= number <= of:
+                return cls(number, of)
+        raise InputError(f"--shard {text} is not allowed: write I/N with I from 1 to N, as in 2/8.")
+
+    def units(self, study: Study) -> list[Unit]:
+        total, replicates = study.scenario_count * study.replicates, study.replicates
+        places = range(total * (self.number - 1) // self.of, total * self.number // self.of)
+        return [(place // replicates + 1, place % replicates + 1) for place in places]
+
+
+class Claim(NamedTuple):
+    """A process's hold on its share of a folder."""
+
+    folder: Path
+    staging: Path
+    failures_file: Path
+    todo: list[Unit]
+    kept: int
+    """Replicates of this share that were finished already."""
+    discarded: int
+    """Damaged or incomplete files that were removed."""
+
+    def record_failures(self, failures: dict[Unit, str]) -> None:
+        rows = [{"scenario": s, "replicate": r, "error": error} for (s, r), error in sorted(failures.items())]
+        if rows:
+            write_whole(self.failures_file, json.dumps(rows, indent=1), self.staging)
+        else:
+            self.failures_file.unlink(missing_ok=True)
+
+
+def failure_files(folder: Path) -> list[Path]:
+    return sorted(folder.glob("failures-*-of-*.json"))
+
+
+def _refuse_rivals(folder: Path, own: Path) -> None:
+    """Only other shards of the same split may be at work in the folder. A lock dies with its process."""
+    split = own.name.partition("-of-")[2]
+    for path in (folder / WORK).glob("*-of-*.lock"):
+        if path != own and path.name.partition("-of-")[2] == split:
+            continue
+        try:
+            with FileLock(path, timeout=0):
+                pass
+        except Timeout:
+            raise InputError(
+                f"Another fishevo process is writing to {folder}. Wait for it, or choose another folder."
+            ) from None
+
+
+def _clear(folder: Path, study: Study) -> None:
+    """Remove what a run wrote, and nothing else."""
+    tables = list(study.tables)
+    with contextlib.suppress(manifest.DamagedManifest):
+        tables = list({*tables, *manifest.read_manifest(folder)["tables"]})
+    for path in (*part_files(folder, tables), *failure_files(folder), folder / manifest.NAME):
+        path.unlink(missing_ok=True)
+    remove_report(folder)
+    for name in tables:
+        with contextlib.suppress(OSError):
+            (folder / name).rmdir()
+
+
+def remove_report(folder: Path) -> None:
+    """Remove the report and the figures that it shows."""
+    with contextlib.suppress(FileNotFoundError):
+        page = (folder / REPORT).read_text(encoding="utf-8", errors="replace")
+        for path in (folder / FIGURES).glob("*.png"):
+            if f'id="figure-{path.stem}"' in page:
+                path.unlink(missing_ok=True)
+        (folder / REPORT).unlink()
+
+
+def _adopt(folder: Path, study: Study) -> None:
+    """Check that the folder is new or holds this study, and bring its manifest up to date."""
+    try:
+        stored = manifest.read_manifest(folder)
+    except manifest.DamagedManifest:
+        present = [name for name in (manifest.NAME, REPORT, *study.tables) if (folder / name).exists()]
+        if present and not take_inventory(folder, list(study.tables), study.fingerprint).parts:
+            raise InputError(f"{folder} holds {present[0]}, which is not from this study. {_ELSEWHERE}") from None
+    else:
+        if stored["fingerprint"] != study.fingerprint:
+            old, new = read_study(stored["study"], check=False).identity(), study.identity()
+            keys = [key for key in old | new if old.get(key) != new.get(key)]
+            raise InputError(f"{folder} holds a different study (it differs in {', '.join(keys[:6])}). {_ELSEWHERE}")
+        if (version := stored["versions"]["fishevo"]) != manifest.versions()["fishevo"]:
+            raise InputError(f"{folder} was written by fishevo {version}, whose numbers may differ. {_ELSEWHERE}")
+        if (replicates := stored["study"]["replicates"]) > study.replicates:
+            raise InputError(
+                f"{folder} holds a run with replicates = {replicates}, more than the {study.replicates} asked for. "
+                f"Ask for at least {replicates}. {_ELSEWHERE}"
+            )
+        if stored["study"] == study.resolved():
+            return
+        remove_report(folder)
+    write_whole(folder / manifest.NAME, manifest.manifest_text(study), folder / WORK)
+
+
+def _refuse_strays(folder: Path, study: Study) -> None:
+    for name in study.tables:
+        for path in (folder / name).glob("*.parquet"):
+            if not path.name.startswith((".", "_")) and not is_part_name(path):
+                raise InputError(f"{path} is not from this run, and would be read as part of it. Move it away.")
+
+
+@contextlib.contextmanager
+def claim(folder: Path, study: Study, shard: Shard, overwrite: bool) -> Iterator[Claim]:
+    """Hold a shard's share of the folder."""
+    if overwrite and shard.of > 1:
+        raise InputError("--overwrite cannot go with --shard: each shard would delete the work of the others.")
+    name = f"{shard.number}-of-{shard.of}"
+    staging, lock_file = folder / WORK / name, folder / WORK / f"{name}-{study.replicates}.lock"
+    with contextlib.ExitStack() as held:
+        try:
+            (folder / WORK).mkdir(parents=True, exist_ok=True)
+            with FileLock(folder / WORK / "gate.lock", timeout=_GATE_SECONDS):
+                _refuse_rivals(folder, lock_file)
+                held.enter_context(FileLock(lock_file, timeout=0))
+                _refuse_strays(folder, study)
+                if overwrite:
+                    _clear(folder, study)
+                _adopt(folder, study)
+        except (PermissionError, FileExistsError, NotADirectoryError) as error:
+            raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
+        shutil.rmtree(staging, ignore_errors=True)
+        staging.mkdir()
+        held.callback(shutil.rmtree, staging, ignore_errors=True)
+        inventory, units = take_inventory(folder, list(study.tables), study.fingerprint), shard.units(study)
+        # Other shards' files may look incomplete only because they are being written.
+        broken = [path for path, unit in inventory.broken.items() if units and units[0] <= unit <= units[-1]]
+        for path in broken:
+            path.unlink(missing_ok=True)
+        finished = inventory.finished
+        todo = [unit for unit in units if unit not in finished]
+        yield Claim(folder, staging, folder / f"failures-{name}.json", todo, len(units) - len(todo), len(broken))

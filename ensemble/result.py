@@ -1,0 +1,162 @@
+"""Reading a result folder."""
+
+import contextlib
+import functools
+import itertools
+import json
+import os
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fishevo.data.errors import InputError, SimulationError, suggestion
+from fishevo.data.parameters import Values
+from fishevo.ensemble.folder import failure_files
+from fishevo.ensemble.manifest import read_manifest
+from fishevo.ensemble.parts import Part, take_inventory
+from fishevo.ensemble.runner import run_study
+from fishevo.scenarios.reading import Source, read_study
+from fishevo.scenarios.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class UnfinishedRunWarning(UserWarning):
+    """A result folder lacks some of its replicates."""
+
+
+class Result:
+    """The tables of a run. Each is a DataFrame attribute (`result.years`), read when first used."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).absolute()
+        self.manifest = read_manifest(Path(path))
+        self.tables: list[str] = self.manifest["tables"]
+        self._inventory = take_inventory(self.path, self.tables, self.manifest["fingerprint"])
+        self._expected: int = self.manifest["scenarios"] * self.manifest["study"]["replicates"]
+        self._finished = sum(len(part.units) for part in self._inventory.parts)
+        self._temporary: Any = None
+
+    @property
+    def complete(self) -> bool:
+        """Whether every replicate is there and whole."""
+        return self._finished == self._expected
+
+    @property
+    def failures(self) -> list[Values]:
+        """The `scenario`, `replicate` and `error` of each replicate that failed and has not been run since."""
+        rows = {}
+        for path in failure_files(self.path):
+            with contextlib.suppress(ValueError):  # a damaged list loses only messages: `complete` still tells
+                rows.update({(row["scenario"], row["replicate"]): row for row in json.loads(path.read_bytes())})
+        return [rows[unit] for unit in sorted(rows.keys() - self._inventory.finished)]
+
+    def table(self, name: str, *, columns: Sequence[str] | None = None, scenario: int | None = None) -> "pd.DataFrame":
+        """A table in order of scenario and replicate, or some columns or one scenario of it."""
+        return arrow_rows(self, name, columns, scenario).to_pandas()
+
+    def __getattr__(self, name: str) -> "pd.DataFrame":
+        if name not in self.__dict__.get("tables", ()):
+            raise AttributeError(
+                f"The result has no table {name!r}. {suggestion(name, self.__dict__.get('tables', ()))}"
+            )
+        self.__dict__[name] = self.table(name)
+        return self.__dict__[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
+    def __repr__(self) -> str:
+        done = f"{self._finished} of {self._expected} replicates"
+        return f"<fishevo.Result {self.path}: {done}; tables {', '.join(self.tables)}>"
+
+    @functools.cached_property
+    def _study(self) -> Study:
+        return read_study(self.manifest["study"], check=False)
+
+    @functools.cached_property
+    def _parts_by_scenario(self) -> dict[int, list[Part]]:
+        found = defaultdict(list)
+        for part in self._inventory.parts:
+            for scenario in {scenario for scenario, _ in part.units}:
+                found[scenario].append(part)
+        return dict(found)
+
+
+# What follows serves the rest of the package. It stays off the class, whose every name is a promise to users.
+
+
+def study_of(result: Result) -> Study:
+    return result._study
+
+
+def finished_scenarios(result: Result) -> list[int]:
+    """The scenarios with at least one finished replicate."""
+    return sorted(result._parts_by_scenario)
+
+
+def shortfall(result: Result) -> str:
+    """What an unfinished run lacks, or nothing."""
+    if result.complete:
+        return ""
+    notes = [f"{result._finished:,} of {result._expected:,} replicates are finished"]
+    if failed := len(result.failures):
+        notes.append(f"{failed:,} failed")
+    if broken := len(result._inventory.broken):
+        notes.append(f"damaged or incomplete files left out: {broken}")
+    return f"The run in {result.path} is unfinished: {'; '.join(notes)}. Run the same study again to go on."
+
+
+def arrow_parts(
+    result: Result, name: str, columns: Sequence[str] | None = None, scenario: int | None = None
+) -> Iterator[Any]:
+    """A table file by file, so that it need not fit in memory."""
+    if name not in result.tables:
+        raise InputError(f"The result has no table {name!r}. {suggestion(name, result.tables)}")
+    for part in result._inventory.parts if scenario is None else result._parts_by_scenario.get(scenario, []):
+        with pq.ParquetFile(part.files[name]) as file:
+            known = file.schema_arrow.names
+            for column in set(columns or ()) - set(known):
+                raise InputError(f"The {name} table has no column {column!r}. {suggestion(column, known)}")
+            table = file.read(columns and list(dict.fromkeys(["scenario", "replicate", *columns])), use_threads=False)
+        if scenario is not None and part.units[0][0] != part.units[-1][0]:
+            table = table.filter(pa.array(table["scenario"].to_numpy() == scenario))
+        yield table
+
+
+def arrow_rows(result: Result, name: str, columns: Sequence[str] | None = None, scenario: int | None = None) -> Any:
+    pieces = list(arrow_parts(result, name, columns, scenario))
+    if not pieces:
+        which = "" if scenario is None else f" of scenario {scenario}"
+        raise InputError(f"{result.path} has no finished replicate{which}.")
+    table = pa.concat_tables(pieces)
+    if not all(a.units[-1] < b.units[0] for a, b in itertools.pairwise(result._inventory.parts)):
+        table = table.sort_by([("scenario", "ascending"), ("replicate", "ascending")])  # a stable sort
+    return table.select(columns) if columns else table
+
+
+def run_temporary(study: Study, **options: Any) -> Result:
+    """Run into a folder that lasts as long as the result."""
+    temporary = tempfile.TemporaryDirectory(prefix="fishevo-")
+    run_study(study, Path(temporary.name), **options)
+    result = Result(temporary.name)
+    result._temporary = temporary
+    return result
+
+
+def require_no_failures(result: Result) -> Result:
+    if failures := result.failures:
+        raise SimulationError(f"{len(failures)} replicates failed. The first said: {failures[0]['error']}")
+    return result
+
+
+def simulate(source: Source, workers: int | None, replicates: int | None = None, **overrides: Any) -> Result:
+    """A complete run of a study, for a check that needs only its numbers."""
+    study = read_study(source, replicates=replicates, overrides=overrides)
+    return require_no_failures(run_temporary(study, workers=workers))

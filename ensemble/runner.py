@@ -1,0 +1,160 @@
+"""Running a study's replicates into a folder."""
+
+import bisect
+import functools
+import itertools
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fishevo.data.columns import Rows
+from fishevo.data.errors import SimulationError
+from fishevo.ensemble.folder import Claim, Shard, claim, remove_report
+from fishevo.ensemble.manifest import versions
+from fishevo.ensemble.parts import Unit, write_part
+from fishevo.ensemble.workers import Pool, cluster_pool, local_pool, run_replicate, worker_count
+from fishevo.scenarios.models import simulator
+from fishevo.scenarios.study import Study
+
+Watcher = Callable[[float, int], None]
+"""Told how many replicates are done, fractions included, and of how many."""
+
+_BUFFER_BYTES = 32_000_000
+_MOST_SCENARIOS_APART = 200
+
+
+class Summary(NamedTuple):
+    ran: int
+    kept: int
+    discarded: int
+    failures: dict[Unit, str]
+
+
+class _Stopped(BaseException):
+    """Ends a replicate whose run is over."""
+
+
+class _Buffer:
+    """Finished replicates, held briefly so that neighbours share a file."""
+
+    def __init__(self, study: Study, claimed: Claim) -> None:
+        self.study, self.claim = study, claimed
+        self.held: dict[Unit, dict[str, Rows]] = {}
+        self.since: dict[Unit, float] = {}
+        self.bytes = 0
+        self.started = self.checked = time.monotonic()
+
+    def add(self, unit: Unit, tables: dict[str, Rows]) -> None:
+        self.held[unit], self.since[unit] = tables, time.monotonic()
+        self.bytes += self._size(tables)
+
+    @staticmethod
+    def _size(tables: dict[str, Rows]) -> int:
+        array_overhead = 200
+        return sum(column.nbytes + array_overhead for rows in tables.values() for column in rows.values())
+
+    def _runs(self) -> list[list[Unit]]:
+        """Unbroken runs of replicates. While a file has one scenario, the files sort into the table's order."""
+        apart = self.study.scenario_count <= _MOST_SCENARIOS_APART
+
+        def run_of(item: tuple[int, Unit]) -> tuple[int, int]:
+            rank, unit = item
+            return (unit[0], unit[1] - rank) if apart else (0, bisect.bisect(self.claim.todo, unit) - rank)
+
+        return [[unit for _, unit in run] for _, run in itertools.groupby(enumerate(sorted(self.held)), run_of)]
+
+    def write(self, everything: bool = False) -> None:
+        """Write what has waited 2% of the time so far (1 s to 5 min): all that a SIGKILL can cost."""
+        now = time.monotonic()
+        everything = everything or self.bytes > _BUFFER_BYTES
+        if not everything and now < self.checked + 0.1:
+            return
+        self.checked = now
+        patience = min(max(1.0, 0.02 * (now - self.started)), 300.0)
+        for run in self._runs():
+            if everything or now - min(self.since[unit] for unit in run) > patience:
+                finished = [(unit, self.held.pop(unit)) for unit in run]
+                for unit, tables in finished:
+                    del self.since[unit]
+                    self.bytes -= self._size(tables)
+                write_part(self.claim.folder, self.claim.staging, self.study, finished)
+
+
+def _drive(study: Study, claimed: Claim, pool: Pool, watcher: Watcher) -> dict[Unit, str]:
+    """Keep the pool fed, and no more, so that memory does not grow with the ensemble."""
+    buffer, waiting = _Buffer(study, claimed), iter(claimed.todo)
+    running: dict[Future[Any], Unit] = {}
+    failures: dict[Unit, str] = {}
+    shares: dict[Unit, float] = {}
+    done, stopped = 0, False
+
+    def progress(unit: Unit, share: float) -> None:
+        if stopped:
+            raise _Stopped
+        shares[unit] = share
+
+    try:
+        while True:
+            for unit in itertools.islice(waiting, max(0, 4 * pool.size() - len(running))):
+                scenario = study.scenario(unit[0])
+                task: list[Any] = [
+                    study.model,
+                    scenario.values,
+                    study.stream_seed(scenario, unit[1]),
+                    versions()["fishevo"],
+                ]
+                task += [functools.partial(progress, unit)] * pool.in_process
+                running[pool.executor.submit(run_replicate, *task)] = unit
+            watcher(done + sum(list(shares.values())), len(claimed.todo))
+            if not running:
+                return failures
+            for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                unit, outcome = running.pop(future), _outcome(future)
+                shares.pop(unit, None)
+                done += 1
+                if isinstance(outcome, str):
+                    failures[unit] = outcome
+                else:
+                    buffer.add(unit, outcome)
+            buffer.write()
+    finally:
+        stopped = True
+        buffer.write(everything=True)
+        claimed.record_failures(failures)
+
+
+def _outcome(future: Future[Any]) -> Any:
+    try:
+        return future.result()
+    except Exception as error:
+        if type(error).__name__ == "KilledWorker":  # Dask gave up on a replicate that killed several workers
+            return str(error)
+        raise SimulationError(
+            f"The workers were lost ({type(error).__name__}: {error}). "
+            "The finished replicates are kept: the same command goes on from them."
+        ) from error
+
+
+def run_study(
+    study: Study,
+    folder: Path,
+    *,
+    workers: int | None = None,
+    client: Any = None,
+    shard: Shard | None = None,
+    overwrite: bool = False,
+    watcher: Watcher = lambda done, total: None,
+) -> Summary:
+    """Run the replicates that the folder lacks. One that fails is recorded, and the rest go on."""
+    workers = worker_count(workers)
+    with claim(folder, study, shard or Shard(), overwrite) as claimed:
+        if claimed.todo:
+            remove_report(folder)
+        model = simulator(study.model)
+        threads = all(model.releases_gil(study.scenario(number).values) for number in {s for s, _ in claimed.todo})
+        workers = max(1, min(workers, len(claimed.todo)))
+        with local_pool(workers, threads) if client is None else cluster_pool(client) as pool:
+            failures = _drive(study, claimed, pool, watcher)
+    return Summary(len(claimed.todo) - len(failures), claimed.kept, claimed.discarded, failures)

@@ -1,0 +1,130 @@
+"""Where replicates run: threads, processes, or a Dask cluster."""
+
+import contextlib
+import os
+import signal
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fishevo.data.columns import Progress, Rows, no_progress
+from fishevo.data.errors import InputError, SimulationError
+from fishevo.data.parameters import Values
+from fishevo.ensemble.manifest import versions
+from fishevo.scenarios.models import simulator
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Pool(NamedTuple):
+    executor: Executor
+    size: Callable[[], int]
+    in_process: bool
+
+
+def available_cpus() -> int:
+    allotted = os.environ.get("SLURM_CPUS_PER_TASK", "")
+    if allotted.isdigit() and int(allotted) > 0:
+        return int(allotted)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def worker_count(workers: int | None) -> int:
+    if workers is None:
+        return available_cpus()
+    if isinstance(workers, bool) or not isinstance(workers, int) or not 1 <= workers <= 4096:
+        raise InputError(f"workers = {workers!r} is not allowed: it must be a whole number from 1 to 4096.")
+    return workers
+
+
+def run_replicate(
+    model: str, values: Values, seed: int, version: str, progress: Progress = no_progress
+) -> dict[str, Rows] | str:
+    """A replicate's tables, or the text of its error."""
+    try:
+        if version != versions()["fishevo"]:
+            raise SimulationError(f"A worker has fishevo {versions()['fishevo']}, but the run has {version}.")
+        module = simulator(model)
+        tables = module.simulate(values, seed, progress)
+        # Converting here makes a malformed table this replicate's failure, and not the whole run's.
+        return {
+            name: {
+                key: np.asarray(tables[name][key], str if column.kind == "text" else float)
+                for key, column in schema.items()
+            }
+            for name, schema in module.tables(values).items()
+        }
+    except (SimulationError, InputError) as error:
+        return str(error)
+    except Exception:
+        return traceback.format_exc()
+
+
+def _start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@contextlib.contextmanager
+def local_pool(workers: int, threads: bool) -> Iterator[Pool]:
+    """BLAS keeps to one thread, so that results do not depend on the number of workers."""
+    if threads or workers == 1:
+        pool = ThreadPoolExecutor(workers)
+        try:
+            with threadpool_limits(1):
+                yield Pool(pool, lambda: workers, in_process=True)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+        return
+    # loky pickles classes defined in a notebook, and does not run the user's script again in each worker.
+    from loky import ProcessPoolExecutor
+
+    processes = ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=_start_worker, initargs=(os.getpid(),))
+    try:
+        yield Pool(processes, lambda: workers, in_process=False)
+    finally:
+        processes.shutdown(kill_workers=True)
+
+
+@contextlib.contextmanager
+def cluster_pool(client: Any) -> Iterator[Pool]:
+    """Results come back over the network, so the workers need no shared disk."""
+    executor = client.get_executor(pure=False)
+    size, asked = 1, -np.inf
+
+    def threads() -> int:
+        nonlocal size, asked
+        if time.monotonic() > asked + 2:  # workers come and go
+            size, asked = max(1, sum(client.nthreads().values())), time.monotonic()
+        return size
+
+    try:
+        yield Pool(executor, threads, in_process=False)
+    finally:
+        with contextlib.suppress(Exception):  # a scheduler that is gone must not hide the error that led here
+            executor.shutdown(wait=False)
+
+
+def connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs the cluster extra: in the clone, run pip install ".[cluster]".') from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None

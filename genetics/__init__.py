@@ -1,0 +1,1 @@
+"""Genotypes, meiosis and population-genetic statistics."""

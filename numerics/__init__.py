@@ -1,0 +1,1 @@
+"""Random streams, vectorisable maths, the numba settings and attractor detection."""

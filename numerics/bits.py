@@ -1,0 +1,93 @@
+"""Bit-level operations that numba does not expose."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from fishevo.numerics.arrays import Array
+from fishevo.numerics.jit import kernel, u32
+
+PADDING = 64
+"""Spare elements at the end of every work array: bulk kernels write whole blocks."""
+
+_EIGHT_WORDS = ir.VectorType(ir.IntType(32), 8)
+_SET_BITS = np.array([sorted(range(8), key=lambda bit: not byte >> bit & 1) for byte in range(256)], dtype=np.uint32)
+
+
+def _as_float(context: Any, bits: Any) -> Any:
+    return types.float32(types.int32), lambda _, builder, __, args: builder.bitcast(args[0], ir.FloatType())
+
+
+def _as_bits(context: Any, value: Any) -> Any:
+    return types.int32(types.float32), lambda _, builder, __, args: builder.bitcast(args[0], ir.IntType(32))
+
+
+def _popcount(context: Any, bits: Any) -> Any:
+    return types.int32(types.uint32), lambda _, builder, __, args: builder.ctpop(args[0])
+
+
+def _repeated(builder: Any, word: Any) -> Any:
+    zeros = ir.Constant(_EIGHT_WORDS, None)
+    return builder.shuffle_vector(builder.insert_element(zeros, word, ir.IntType(32)(0)), zeros, zeros)
+
+
+def _fill_eight(context: Any, out: Any, start: Any, word: Any) -> Any:
+    """Set eight elements of a uint32 array with one vector store."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = builder.gep(context.make_array(out)(context, builder, args[0]).data, [args[1]])
+        builder.store(_repeated(builder, args[2]), builder.bitcast(data, _EIGHT_WORDS.as_pointer()), align=4)
+
+    return types.void(out, types.uint64, types.uint32), generate
+
+
+def _move_words(context: Any, source: Any, target: Any, n: Any) -> Any:
+    """Copy n uint32 from the start of one array to the start of another, which may overlap it."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        origin, destination = (context.make_array(signature.args[i])(context, builder, args[i]).data for i in (0, 1))
+        cgutils.raw_memmove(builder, destination, origin, args[2], itemsize=4)
+
+    return types.void(source, target, types.int64), generate
+
+
+def _append_positions(context: Any, flags: Any, start: Any, table: Any, first: Any, out: Any, count: Any) -> Any:
+    """Write `first + j` for each set `flags[start + j]`, j < 8, at `out[count]` with one vector store; count them."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def pointer(argument: int, offset: Any, to: Any) -> Any:
+            data = context.make_array(signature.args[argument])(context, builder, args[argument]).data
+            return builder.bitcast(builder.gep(data, [offset]), to.as_pointer())
+
+        word, eight_bytes = ir.IntType(64), ir.VectorType(ir.IntType(8), 8)
+        loaded = builder.load(pointer(0, args[1], eight_bytes), align=1)
+        is_set = builder.icmp_unsigned("!=", loaded, ir.Constant(eight_bytes, None))
+        mask = builder.zext(builder.bitcast(is_set, ir.IntType(8)), word)
+        offsets = builder.load(pointer(2, builder.mul(mask, word(8)), _EIGHT_WORDS), align=4)
+        builder.store(builder.add(offsets, _repeated(builder, args[3])), pointer(4, args[5], _EIGHT_WORDS), align=4)
+        return builder.ctpop(mask)
+
+    return types.int64(flags, types.int64, table, types.uint32, out, types.int64), generate
+
+
+as_float: Any = intrinsic(_as_float)
+as_bits: Any = intrinsic(_as_bits)
+popcount: Any = intrinsic(_popcount)
+move_words: Any = intrinsic(_move_words)
+fill_eight: Any = intrinsic(_fill_eight)
+append_positions: Any = intrinsic(_append_positions)
+
+
+@kernel
+def positions(flags: Array, n: int, first: int, out: Array) -> int:
+    """List `first + i` for each non-zero byte among `flags[:n]` in `out` (uint32), and count them. Both are padded."""
+    for i in range(8):
+        flags[n + i] = 0
+    count = 0
+    for start in range(0, n, 8):
+        count += append_positions(flags, start, _SET_BITS, u32(first + start), out, count)
+    return count

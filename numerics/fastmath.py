@@ -1,0 +1,86 @@
+"""float32 functions as short polynomials. Unlike calls to libm, they let LLVM vectorise the loop around them."""
+
+import math
+from typing import Any
+
+from fishevo.numerics.arrays import Array
+from fishevo.numerics.bits import as_bits, as_float
+from fishevo.numerics.jit import f32, i32, inline, reduction
+
+_LN2_HIGH = f32(0.693359375)  # nine bits, so that its product with the exponent is exact
+_LN2_LOW = f32(math.log(2) - 0.693359375)
+_ROUNDER = f32(1.5 * 2**23)  # adding it leaves the nearest integer in the low bits
+_SQRT_HALF_BITS = i32(0x3F3504F3)
+
+
+@inline
+def exp32(x: Any) -> Any:
+    """exp(x) to a relative 3e-7. x is clamped to ±80, which keeps results clear of overflow and of denormals."""
+    x = x if x > f32(-80) else f32(-80)
+    x = x if x < f32(80) else f32(80)
+    shifted = x * f32(1 / math.log(2)) + _ROUNDER
+    exponent = shifted - _ROUNDER
+    r = x - exponent * _LN2_HIGH - exponent * _LN2_LOW
+    # Least-squares fit of (exp(r) - 1 - r) / r² on |r| ≤ ln(2) / 2, reweighted toward equal relative error.
+    tail = ((f32(0.00831252545) * r + f32(0.0418901151)) * r + f32(0.166671145)) * r + f32(0.499992318)
+    return as_float(i32(as_bits((tail * r + f32(1)) * r + f32(1)) + i32(as_bits(shifted) << 23)))
+
+
+@inline
+def log32(x: Any) -> Any:
+    """ln(x) for normal positive x, to 3e-7 relative to max(|ln x|, 1)."""
+    exponent = i32(i32(as_bits(x) - _SQRT_HALF_BITS) >> 23)
+    mantissa = as_float(i32(as_bits(x) - i32(exponent << 23)))
+    s = (mantissa - f32(1)) / (mantissa + f32(1))
+    s2 = s * s
+    series = ((f32(2 / 7) * s2 + f32(2 / 5)) * s2 + f32(2 / 3)) * s2 + f32(2)
+    return s * series + f32(exponent) * f32(math.log(2))
+
+
+@inline
+def sin_cos32(angle: Any) -> tuple[Any, Any]:
+    """Sine and cosine for |angle| ≤ π/2, to an absolute 1e-6, by doubling the half angle."""
+    half = f32(0.5) * angle
+    h2 = half * half
+    sine = half * (((f32(-1 / 5040) * h2 + f32(1 / 120)) * h2 + f32(-1 / 6)) * h2 + f32(1))
+    cosine = (((f32(1 / 40320) * h2 + f32(-1 / 720)) * h2 + f32(1 / 24)) * h2 + f32(-1 / 2)) * h2 + f32(1)
+    return f32(2) * sine * cosine, (cosine - sine) * (cosine + sine)
+
+
+@reduction
+def total(values: Array) -> float:
+    """The sum, in float64."""
+    result = 0.0
+    for i in range(values.size):
+        result += values[i]
+    return result
+
+
+@reduction
+def total_where(values: Array, flags: Array, mask: int) -> float:
+    """The sum, in float64, of the values whose flags share a bit with the mask."""
+    result = 0.0
+    for i in range(values.size):
+        value = values[i]
+        result += value if i32(flags[i] & mask) else f32(0)
+    return result
+
+
+@reduction
+def moments_about(values: Array, centre: float) -> tuple[float, float]:
+    """The sums of the deviations from a centre, and of their squares."""
+    first = second = 0.0
+    for i in range(values.size):
+        deviation = values[i] - centre
+        first += deviation
+        second += deviation * deviation
+    return first, second
+
+
+@reduction
+def count_where(flags: Array, n: int, mask: int) -> int:
+    """How many of the first n flags share a bit with the mask."""
+    count = i32(0)
+    for i in range(n):
+        count = i32(count + i32(i32(flags[i] & mask) != 0))
+    return int(count)

@@ -1,0 +1,135 @@
+"""Random numbers in bulk, from interleaved xoshiro128++ generators (Blackman and Vigna 2021)."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fishevo.numerics.arrays import Array
+from fishevo.numerics.bits import PADDING, positions
+from fishevo.numerics.fastmath import exp32, log32, sin_cos32
+from fishevo.numerics.jit import f32, i32, inline, kernel, u32, u64
+
+LANES = PADDING
+_INVERSION_DEPTH = 8
+_LARGE_MEAN = 30.0
+
+
+def new_stream(seed: np.random.SeedSequence) -> Array:
+    """The state of LANES generators, word by word."""
+    return seed.generate_state(4 * LANES, np.uint32)
+
+
+@inline
+def _rotated(bits: Any, by: int) -> Any:
+    return u32(u32(bits << by) | u32(bits >> (32 - by)))
+
+
+@inline
+def _next(stream: Array, lane: int) -> Any:
+    a, b, c, d = stream[lane], stream[LANES + lane], stream[2 * LANES + lane], stream[3 * LANES + lane]
+    result = u32(_rotated(u32(a + d), 7) + a)
+    c, d = u32(c ^ a), u32(d ^ b)
+    stream[lane] = a ^ d
+    stream[LANES + lane] = b ^ c
+    stream[2 * LANES + lane] = c ^ u32(b << 9)
+    stream[3 * LANES + lane] = _rotated(d, 11)
+    return result
+
+
+@kernel
+def fill_bits(stream: Array, out: Array, n: int) -> None:
+    """At least n words of 32 random bits, into a padded array."""
+    for start in range(0, n, LANES):
+        block = out[start:]
+        for lane in range(LANES):
+            block[lane] = _next(stream, lane)
+
+
+@kernel
+def uniform(stream: Array) -> float:
+    """One float64 in (0, 1), from 52 bits."""
+    high, low = _next(stream, 0) >> 6, _next(stream, 1) >> 6
+    return float((high * 2.0**26 + low + 0.5) * 2.0**-52)
+
+
+@inline
+def unit32(bits: Any) -> Any:
+    """A float32 in (0, 1], which keeps 31 bits of resolution near 0."""
+    return (f32(i32(bits >> 1)) + f32(0.5)) * f32(2.0**-31)
+
+
+@inline
+def below(bits: Any, n: int) -> Any:
+    """An index in [0, n); each has probability 1/n to within 2**-32."""
+    return (u64(bits) * u64(n)) >> u64(32)
+
+
+@kernel
+def fill_normals(stream: Array, bits: Array, first: Array, second: Array, n: int) -> None:
+    """n independent standard normals in each of two float32 arrays, by Box–Muller. They reach ±6.66."""
+    fill_bits(stream, bits, n)
+    for i in range(n):
+        first[i] = math.sqrt(abs(f32(2) * log32(unit32(bits[i]))))
+    fill_bits(stream, bits, n)
+    for i in range(n):
+        sine, cosine = sin_cos32((unit32(bits[i]) - f32(0.5)) * f32(math.pi))
+        radius = first[i]
+        second[i] = radius * sine
+        first[i] = radius * (cosine if i32(bits[i] & 1) else -cosine)
+
+
+@kernel
+def _poisson_by_rejection(stream: Array, mean: float) -> int:
+    """Transformed rejection with squeeze (Hörmann 1993), exact for means from 10 up."""
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    a = -0.059 + 0.02483 * b
+    while True:
+        u, v = uniform(stream) - 0.5, uniform(stream)
+        margin = 0.5 - abs(u)
+        count = np.floor((2 * a / margin + b) * u + mean + 0.43)
+        if margin >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
+            return int(count)
+        if count < 0 or (margin < 0.013 and v > margin):
+            continue
+        envelope = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (margin * margin) + b)
+        if math.log(envelope) <= count * math.log(mean) - mean - math.lgamma(count + 1):
+            return int(count)
+
+
+@kernel
+def _poisson_quantile(mean: float, probability: float) -> int:
+    term = math.exp(-mean)
+    count = 0
+    while probability > term > 0:
+        probability -= term
+        count += 1
+        term *= mean * (1.0 / count)  # the division stays off the loop's critical path
+    return count
+
+
+@kernel
+def fill_poisson(stream: Array, bits: Array, flags: Array, listed: Array, means: Array, counts: Array, n: int) -> None:
+    """A Poisson count for each float32 mean, saturating at 2**31. `bits`, `flags` and `listed` are padded work space.
+
+    A vectorised inversion of fixed depth settles most draws; the rest are finished one by one in float64.
+    """
+    fill_bits(stream, bits, n)
+    for i in range(n):
+        mean = means[i]
+        term = exp32(-mean)
+        left = unit32(bits[i]) - term
+        count = i32(left > 0)
+        for k in range(1, _INVERSION_DEPTH):
+            term *= mean * f32(1 / k)
+            left -= term
+            count = i32(count + i32(left > 0))
+        counts[i] = count
+    for i in range(n):
+        flags[i] = (counts[i] == u32(_INVERSION_DEPTH)) | (means[i] >= f32(_LARGE_MEAN))
+    for j in range(positions(flags, n, 0, listed)):
+        i = listed[j]
+        if means[i] >= _LARGE_MEAN:
+            counts[i] = min(_poisson_by_rejection(stream, min(np.float64(means[i]), 2.0**32)), 2**31)
+        else:
+            counts[i] = _poisson_quantile(np.float64(means[i]), (bits[i] + 0.5) * 2.0**-32)

@@ -1,0 +1,1 @@
+"""The study format, the model registry and the bundled studies."""

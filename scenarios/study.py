@@ -1,0 +1,164 @@
+"""A study: a model, its parameter values, and the scenarios and replicates to run."""
+
+import functools
+import hashlib
+import json
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fishevo.data import parameters
+from fishevo.data.columns import Schema
+from fishevo.data.errors import InputError
+from fishevo.data.parameters import Values
+from fishevo.scenarios.models import simulator
+
+FORMAT = 1
+"""The version of study files and result folders that this release writes."""
+MAX_SCENARIOS = 100_000
+MAX_RUNS = 2_000_000
+
+
+class Scenario(NamedTuple):
+    number: int
+    labels: Values
+    """Its `case`, if the study has cases, and its value of each swept key."""
+    values: Values
+
+
+def _digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Study:
+    """Made by `fishevo.scenarios.reading`, which checks every value."""
+
+    model: str
+    replicates: int = 1
+    seed: int = 1
+    title: str = ""
+    parameters: Values = field(default_factory=dict)
+    sweep: dict[str, list[Any]] = field(default_factory=dict)
+    cases: dict[str, Values] = field(default_factory=dict)
+    provenance: dict[str, Values] = field(default_factory=dict)
+    series: dict[str, list[float]] = field(default_factory=dict)
+    """The content of each environment file, so that a run can be repeated without it."""
+    subclass: str = ""
+    """Names the Mesa subclass that the study runs, with a digest of its source."""
+    mesa_model: type | None = None
+
+    @property
+    def scenario_count(self) -> int:
+        return max(len(self.cases), 1) * math.prod(map(len, self.sweep.values()))
+
+    @property
+    def label_keys(self) -> list[str]:
+        return ["case"] * bool(self.cases) + list(self.sweep)
+
+    @functools.cached_property
+    def _axes(self) -> list[list[Any]]:
+        return [list(self.cases)] * bool(self.cases) + list(self.sweep.values())
+
+    @functools.cached_property
+    def _defaults(self) -> Values:
+        return {key: parameter.value for key, parameter in parameters.table(self.model).items()}
+
+    def scenario(self, number: int) -> Scenario:
+        """Scenarios count from 1. The last swept key changes fastest, and the case slowest."""
+        places = np.unravel_index(number - 1, [len(axis) for axis in self._axes]) if self._axes else ()
+        labels = {key: axis[place] for key, axis, place in zip(self.label_keys, self._axes, places, strict=True)}
+        values = self._defaults | self.parameters | self.cases.get(labels.get("case", ""), {})
+        values |= {key: labels[key] for key in self.sweep}
+        if values.get("environment_file"):
+            values["environment_series"] = self.series[values["environment_file"]]
+        if self.mesa_model:
+            values["mesa_model"] = self.mesa_model
+        return Scenario(number, labels, values)
+
+    @functools.cached_property
+    def tables(self) -> dict[str, Schema]:
+        """Every table that any scenario writes."""
+        model, found = simulator(self.model), {}
+        for number in range(1, self.scenario_count + 1):
+            found.update(model.tables(self.scenario(number).values))
+        return found
+
+    def check(self) -> None:
+        """An InputError unless every scenario can be run."""
+        count = self.scenario_count
+        if count > MAX_SCENARIOS:
+            raise InputError(f"The study has {count:,} scenarios; the limit is {MAX_SCENARIOS:,}. Split the sweep.")
+        if count * self.replicates > MAX_RUNS:
+            raise InputError(
+                f"{count:,} scenarios × replicates = {self.replicates:,} make {count * self.replicates:,} runs; "
+                f"the limit is {MAX_RUNS:,}. Split the study."
+            )
+        model = simulator(self.model)
+        for number in range(1, count + 1):
+            scenario = self.scenario(number)
+            try:
+                parameters.require_complete(self.model, scenario.values)
+                model.check(scenario.values)
+            except InputError as error:
+                where = f" (In the scenario with {describe(scenario.labels)}.)" if count > 1 else ""
+                raise InputError(f"{error}{where}") from None
+
+    def _changed(self, values: Values) -> Values:
+        """Leaving defaults out means that a parameter added in a later release changes no stream."""
+        return {key: value for key, value in values.items() if key in self._defaults and value != self._defaults[key]}
+
+    def stream_seed(self, scenario: Scenario, replicate: int) -> int:
+        """A replicate's seed, from the study's seed, the scenario's own values and the replicate's number."""
+        table = parameters.table(self.model)
+        ignored = ("output", "fishing") if scenario.values.get("shared_environment") else ("output",)
+        own = {key: value for key, value in self._changed(scenario.values).items() if table[key].role not in ignored}
+        words = np.frombuffer(bytes.fromhex(_digest([self.model, own])), "<u4").tolist()
+        state = np.random.SeedSequence(self.seed, spawn_key=(*words, replicate)).generate_state(4)
+        return int.from_bytes(state.astype("<u4").tobytes(), "little")
+
+    def identity(self) -> Values:
+        """All that decides the rows of a replicate."""
+        return {
+            "model": self.model,
+            "seed": self.seed,
+            "sweep": list(self.sweep.items()),
+            "cases": list(self.cases.items()),
+            "environment files": self.series,
+            "subclass": self.subclass,
+        } | self._changed(self.parameters)
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        return _digest(self.identity())
+
+    def origin(self, key: str) -> tuple[str, str]:
+        """The status and source of a parameter's value in this study."""
+        parameter = parameters.table(self.model)[key]
+        if key in self.sweep or any(key in case for case in self.cases.values()):
+            return "varied", "This study"
+        value = self.parameters.get(key, parameter.value)
+        if key in self.provenance and self.provenance[key]["value"] == value:
+            return self.provenance[key]["status"], self.provenance[key]["source"]
+        return (parameter.status, parameter.source) if value == parameter.value else ("set", "This study")
+
+    def resolved(self) -> Values:
+        """The study as a document with every default written out."""
+        values = {key: value for key, value in (self._defaults | self.parameters).items() if value is not None}
+        document = {"format": FORMAT, "model": self.model, "title": self.title, "replicates": self.replicates}
+        document |= {"seed": str(self.seed), "parameters": {k: v for k, v in values.items() if k not in self.sweep}}
+        optional = ("sweep", "cases", "provenance", "series", "subclass")
+        return document | {name: getattr(self, name) for name in optional if getattr(self, name)}
+
+
+def label(value: Any) -> str:
+    """A parameter value as people write it."""
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def describe(labels: Values) -> str:
+    return ", ".join(label(value) if key == "case" else f"{key} = {label(value)}" for key, value in labels.items())

@@ -1,0 +1,59 @@
+"""A study as a complete, commented TOML file."""
+
+import json
+import re
+from typing import Any
+
+from fishevo.data import parameters
+from fishevo.scenarios.study import FORMAT, Study
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)
+
+
+def toml_value(value: Any) -> str:
+    """A value on one line, which TOML libraries do not offer for lists and tables."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_key(key)} = {toml_value(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")  # JSON's scalars are TOML's
+
+
+def _comment(text: str) -> str:
+    return "# " + "".join(character if character.isprintable() else " " for character in text)
+
+
+def _section(header: str, values: dict[str, Any]) -> list[str]:
+    return ["", f"[{header}]", *(f"{_key(key)} = {toml_value(value)}" for key, value in values.items())]
+
+
+def as_toml(study: Study) -> str:
+    document, table = study.resolved(), parameters.table(study.model)
+    lines = [
+        f"format = {FORMAT}",
+        f"model = {toml_value(study.model)}",
+        f"title = {toml_value(study.title)}",
+        f"replicates = {study.replicates}",
+        f"seed = {study.seed if study.seed < 2**63 else toml_value(str(study.seed))}",
+    ]
+    if study.subclass:
+        lines.append(f"subclass = {toml_value(study.subclass)}")
+    lines += ["", "[parameters]"]
+    for key, value in document["parameters"].items():
+        parameter, (status, source) = table[key], study.origin(key)
+        notes = ", ".join(filter(None, (parameter.symbol, parameter.unit, parameter.choices)))
+        origin = f"{status}: {source}" if source else status
+        lines.append(_comment(f"{parameter.description}{f' ({notes})' if notes else ''}. [{origin}]"))
+        lines.append(f"{key} = {toml_value(value)}")
+    lines += ["", "# Every combination is a scenario. To sweep a parameter, move its line here and give it a list."]
+    lines += _section("sweep", study.sweep)[1:]
+    for name, values in study.cases.items():
+        lines += _section(f"cases.{_key(name)}", values)
+    if study.provenance:
+        lines += ["", "# Where values came from. An entry counts only while [parameters] has the same value."]
+        lines += _section("provenance", study.provenance)[1:]
+    if study.series:
+        lines += _section("series", study.series)
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,79 @@
+import contextlib
+import io
+import os
+import shutil
+import signal
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import hypothesis
+import pytest
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+hypothesis.settings.load_profile("seeded")
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture
+def root():
+    return ROOT
+
+
+@pytest.fixture
+def shared():
+    """Finds reference data that the project may not hold, and skips the test without it."""
+
+    def find(name):
+        if not (path := ROOT.parent / "shared" / name).exists():
+            pytest.skip(f"reference data {name} is not here")
+        return path
+
+    return find
+
+
+@pytest.fixture
+def small():
+    """A vendace study that runs in a few milliseconds."""
+    return {
+        "model": "vendace",
+        "replicates": 3,
+        "parameters": {"burn_in": 20, "years": 40, "fishing_start": 21, "fishing_end": 30, "carrying_capacity": 20},
+        "sweep": {"amplitude": [0.1, 0.5]},
+    }
+
+
+@pytest.fixture
+def cli(monkeypatch, tmp_path):
+    """Runs the command line in this process, from an empty folder."""
+    from fishevo.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["fishevo", *map(str, arguments)])
+        out, err = (io.TextIOWrapper(io.BytesIO(), encoding="utf-8", write_through=True) for _ in range(2))
+        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+        with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err), pytest.raises(SystemExit) as stop:
+            main()
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        return SimpleNamespace(
+            status=stop.value.code, out=out.buffer.getvalue().decode(), err=err.buffer.getvalue().decode()
+        )
+
+    return call
+
+
+@pytest.fixture
+def page():
+    """A page of headless Chromium."""
+    path = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    if not path:
+        pytest.skip("Chromium is not on PATH, and CHROMIUM does not name it")
+    from playwright.sync_api import sync_playwright
+
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-gpu"]
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path, args=quiet) as browser:
+        yield browser.new_page(viewport={"width": 1400, "height": 1000})
