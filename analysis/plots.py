@@ -11,6 +11,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from fishevo.data import parameters
 from fishevo.ensemble.result import Result, finished_scenarios, study_of
 from fishevo.scenarios.study import describe, label
 
@@ -80,6 +81,11 @@ def thinned(items: Sequence[Item], most: int) -> list[Item]:
 def varied_keys(result: Result) -> list[str]:
     study = study_of(result)
     return [key for key in study.label_keys if len(study.cases if key == "case" else study.sweep[key]) > 1]
+
+
+def key_label(result: Result, key: str) -> str:
+    unit = parameters.table(study_of(result).model)[key].unit
+    return f"{key} ({unit})" if unit else key
 
 
 def grouped(result: Result, *within: str) -> dict[str, list[int]]:

@@ -81,6 +81,18 @@ def listed_scenarios(result: Result) -> tuple[list[int], str]:
     return thinned(every, MOST_ROWS), note
 
 
+def outcome_table(result: Result, title: str, caption: str, columns: dict[str, str]) -> Table:
+    """Columns of `outcomes` under their headings, for the first replicate of each scenario of a deterministic model."""
+    scenarios, note = listed_scenarios(result)
+    found = columns_of(result, "outcomes", ["scenario", *columns])
+    places = np.searchsorted(found["scenario"], scenarios)
+    kept = [name for name in columns if any(value == value and value != "" for value in found[name][places])]
+    rows = [
+        (scenario_name(result, n), *(found[name][i] for name in kept)) for n, i in zip(scenarios, places, strict=True)
+    ]
+    return Table(title, caption + note, ("Scenario", *(columns[name] for name in kept)), rows, in_terminal=True)
+
+
 def parameter_table(study: Study) -> Table:
     rows = []
     for key, parameter in parameters.table(study.model).items():

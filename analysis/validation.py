@@ -5,15 +5,17 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 VALIDATED = ("vendace", "pike", "perch", "harvest", "spectrum")
 
 
 class Claim(NamedTuple):
     statement: str
     value: str
-    holds: bool | None
+    holds: bool | np.bool_ | None
     """Whether the statement is true of our numbers; None if it cannot be tested."""
-    as_recorded: bool = True
+    as_recorded: bool | np.bool_ = True
     """Whether the numbers are where they are on record, mostly from an independent implementation."""
     known_miss: bool = False
 

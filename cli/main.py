@@ -153,6 +153,31 @@ def validate(
 
 
 @app.command()
+def compare(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="pike, vendace, or a study of one scenario.")],
+    out: Out = None,
+    settings: Settings = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Test a model's two implementations against each other."""
+    from fishevo.analysis import comparison
+    from fishevo.cli.output import console, print_table, say
+    from fishevo.scenarios.reading import parse_settings
+
+    out, overrides = out or _default_out(model, "-comparison"), parse_settings(settings or [])
+    with console(stderr=True).status("Running both implementations …"):
+        found = comparison.compare(
+            model, out, overrides, overwrite=overwrite, workers=workers, replicates=replicates, seed=seed
+        )
+    print_table(found.summary, ("Test", "Measured", "Required", "Verdict"), found.verdicts)
+    say(f"Report and tables: {out / 'report.html'}")
+    raise typer.Exit(int(any(row.verdict == comparison.FAIL for row in found.verdicts)))
+
+
+@app.command()
 def cite(model: Annotated[str | None, typer.Argument(metavar="[MODEL]", help="[default: every model]")] = None) -> None:
     """Print what to cite."""
     from fishevo.cli.output import say

@@ -30,3 +30,8 @@ def stack(pieces: Sequence[Rows], schema: Schema) -> Rows:
 
 def no_progress(share: float) -> None:
     """For callers that do not show progress."""
+
+
+def first_year_of(happened: Any) -> float:
+    """The first year, counted from 1, in which a yearly condition is true; NaN if it never is."""
+    return float(np.argmax(happened) + 1) if np.any(happened) else np.nan

@@ -182,3 +182,8 @@ def require_within_run(values: Mapping[str, Any], key: str) -> None:
     """An InputError if a list of years reaches past the end of the run."""
     if values[key] and max(values[key]) > values["years"]:
         raise InputError(f"{key} asks for year {max(values[key])}, but the run ends with years = {values['years']}.")
+
+
+def snapshot_years(values: Mapping[str, Any], key: str) -> set[int]:
+    """The years listed under a key, and the last `record_last` of the run."""
+    return {*values[key], *range(values["years"], max(values["years"] - values["record_last"], 0), -1)}

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -101,6 +101,21 @@ def remove_report(folder: Path) -> None:
             if f'id="figure-{path.stem}"' in page:
                 path.unlink(missing_ok=True)
         (folder / REPORT).unlink()
+
+
+def require_own_folder(folder: Path, name: str, record: Mapping[str, object], overwrite: bool) -> None:
+    """For a command that does not resume: the folder must be new, empty, or hold this same record under this name."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
+    if (folder / manifest.NAME).exists():
+        raise InputError(f"{folder} holds the results of `fishevo run`. Choose another folder.")
+    with contextlib.suppress(OSError, ValueError, AttributeError):
+        if json.loads((folder / name).read_bytes()).items() >= record.items():
+            return
+    if any(folder.iterdir()) and not overwrite:
+        raise InputError(f"{folder} holds other results. {_ELSEWHERE}")
 
 
 def _adopt(folder: Path, study: Study) -> None:

@@ -26,6 +26,14 @@ def _as_bits(context: Any, value: Any) -> Any:
     return types.int32(types.float32), lambda _, builder, __, args: builder.bitcast(args[0], ir.IntType(32))
 
 
+def _as_double(context: Any, bits: Any) -> Any:
+    return types.float64(types.int64), lambda _, builder, __, args: builder.bitcast(args[0], ir.DoubleType())
+
+
+def _as_long(context: Any, value: Any) -> Any:
+    return types.int64(types.float64), lambda _, builder, __, args: builder.bitcast(args[0], ir.IntType(64))
+
+
 def _popcount(context: Any, bits: Any) -> Any:
     return types.int32(types.uint32), lambda _, builder, __, args: builder.ctpop(args[0])
 
@@ -76,6 +84,8 @@ def _append_positions(context: Any, flags: Any, start: Any, table: Any, first: A
 
 as_float: Any = intrinsic(_as_float)
 as_bits: Any = intrinsic(_as_bits)
+as_double: Any = intrinsic(_as_double)
+as_long: Any = intrinsic(_as_long)
 popcount: Any = intrinsic(_popcount)
 move_words: Any = intrinsic(_move_words)
 fill_eight: Any = intrinsic(_fill_eight)

@@ -1,16 +1,18 @@
-"""float32 functions as short polynomials. Unlike calls to libm, they let LLVM vectorise the loop around them."""
+"""Elementary functions as short polynomials. Unlike calls to libm, they let LLVM vectorise the loop around them."""
 
 import math
 from typing import Any
 
 from fishevo.numerics.arrays import Array
-from fishevo.numerics.bits import as_bits, as_float
-from fishevo.numerics.jit import f32, i32, inline, reduction
+from fishevo.numerics.bits import as_bits, as_double, as_float, as_long
+from fishevo.numerics.jit import f32, i32, i64, inline, reduction, u64
 
 _LN2_HIGH = f32(0.693359375)  # nine bits, so that its product with the exponent is exact
 _LN2_LOW = f32(math.log(2) - 0.693359375)
 _ROUNDER = f32(1.5 * 2**23)  # adding it leaves the nearest integer in the low bits
 _SQRT_HALF_BITS = i32(0x3F3504F3)
+_ROUNDER_64, _ROUNDER_BITS_64 = 1.5 * 2**52, 0x4338000000000000
+_ONE_BITS_64, _SQRT_HALF_BITS_64 = 0x3FF0000000000000, 0x3FE6A09E667F3BCD
 
 
 @inline
@@ -35,6 +37,36 @@ def log32(x: Any) -> Any:
     s2 = s * s
     series = ((f32(2 / 7) * s2 + f32(2 / 5)) * s2 + f32(2 / 3)) * s2 + f32(2)
     return s * series + f32(exponent) * f32(math.log(2))
+
+
+@inline
+def exp64(x: float) -> float:
+    """exp(x) to a relative 1e-15. It is 0 below −300, so that products stay clear of denormals, and stops at 700."""
+    clamped = x if x < 700.0 else 700.0
+    clamped = clamped if clamped > -300.0 else -300.0
+    shifted = clamped * (1 / math.log(2)) + _ROUNDER_64
+    exponent = shifted - _ROUNDER_64
+    r = clamped - exponent * 6.93147180369123816490e-01 - exponent * 1.90821492927058770002e-10
+    r2 = r * r
+    odd = ((((r2 * (1 / 39916800) + 1 / 362880) * r2 + 1 / 5040) * r2 + 1 / 120) * r2 + 1 / 6) * r2 + 1
+    even = ((((r2 * (1 / 479001600) + 1 / 3628800) * r2 + 1 / 40320) * r2 + 1 / 720) * r2 + 1 / 24) * r2 + 1 / 2
+    result: float = as_double(as_long(1 + (odd * r + even * r2)) + (as_long(shifted) << 52))
+    return result if x > -300.0 else 0.0
+
+
+@inline
+def log64(x: float) -> float:
+    """ln(x) for normal positive x, to 1e-15 relative to max(|ln x|, 1)."""
+    biased = u64(as_long(x) + (_ONE_BITS_64 - _SQRT_HALF_BITS_64)) >> u64(52)
+    mantissa = as_double(as_long(x) + _ONE_BITS_64 - (i64(biased) << 52))
+    exponent = as_double(i64(biased) + _ROUNDER_BITS_64) - (_ROUNDER_64 + 1023)
+    s = (mantissa - 1) / (mantissa + 1)
+    s2 = s * s
+    s4 = s2 * s2
+    even = (((s4 * (2 / 17) + 2 / 13) * s4 + 2 / 9) * s4 + 2 / 5) * s4 + 2
+    odd = (((s4 * (2 / 19) + 2 / 15) * s4 + 2 / 11) * s4 + 2 / 7) * s4 + 2 / 3
+    result: float = s * (even + s2 * odd) + exponent * math.log(2)
+    return result
 
 
 @inline
@@ -84,3 +116,12 @@ def count_where(flags: Array, n: int, mask: int) -> int:
     for i in range(n):
         count = i32(count + i32(i32(flags[i] & mask) != 0))
     return int(count)
+
+
+@reduction
+def dot(first: Array, second: Array) -> float:
+    """The inner product over the length of the first. For short vectors it beats a call to BLAS."""
+    result = 0.0
+    for i in range(first.size):
+        result += first[i] * second[i]
+    return result

@@ -16,11 +16,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # numba widens to 64 bits unless told otherwise, which halves the lanes of a vectorised loop.
 f32: Any = np.float32
 i32: Any = np.int32
+i64: Any = np.int64
 u32: Any = np.uint32
 u64: Any = np.uint64
 
 _FOLDER = Path(__file__).resolve().parent
-_ALWAYS_HASHED = (_FOLDER, _FOLDER.with_name("genetics"))
+_ALWAYS_HASHED = (_FOLDER, _FOLDER.with_name("genetics"))  # kernels call no others outside their own folder
 
 
 @functools.cache

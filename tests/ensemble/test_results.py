@@ -155,9 +155,7 @@ def test_export_writes_csv_in_which_text_stays_text(small, cli):
     assert cli("export", "out").status == 0
     written = pd.read_csv("out/csv/years.csv")
     assert list(written["case"].unique()) == ["'=1+1", 'a,"b"']
-    assert_frame_equal(
-        written.drop(columns="case"), result.years.drop(columns="case"), check_dtype=False, rtol=1e-14
-    )
+    assert_frame_equal(written.drop(columns="case"), result.years.drop(columns="case"), check_dtype=False, rtol=1e-14)
 
 
 def test_slurms_allotment_counts_before_affinity(monkeypatch):

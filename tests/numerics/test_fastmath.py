@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fishevo.numerics.bits import PADDING, positions
-from fishevo.numerics.fastmath import exp32, log32, sin_cos32
+from fishevo.numerics.fastmath import exp32, exp64, log32, log64, sin_cos32
 
 
 @numba.njit
@@ -27,6 +27,15 @@ def test_error_bounds_against_libm():
     assert (np.abs(log - true_log) / np.maximum(np.abs(true_log), 1)).max() < 3e-7
     assert np.abs(sine - np.sin(angles.astype(float))).max() < 1e-6
     assert np.abs(cosine - np.cos(angles.astype(float))).max() < 1e-6
+
+
+def test_double_precision_error_bounds():
+    both = numba.njit(lambda x, y: np.array([[exp64(v) for v in x], [log64(v) for v in y]]))
+    x, y = np.linspace(-299.9, 700, 400_000), np.r_[np.geomspace(1e-300, 1e300, 200_000), np.linspace(0.3, 3, 200_000)]
+    exp, log = both(x, y)
+    assert np.abs(exp / np.exp(x) - 1).max() < 1e-15
+    assert (np.abs(log - np.log(y)) / np.maximum(np.abs(np.log(y)), 1)).max() < 1e-15
+    assert both(np.array([-np.inf]), np.ones(1)).tolist() == [[0], [0]]
 
 
 def test_exp_is_one_at_zero_and_saturates():

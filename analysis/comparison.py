@@ -1,0 +1,74 @@
+"""What the cross-checks share: their verdicts, and the folder that they write."""
+
+import importlib
+import json
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fishevo.analysis.page import Block, Note, Table, write_page
+from fishevo.analysis.report import parameter_table
+from fishevo.data.columns import Column, Rows, Schema
+from fishevo.data.errors import InputError
+from fishevo.data.parameters import Values
+from fishevo.ensemble.files import write_whole
+from fishevo.ensemble.folder import remove_report, require_own_folder
+from fishevo.ensemble.manifest import versions
+from fishevo.ensemble.parts import arrow_table, parquet_bytes
+from fishevo.ensemble.workers import worker_count
+from fishevo.scenarios.reading import read_study
+from fishevo.scenarios.study import FORMAT, Study
+
+COMPARED = ("pike", "vendace", "stock")
+PASS, FAIL, UNDECIDED = "pass", "FAIL", "can't decide"
+_RECORD = "comparison.json"
+
+
+class Verdict(NamedTuple):
+    test: str
+    measured: str
+    required: str
+    verdict: str
+
+
+class Comparison(NamedTuple):
+    title: str
+    summary: str
+    verdicts: list[Verdict]
+    tables: dict[str, tuple[Schema, Rows]]
+    blocks: Callable[[], Iterable[Block]]
+
+
+def passes(condition: Any) -> str:
+    return PASS if condition else FAIL
+
+
+def compare(
+    source: str, out: Path, overrides: Values, *, overwrite: bool = False, workers: int | None = None, **options: Any
+) -> Comparison:
+    """Run the cross-check of a model's name or a study, and write its tables and report."""
+    study = read_study({"model": source} if source in COMPARED else source, overrides=overrides, **options)
+    if study.model not in COMPARED:
+        raise InputError(f"The {study.model} model has one implementation. Compare one of: {', '.join(COMPARED)}.")
+    if study.scenario_count > 1:
+        raise InputError(f"compare takes one scenario, but this study has {study.scenario_count}: set each swept key.")
+    workers = worker_count(workers)
+    record = {"format": FORMAT, "study": study.resolved()}
+    require_own_folder(out, _RECORD, record, overwrite)
+    module = importlib.import_module(f"fishevo.analysis.comparisons.{'pike' if study.model == 'pike' else 'vendace'}")
+    found: Comparison = module.compare(study, workers)
+    _write(found, study, out)
+    write_whole(out / _RECORD, json.dumps(record | {"versions": versions()}, indent=1))
+    return found
+
+
+def _write(found: Comparison, study: Study, out: Path) -> None:
+    schema = {name: Column("", name.capitalize(), "text") for name in Verdict._fields}
+    verdicts = {name: [getattr(row, name) for row in found.verdicts] for name in schema}
+    for name, table in (found.tables | {"verdicts": (schema, verdicts)}).items():
+        write_whole(out / name / "all.parquet", parquet_bytes(arrow_table(*table)), out)
+    remove_report(out)
+    header = [name.capitalize() for name in Verdict._fields]
+    repeat = Note("Repeat this comparison", "From this folder:", f"fishevo compare {_RECORD} --out again")
+    blocks = [Table("Verdicts", found.summary, header, found.verdicts), *found.blocks(), parameter_table(study), repeat]
+    write_page(out, found.title, f"Seed: {study.seed}.", blocks)
