@@ -21,6 +21,13 @@ from fishevo.scenarios.study import FORMAT, Study
 
 COMPARED = ("pike", "vendace", "stock")
 PASS, FAIL, UNDECIDED = "pass", "FAIL", "can't decide"
+_BY_NAME: dict[str, Any] = {
+    "pike": {"model": "pike"},
+    "vendace": {
+        "model": "vendace",
+        "parameters": {"burn_in": 200, "years": 48, "fishing_start": 13, "fishing_end": 36},
+    },
+}
 _RECORD = "comparison.json"
 
 
@@ -47,7 +54,7 @@ def compare(
     source: str, out: Path, overrides: Values, *, overwrite: bool = False, workers: int | None = None, **options: Any
 ) -> Comparison:
     """Run the cross-check of a model's name or a study, and write its tables and report."""
-    study = read_study({"model": source} if source in COMPARED else source, overrides=overrides, **options)
+    study = read_study(_BY_NAME.get(source, source), overrides=overrides, **options)
     if study.model not in COMPARED:
         raise InputError(f"The {study.model} model has one implementation. Compare one of: {', '.join(COMPARED)}.")
     if study.scenario_count > 1:

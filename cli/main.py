@@ -178,6 +178,17 @@ def compare(
 
 
 @app.command()
+def explore(
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port on localhost.")] = 8765,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Print the address, and open nothing.")] = False,
+) -> None:
+    """Play with the vendace model in the browser."""
+    from fishevo.app.server import serve
+
+    serve(port, open_browser=not no_browser)
+
+
+@app.command()
 def cite(model: Annotated[str | None, typer.Argument(metavar="[MODEL]", help="[default: every model]")] = None) -> None:
     """Print what to cite."""
     from fishevo.cli.output import say
@@ -206,6 +217,8 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     signal.signal(signal.SIGINT, _interrupt)
     signal.signal(signal.SIGTERM, _interrupt)
+    resumes = sys.argv[1:2] in (["run"], ["sensitivity"])
+    kept = " Finished replicates are kept: the same command goes on from them." * resumes
     try:
         app(prog_name="fishevo")
     except InputError as error:
@@ -213,11 +226,9 @@ def main() -> None:
     except SimulationError as error:
         _fail(f"Error: {error}", 1)
     except OSError as error:
-        _fail(f"Error: {error}. Finished replicates are kept: mend the cause and run the same command again.", 1)
+        _fail(f"Error: {error}.{kept}", 1)
     except _Stopped as stop:
-        print(
-            "\nStopped. Finished replicates are kept: the same command goes on from them.", file=sys.stderr, flush=True
-        )
+        print(f"\nStopped.{kept}", file=sys.stderr, flush=True)
         os._exit(128 + stop.args[0])  # a thread in the middle of compiling would hold up an ordinary exit
     finally:
         gc.freeze()  # spares a last collection at exit
