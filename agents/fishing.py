@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from fishevo.agents.settings import fishing_periods, trawl_curve
+from fishevo.agents.settings import trawl_curve
 from fishevo.data.parameters import Values
+from fishevo.data.schedule import fishing_periods
 from fishevo.numerics.arrays import Array
 from fishevo.numerics.fastmath import exp32
 from fishevo.numerics.jit import f32, kernel

@@ -15,20 +15,16 @@ from fishevo.data.parameters import Values
 from fishevo.numerics.arrays import Array
 from fishevo.numerics.fastmath import dot, exp64, log64
 from fishevo.numerics.jit import compiled, inline
+from fishevo.numerics.records import as_record
 
 MAX_FISH = 100_000_000
 _NODES_PER_SD = 32  # linear interpolation then errs by under 3e-4 of a kernel's peak
 _TRIES = 10_000
-_RECORD = np.dtype(
-    [(key, np.float64) for key, parameter in parameters.table("pike").items() if parameter.kind == "real"]
-    + [("after_growth", np.float64)]
-)
+_NUMBERS = [key for key, parameter in parameters.table("pike").items() if parameter.kind == "real"]
 
 
-def as_record(values: Values) -> Any:
-    """The numeric parameters, as one record that a kernel can read by name."""
-    known = values | {"after_growth": values["survival_at"] == "after_growth"}
-    return np.array([tuple(known[name] for name in _RECORD.names or ())], _RECORD)[0]
+def pike_record(values: Values) -> Any:
+    return as_record(values | {"after_growth": values["survival_at"] == "after_growth"}, [*_NUMBERS, "after_growth"])
 
 
 class Nodes(NamedTuple):
@@ -245,7 +241,7 @@ class PikeIBM:
 
     def __init__(self, values: Values, rng: np.random.Generator, lengths: Array | None = None) -> None:
         self.values, self.rng = values, rng
-        self._record, self._nodes = as_record(values), make_nodes(values)
+        self._record, self._nodes = pike_record(values), make_nodes(values)
         if lengths is None:
             count = round(values["initial_abundance"] * values["system_size"])
             lengths = rng.uniform(values["mesh_min"], values["mesh_max"], count)

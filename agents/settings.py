@@ -1,11 +1,11 @@
 """The vendace and stock models' parameter values: the checks that span keys, and the fishing periods they describe."""
 
-import itertools
 from collections.abc import Mapping
 from typing import Any
 
 from fishevo.data.errors import InputError
 from fishevo.data.parameters import Values, require_order, require_within_run, resolve
+from fishevo.data.schedule import check_schedule, fishing_periods
 
 MAX_FISH = 100_000_000
 MAX_LINF_CLASSES = 100_000
@@ -21,12 +21,6 @@ def resolved(model: str, given: Mapping[str, Any]) -> Values:
         raise InputError("environment_file is read by studies only; give an engine environment_series instead.")
     check(values)
     return values
-
-
-def fishing_periods(values: Values) -> list[Values]:
-    """Each period with its `start`, `end` and a value for every fishing key, in order of time."""
-    periods = values["schedule"] or [{"start": values["fishing_start"], "end": values["fishing_end"]}]
-    return [values | period for period in sorted(periods, key=lambda period: period["start"])]
 
 
 def trawl_curve(period: Values) -> tuple[float, float]:
@@ -50,18 +44,11 @@ def linf_class_count(values: Values) -> int:
 
 def check(values: Values) -> None:
     """An InputError for values that are each in range but do not go together."""
-    if not values["schedule"]:
-        require_order(values, "fishing_start", "fishing_end", strict=False)
-    periods = fishing_periods(values)
-    for period in periods:
-        require_order(period, "start", "end", strict=False)
+    check_schedule(values)
+    for period in fishing_periods(values):
         require_order(period, "limit_biomass", "trigger_biomass", strict=False)
         if period["gear"] == "slot":
             require_order(period, "minimum_length", "maximum_length")
-    for earlier, later in itertools.pairwise(periods):
-        if later["start"] <= earlier["end"]:
-            spans = " and ".join(f"{period['start']}–{period['end']}" for period in (earlier, later))
-            raise InputError(f"The schedule's periods {spans} overlap: a year can have only one.")
     require_within_run(values, "record_fish")
     if 0 < len(values["environment_series"]) < values["years"]:
         raise InputError(

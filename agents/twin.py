@@ -14,6 +14,7 @@ import numpy as np
 from fishevo.agents import settings, twin_census
 from fishevo.agents.population import Population
 from fishevo.data.parameters import Values
+from fishevo.data.schedule import fishing_periods, period_in
 from fishevo.numerics.seeds import named_seed
 
 Haplotype = tuple[int, ...]
@@ -215,13 +216,12 @@ class VendaceModel(mesa.Model):  # type: ignore[misc]
 
     def fishing(self) -> tuple[Values | None, float]:
         """This year's period of the schedule, if any, and its fishing mortality after the control rule."""
-        for period in settings.fishing_periods(self.parameters):
-            if period["start"] <= self.year <= period["end"]:
-                stock, limit, trigger = self.spawning_biomass(), period["limit_biomass"], period["trigger_biomass"]
-                if stock >= trigger:
-                    return period, period["fishing_mortality"]
-                if stock > limit:
-                    return period, period["fishing_mortality"] * (stock - limit) / (trigger - limit)
+        if period := period_in(fishing_periods(self.parameters), self.year):
+            stock, limit, trigger = self.spawning_biomass(), period["limit_biomass"], period["trigger_biomass"]
+            if stock >= trigger:
+                return period, period["fishing_mortality"]
+            if stock > limit:
+                return period, period["fishing_mortality"] * (stock - limit) / (trigger - limit)
         return None, 0.0
 
     def gamete(self, genotype: Genotype) -> Haplotype:

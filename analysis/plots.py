@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -55,7 +55,7 @@ def axis_labels(figure: Any, x: str, y: str) -> None:
         figure.supylabel(y, fontsize=11)
 
 
-def legend(figure: Any, entries: dict[str, Any], title: str = "") -> None:
+def legend(figure: Any, entries: Mapping[str, Any], title: str = "") -> None:
     """A legend beside the panels. An entry is a colour, or the arguments of a line."""
     styles = [style if isinstance(style, dict) else {"color": style, "lw": 2} for style in entries.values()]
     handles = [Line2D([], [], **style) for style in styles]

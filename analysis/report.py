@@ -74,29 +74,21 @@ def scenario_values(result: Result, number: int) -> Values:
     return study_of(result).scenario(number).values
 
 
-def listed_scenarios(result: Result) -> tuple[list[int], str]:
-    """The scenarios that a table lists, and a sentence for its caption if those are not all."""
-    every = finished_scenarios(result)
-    note = f" {MOST_ROWS} of the {len(every):,} scenarios are listed." if len(every) > MOST_ROWS else ""
-    return thinned(every, MOST_ROWS), note
-
-
-def outcome_table(result: Result, title: str, caption: str, columns: dict[str, str]) -> Table:
-    """Columns of `outcomes` under their headings, for the first replicate of each scenario of a deterministic model."""
-    scenarios, note = listed_scenarios(result)
-    found = columns_of(result, "outcomes", ["scenario", *columns])
-    places = np.searchsorted(found["scenario"], scenarios)
-    kept = [name for name in columns if any(value == value and value != "" for value in found[name][places])]
-    rows = [
-        (scenario_name(result, n), *(found[name][i] for name in kept)) for n, i in zip(scenarios, places, strict=True)
-    ]
-    return Table(title, caption + note, ("Scenario", *(columns[name] for name in kept)), rows, in_terminal=True)
+def rows_table(result: Result, table: str, title: str, caption: str, headings: dict[str, str]) -> Table:
+    """Columns of a deterministic model's table, for the first replicate. Those that hold nothing are left out."""
+    found = columns_of(result, table, ["scenario", "replicate", *headings])
+    every = np.flatnonzero(found["replicate"] == 1).tolist()
+    places = thinned(every, MOST_ROWS)
+    kept = [name for name in headings if any(value == value and value != "" for value in found[name][places])]
+    rows = [(scenario_name(result, int(found["scenario"][i])), *(found[name][i] for name in kept)) for i in places]
+    caption += f" {MOST_ROWS} of {len(every):,} rows are listed." * (len(every) > MOST_ROWS)
+    return Table(title, caption, ("Scenario", *(headings[name] for name in kept)), rows, in_terminal=True)
 
 
 def parameter_table(study: Study) -> Table:
-    rows = []
+    rows, values = [], study.resolved()["parameters"]
     for key, parameter in parameters.table(study.model).items():
-        shown = label(study.sweep.get(key, study.parameters.get(key, parameter.value)))
+        shown = label(study.sweep.get(key, values.get(key, "by variant")))
         if any(key in case for case in study.cases.values()):
             shown = "; ".join(f"{name}: {label(case[key])}" for name, case in study.cases.items() if key in case)
         shown = shown if len(shown) < 300 else f"{shown[:300]}…"
@@ -110,6 +102,7 @@ def time_charts(
     what: str,
     colour_keys: Sequence[str] | None = None,
     marks: Callable[[Values], Iterable[float]] = lambda values: (),
+    log: bool = False,
 ) -> Iterator[Chart]:
     """A column of `years` through time, once for each key that gives the colours. `marks` are years of change."""
 
@@ -121,6 +114,8 @@ def time_charts(
 
     def draw(ax: Any, number: int, colour: Any) -> None:
         summary(number).draw(ax, colour)
+        if log and summary(number).mean.any():
+            ax.set_yscale("log")
         for year in marks(scenario_values(result, number)):
             if 1 < year < summary(number).x[-1] and (ax, year) not in marked:
                 marked.add((ax, year))

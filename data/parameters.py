@@ -7,7 +7,7 @@ import json
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -124,6 +124,24 @@ def table(model: str) -> dict[str, Parameter]:
     return parameters
 
 
+@functools.cache
+def _variant_table(model: str, variant: str) -> dict[str, Parameter]:
+    if not Path(__file__).with_name(f"{model}-{variant}.csv").exists():
+        return table(model)
+    rows = _rows(f"{model}-{variant}")
+    changed = {key: replace(table(model)[key], **row | {"value": float(row["value"])}) for key, row in rows.items()}  # type: ignore[arg-type]
+    return table(model) | changed
+
+
+def table_for(model: str, given: Mapping[str, Any]) -> dict[str, Parameter]:
+    """The table with the defaults of the `variant` that is given, for a model that has variants."""
+    return _variant_table(model, given["variant"]) if "variant" in given else table(model)
+
+
+def with_defaults(model: str, given: Mapping[str, Any]) -> Values:
+    return {key: parameter.value for key, parameter in table_for(model, given).items()} | dict(given)
+
+
 def lookup(model: str, key: str) -> Parameter:
     """One parameter, or an InputError that suggests the key meant."""
     parameters = table(model)
@@ -146,7 +164,7 @@ def _checked_period(model: str, period: Mapping[str, Any]) -> Values:
     timing = {"start": "fishing_start", "end": "fishing_end"}
     keys = {key: key for key, item in table(model).items() if item.role == "fishing"} | timing
     for key in ("schedule", "evolution", *timing.values()):
-        del keys[key]
+        keys.pop(key, None)
     for key in period:
         if key not in keys:
             raise InputError(f"A period of the schedule has no key {key!r}. {suggestion(str(key), keys)}")
@@ -165,7 +183,7 @@ def require_complete(model: str, values: Values) -> None:
 
 def resolve(model: str, given: Mapping[str, Any] | None = None) -> Values:
     """Every value of the model: the given ones, checked, over the defaults."""
-    values = {key: parameter.value for key, parameter in table(model).items()} | checked(model, given or {})
+    values = with_defaults(model, checked(model, given or {}))
     require_complete(model, values)
     return values
 

@@ -12,7 +12,7 @@ import numpy as np
 from fishevo.data import parameters
 from fishevo.data.columns import Schema
 from fishevo.data.errors import InputError
-from fishevo.data.parameters import Values
+from fishevo.data.parameters import Parameter, Values
 from fishevo.scenarios.models import simulator
 
 FORMAT = 1
@@ -64,14 +64,27 @@ class Study:
 
     @functools.cached_property
     def _defaults(self) -> Values:
-        return {key: parameter.value for key, parameter in parameters.table(self.model).items()}
+        return parameters.with_defaults(self.model, {})
+
+    @functools.cached_property
+    def _shared(self) -> dict[str, Parameter]:
+        """The parameters whose default is the same in every scenario; in a study of two variants, some are not."""
+        groups = [self.parameters | case for case in self.cases.values()] or [self.parameters]
+        groups = [{"variant": name} for name in self.sweep.get("variant", [])] or groups
+        tables = list({id(table): table for table in (parameters.table_for(self.model, g) for g in groups)}.values())
+        return {key: item for key, item in tables[0].items() if all(table[key].value == item.value for table in tables)}
+
+    @functools.cached_property
+    def _common_values(self) -> Values:
+        values = {key: parameter.value for key, parameter in self._shared.items()} | self.parameters
+        return {key: value for key, value in values.items() if key not in self.sweep}
 
     def scenario(self, number: int) -> Scenario:
         """Scenarios count from 1. The last swept key changes fastest, and the case slowest."""
         places = np.unravel_index(number - 1, [len(axis) for axis in self._axes]) if self._axes else ()
         labels = {key: axis[place] for key, axis, place in zip(self.label_keys, self._axes, places, strict=True)}
-        values = self._defaults | self.parameters | self.cases.get(labels.get("case", ""), {})
-        values |= {key: labels[key] for key in self.sweep}
+        given = self.parameters | self.cases.get(labels.get("case", ""), {}) | {key: labels[key] for key in self.sweep}
+        values = parameters.with_defaults(self.model, given)
         if values.get("environment_file"):
             values["environment_series"] = self.series[values["environment_file"]]
         if self.mesa_model:
@@ -128,7 +141,7 @@ class Study:
             "cases": list(self.cases.items()),
             "environment files": self.series,
             "subclass": self.subclass,
-        } | self._changed(self.parameters)
+        } | self._changed(self._common_values)
 
     @functools.cached_property
     def fingerprint(self) -> str:
@@ -136,19 +149,18 @@ class Study:
 
     def origin(self, key: str) -> tuple[str, str]:
         """The status and source of a parameter's value in this study."""
-        parameter = parameters.table(self.model)[key]
-        if key in self.sweep or any(key in case for case in self.cases.values()):
+        if key not in self._common_values or any(key in case for case in self.cases.values()):
             return "varied", "This study"
-        value = self.parameters.get(key, parameter.value)
+        parameter, value = self._shared.get(key, parameters.table(self.model)[key]), self._common_values[key]
         if key in self.provenance and self.provenance[key]["value"] == value:
             return self.provenance[key]["status"], self.provenance[key]["source"]
         return (parameter.status, parameter.source) if value == parameter.value else ("set", "This study")
 
     def resolved(self) -> Values:
         """The study as a document with every default written out."""
-        values = {key: value for key, value in (self._defaults | self.parameters).items() if value is not None}
+        values = {key: value for key, value in self._common_values.items() if value is not None}
         document = {"format": FORMAT, "model": self.model, "title": self.title, "replicates": self.replicates}
-        document |= {"seed": str(self.seed), "parameters": {k: v for k, v in values.items() if k not in self.sweep}}
+        document |= {"seed": str(self.seed), "parameters": values}
         optional = ("sweep", "cases", "provenance", "series", "subclass")
         return document | {name: getattr(self, name) for name in optional if getattr(self, name)}
 

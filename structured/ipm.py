@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fishevo.agents.pike import as_record
+from fishevo.agents.pike import pike_record
 from fishevo.data.parameters import Values
 from fishevo.numerics.arrays import Array
 from fishevo.numerics.fastmath import dot, exp64, total
@@ -227,7 +227,7 @@ class PikeIPM:
     """The yearly map for one set of parameter values."""
 
     def __init__(self, values: Values) -> None:
-        self.values, self.mesh, self._record = values, make_mesh(values), as_record(values)
+        self.values, self.mesh, self._record = values, make_mesh(values), pike_record(values)
         self._work = np.zeros((7, values["bins"] + _VECTOR))
 
     def start(self) -> Array:

@@ -9,7 +9,6 @@ from scipy import stats
 
 from fishevo.agents.engine import ArrayEngine
 from fishevo.agents.records import TABLES
-from fishevo.agents.settings import fishing_periods
 from fishevo.analysis.comparison import FAIL, PASS, UNDECIDED, Comparison, Verdict
 from fishevo.analysis.page import Block, Chart
 from fishevo.analysis.plots import PALETTE, legend, panels, titled
@@ -17,6 +16,7 @@ from fishevo.analysis.summaries import BAND_CAPTION, band, nulls_expected, windo
 from fishevo.data.columns import Column, stack
 from fishevo.data.errors import InputError
 from fishevo.data.parameters import Values
+from fishevo.data.schedule import fishing_periods
 from fishevo.ensemble.workers import local_pool
 from fishevo.numerics.arrays import Array
 from fishevo.scenarios.study import Study

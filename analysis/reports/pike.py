@@ -8,7 +8,7 @@ import numpy as np
 from fishevo.analysis.bifurcation import bifurcation_charts, fine_keys
 from fishevo.analysis.page import Block, Chart, Note
 from fishevo.analysis.plots import PALETTE, colours, facets, legend, panels, thinned, titled
-from fishevo.analysis.report import outcome_table, scenario_name, scenario_values, time_charts
+from fishevo.analysis.report import rows_table, scenario_name, scenario_values, time_charts
 from fishevo.analysis.summaries import band, columns_of
 from fishevo.ensemble.result import Result, finished_scenarios, study_of
 
@@ -44,7 +44,7 @@ def blocks(result: Result) -> Iterator[Block]:
         caption = "An eigenvalue below 1 means a stable equilibrium, even where the run has not yet settled on it."
         headings = {"dynamics": "Dynamics", "period": "Period (yr)", "equilibrium_abundance": "Equilibrium"}
         headings |= {"eigenvalue_modulus": "Eigenvalue", "critical_variance": "Critical variance (cm²)"}
-        yield outcome_table(result, "Stability", caption, headings)
+        yield rows_table(result, "outcomes", "Stability", caption, headings)
 
 
 def _size_charts(result: Result, scenarios: list[int], columns: list[str], where: str) -> Iterator[Chart]:

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from fishevo.agents.settings import fishing_periods, last_pristine_year
+from fishevo.agents.settings import last_pristine_year
 from fishevo.analysis.page import Block, Chart
 from fishevo.analysis.plots import facets, varied_keys
 from fishevo.analysis.report import scenario_values, time_charts
 from fishevo.analysis.summaries import BAND_CAPTION, band, by_replicate, columns_of
 from fishevo.data.parameters import Values
+from fishevo.data.schedule import fishing_edges
 from fishevo.ensemble.result import Result, finished_scenarios, study_of
 
 FEWEST_FEMALES = 100
@@ -19,8 +20,7 @@ _PHASE_YEARS = 120
 
 
 def fishing_marks(values: Values) -> list[float]:
-    fished = [period for period in fishing_periods(values) if period["fishing_mortality"] > 0]
-    return [edge for period in fished for edge in (period["start"] - 0.5, period["end"] + 0.5)]
+    return fishing_edges(values, "fishing_mortality")
 
 
 def blocks(result: Result) -> Iterator[Block]:

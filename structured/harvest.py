@@ -1,0 +1,118 @@
+"""One run of the harvest model."""
+
+import numpy as np
+
+from fishevo.data.columns import DYNAMICS, EXTINCTION_YEAR, YEAR, Column, Progress, Rows, Schema, first_year_of, stack
+from fishevo.data.parameters import Values, require_order, require_within_run, snapshot_years
+from fishevo.data.schedule import check_schedule, fishing_periods, period_in
+from fishevo.numerics import attractors
+from fishevo.structured import cohorts
+from fishevo.structured.cohorts import DENSITY, MASS, length_at
+from fishevo.structured.harvest_lake import AGE, TRAIT, Lake
+
+_JUDGED_YEARS = 200
+_PERIOD = Column("yr", "Period of the cycle", "integer")
+_AGE = Column("yr", "Mean age of the fish that spawn for the first time")
+_SPAWNERS = Column("mm", "Length of the spawners, weighted by their eggs")
+TABLES: dict[str, Schema] = {
+    "years": {
+        "year": YEAR,
+        "mean_maturation_length": Column("mm", "Mean maturation length of the last year class to be spawned"),
+        "abundance": Column("fish", "Fish left after the harvest, without the new recruits"),
+        "biomass": Column("kg", "Their biomass before spawning"),
+        "catch_number": Column("fish", "Catch"),
+        "catch_biomass": Column("kg", "Catch"),
+        "eggs": Column("eggs", "Eggs laid in the lake"),
+        "recruits": Column("fish", "Fish that join at this census"),
+        "resource": Column("g/L", "Zooplankton at the season's end"),
+        "first_spawning_age": _AGE,
+        "spawning_at_age_2": Column("", "Share of the two-year-olds that spawn"),
+        "spawner_length": _SPAWNERS,
+    },
+    "outcomes": {"extinction_year": EXTINCTION_YEAR, "dynamics": DYNAMICS, "period": _PERIOD},
+    "cohorts": {
+        "year": YEAR,
+        "age": Column("yr", "Age", "integer"),
+        "own_maturation_length": Column("mm", "The sub-cohort's maturation length"),
+        "abundance": Column("fish", "Fish in it"),
+        "length": Column("mm", "Length"),
+        "fecundity": Column("eggs", "Eggs laid per fish at this census"),
+    },
+    "invasibility": {
+        "resident": Column("mm", "Residents' maturation length"),
+        "mutant": Column("mm", "Mutant's maturation length"),
+        "fitness": Column("1/yr", "Growth rate of the rare mutant"),
+        "r0": Column("", "Its lifetime recruits per recruit; null unless the residents are at a fixed point"),
+        "dynamics": DYNAMICS,
+    },
+    "strategies": {
+        "trait": Column("mm", "Maturation length at which selection changes direction"),
+        "kind": Column("", "stable strategy, branching point or repeller", "text"),
+        "dynamics": DYNAMICS,
+        "period": _PERIOD,
+        "first_spawning_age": _AGE._replace(description="Age at first spawning, in the year with the most eggs"),
+        "spawner_length": _SPAWNERS,
+    },
+}
+
+
+def tables(values: Values) -> dict[str, Schema]:
+    return dict(list(TABLES.items())[: None if values["find_strategies"] else 3])
+
+
+def releases_gil(values: Values) -> bool:
+    return True
+
+
+def check(values: Values) -> None:
+    check_schedule(values)
+    require_order(values, "trait_min", "trait_max")
+    require_within_run(values, "record_cohorts")
+    cohorts.check_physiology(values)
+
+
+def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
+    lake, periods, snapshots = Lake(values), fishing_periods(values), snapshot_years(values, "record_cohorts")
+    share = 0.1 if values["find_strategies"] else 1.0
+    rows, recorded = [], []
+    for year in range(1, values["years"] + 1):
+        rows.append({"year": year} | lake.advance(period_in(periods, year)))
+        if year in snapshots:
+            state = lake.state
+            columns = np.full(state.shape[1], year), state[AGE], state[TRAIT], state[DENSITY] * values["volume"]
+            recorded.append(
+                dict(zip(TABLES["cohorts"], (*columns, length_at(values, state[MASS]), lake.fecundity), strict=True))
+            )
+        progress(share * year / values["years"])
+    years = {name: np.array([row[name] for row in rows]) for name in TABLES["years"]}
+    kind, period = attractors.classify(years["abundance"][-min(_JUDGED_YEARS, len(rows) // 2 + 1) :], 1e-3)
+    outcomes = {
+        "extinction_year": [first_year_of(np.isnan(years["mean_maturation_length"]))],
+        "dynamics": [attractors.EXTINCT if lake.extinct else kind],
+        "period": [period],
+    }
+    result: dict[str, Rows] = {"years": years, "outcomes": outcomes, "cohorts": stack(recorded, TABLES["cohorts"])}
+    if values["find_strategies"]:
+        result |= _strategy_tables(values, lambda done: progress(share + 0.7 * done))
+    return result
+
+
+def _strategy_tables(values: Values, progress: Progress) -> dict[str, Rows]:
+    from fishevo.structured import adaptive, harvest_invasion
+
+    resident = harvest_invasion.resident_maker(values, period_in(fishing_periods(values), values["years"]))
+    traits = np.linspace(values["trait_min"], values["trait_max"], values["trait_points"])
+    invasibility = {
+        "resident": traits.repeat(traits.size),
+        "mutant": np.tile(traits, traits.size),
+        "fitness": adaptive.invasibility(resident, traits, progress).ravel(),
+        "r0": np.concatenate([resident(trait).lifetime_output(traits) for trait in traits.tolist()]),
+        "dynamics": np.repeat([resident(trait).attractor.kind for trait in traits.tolist()], traits.size),
+    }
+    rows = []
+    for point in harvest_invasion.strategies(resident, traits):
+        found = resident(point.trait)
+        main = max(found.census, key=lambda census: census["eggs"])
+        rows.append((point.trait, point.kind, *found.attractor, main["first_spawning_age"], main["spawner_length"]))
+    strategies = {name: [row[index] for row in rows] for index, name in enumerate(TABLES["strategies"])}
+    return {"invasibility": invasibility, "strategies": strategies}
