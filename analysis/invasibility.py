@@ -44,7 +44,7 @@ def invasibility_chart(result: Result, trait: str, log: bool = False) -> Chart:
         for value, kind in zip(*points.values(), strict=True):
             ax.plot(value, value, **_MARKERS[kind])
 
-    figure, note = facets(result, draw, f"Resident's {trait}", "Mutant's", share=False)
+    figure, note = facets(result, draw, f"Resident's {trait}", f"Mutant's {trait}", share=False)
     legend(figure, _MARKERS)
     caption = "Blue: the rare mutant can invade. Grey: the resident does not persist, or its state is not known."
     return Chart("invasibility", "Pairwise invasibility", caption + note, figure)

@@ -35,3 +35,8 @@ def no_progress(share: float) -> None:
 def first_year_of(happened: Any) -> float:
     """The first year, counted from 1, in which a yearly condition is true; NaN if it never is."""
     return float(np.argmax(happened) + 1) if np.any(happened) else np.nan
+
+
+def from_rows(rows: Sequence[Sequence[Any]], schema: Schema) -> Rows:
+    """A table from rows whose values are in the schema's order."""
+    return {name: [row[index] for row in rows] for index, name in enumerate(schema)}

@@ -72,7 +72,8 @@ def follow_selection(
         if following == trait or math.isnan(there := gradient(following)):
             break
         if there * first <= 0:
-            return _refine(resident, min(trait, following), max(trait, following), True, step, tolerance)
+            point = _refine(resident, min(trait, following), max(trait, following), True, step, tolerance)
+            return None if math.isnan(point.curvature) else point
         trait = following
     return None
 
@@ -84,3 +85,13 @@ def invasibility(resident: Resident, traits: Array, progress: Callable[[float], 
         rows.append(resident(trait)(traits))
         progress(len(rows) / traits.size)
     return np.array(rows)
+
+
+def invasibility_rows(traits: Array, fitness: Array, dynamics: list[str]) -> dict[str, Array]:
+    """That plot as a table, with the dynamics of each resident."""
+    return {
+        "resident": traits.repeat(traits.size),
+        "mutant": np.tile(traits, traits.size),
+        "fitness": fitness.ravel(),
+        "dynamics": np.repeat(dynamics, traits.size),
+    }

@@ -2,7 +2,18 @@
 
 import numpy as np
 
-from fishevo.data.columns import DYNAMICS, EXTINCTION_YEAR, YEAR, Column, Progress, Rows, Schema, first_year_of, stack
+from fishevo.data.columns import (
+    DYNAMICS,
+    EXTINCTION_YEAR,
+    YEAR,
+    Column,
+    Progress,
+    Rows,
+    Schema,
+    first_year_of,
+    from_rows,
+    stack,
+)
 from fishevo.data.parameters import Values, require_order, require_within_run, snapshot_years
 from fishevo.data.schedule import check_schedule, fishing_periods, period_in
 from fishevo.numerics import attractors
@@ -102,17 +113,12 @@ def _strategy_tables(values: Values, progress: Progress) -> dict[str, Rows]:
 
     resident = harvest_invasion.resident_maker(values, period_in(fishing_periods(values), values["years"]))
     traits = np.linspace(values["trait_min"], values["trait_max"], values["trait_points"])
-    invasibility = {
-        "resident": traits.repeat(traits.size),
-        "mutant": np.tile(traits, traits.size),
-        "fitness": adaptive.invasibility(resident, traits, progress).ravel(),
-        "r0": np.concatenate([resident(trait).lifetime_output(traits) for trait in traits.tolist()]),
-        "dynamics": np.repeat([resident(trait).attractor.kind for trait in traits.tolist()], traits.size),
-    }
+    fitness = adaptive.invasibility(resident, traits, progress)
+    invasibility = adaptive.invasibility_rows(traits, fitness, [resident(x).attractor.kind for x in traits.tolist()])
+    invasibility["r0"] = np.concatenate([resident(trait).lifetime_output(traits) for trait in traits.tolist()])
     rows = []
     for point in harvest_invasion.strategies(resident, traits):
         found = resident(point.trait)
         main = max(found.census, key=lambda census: census["eggs"])
         rows.append((point.trait, point.kind, *found.attractor, main["first_spawning_age"], main["spawner_length"]))
-    strategies = {name: [row[index] for row in rows] for index, name in enumerate(TABLES["strategies"])}
-    return {"invasibility": invasibility, "strategies": strategies}
+    return {"invasibility": invasibility, "strategies": from_rows(rows, TABLES["strategies"])}

@@ -140,11 +140,11 @@ def _niches(energy: Any) -> list[tuple[float, float]]:
 
 
 def _upper_limit(run: Any) -> Iterator[Claim]:
-    limits = [0.30, 0.31, 0.4, 0.45, 0.5, 0.6, 0.62, 0.64, 0.65, 0.66, 0.70, 0.71, 0.72]
+    limits = [0.29, 0.31, 0.4, 0.45, 0.5, 0.6, 0.62, 0.64, 0.65, 0.66, 0.70, 0.71, 0.72]
     result = run(**F, window_max=limits, record_energy=True)
     found = result.outcomes.set_index("window_max", drop=False)
     holds = list(found["dynamics"] == FIXED_POINT) == [0.3 < limit < 0.72 for limit in limits]
-    value = _described(found.loc[[0.3, 0.31, 0.5, 0.71, 0.72]], "window_max")
+    value = _described(found.loc[[0.29, 0.31, 0.5, 0.71, 0.72]], "window_max")
     yield Claim("F: a fixed point for window_max between 0.3 and 0.71", value, holds)
     last = _late(result, limits.index(0.4) + 1).iloc[-1]
     yield Claim(

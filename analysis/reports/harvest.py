@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from fishevo.analysis.invasibility import invasibility_chart
 from fishevo.analysis.page import Block, Note
-from fishevo.analysis.report import rows_table, time_charts
+from fishevo.analysis.report import rows_table, scenario_values, time_charts
 from fishevo.data.parameters import Values
 from fishevo.data.schedule import fishing_edges
-from fishevo.ensemble.result import Result
+from fishevo.ensemble.result import Result, study_of
 
 QUALITATIVE = (
     "This is a qualitative reproduction. The physiology follows the supplementary tables of de Roos et al. (2006), "
@@ -28,10 +28,12 @@ def blocks(result: Result) -> Iterator[Block]:
         headings |= {"first_spawning_age": "First spawning (yr)", "spawner_length": "Spawners (mm)"}
         caption = "Stable against small mutations only: the plot shows which large ones can invade."
         yield rows_table(result, "strategies", "Singular strategies", caption, headings)
+    cyclic = scenario_values(result, study_of(result).scenario_count)["variant"] == "cyclic"
     for column, what in (
         ("mean_maturation_length", "Maturation length"),
         ("first_spawning_age", "Age at first spawning"),
         ("biomass", "Biomass"),
         ("catch_biomass", "Catch"),
     ):
-        yield from time_charts(result, column, what, marks=_marks)
+        apart = cyclic and column != "mean_maturation_length"  # cycles drawn over each other would hide each other
+        yield from time_charts(result, column, what, [""] if apart else None, _marks)

@@ -97,7 +97,7 @@ def _seasons(result: Result, number: int) -> Chart | None:
     middle.semilogy(time, rows["resource"], color="black", lw=1)
     for cohort in np.unique(born):
         own = born == cohort
-        dense = rows["density"][own].max() > 0.01 * rows["density"].max() or rows["density"][own].min() > 1e-6
+        dense = rows["density"][own & (rows["day"] > values["season_length"] / 2)].max(initial=0) > 1e-6
         bottom.plot(time[own], rows["length"][own], color="black" if dense else "0.55", lw=1.3 if dense else 0.7)
     titled(top, y="Density (1/L)")
     titled(middle, y="Zooplankton (1/L)")

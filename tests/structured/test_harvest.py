@@ -36,7 +36,7 @@ def test_fixed_points_of_an_independent_implementation(length, totals, lengths):
 
 
 def test_halving_the_step_changes_little():
-    coarse, fine = run(time_step=[0.5, 0.25], years=300).years.query("year == 300")["mean_maturation_length"]
+    coarse, fine = (run(time_step=step, years=300).years["mean_maturation_length"].iloc[-1] for step in (0.5, 0.25))
     assert coarse == pytest.approx(fine, abs=0.02)
 
 
