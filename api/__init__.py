@@ -55,11 +55,14 @@ def run(
         InputError: Before any work, if the study or the folder cannot be used.
         SimulationError: If no replicate succeeded. If only some failed, an UnfinishedRunWarning says so.
     """
+    from fishevo.analysis.advice import advice
     from fishevo.ensemble import result as results
     from fishevo.ensemble.runner import run_study
     from fishevo.scenarios.reading import read_study
 
     checked = read_study(study, replicates=replicates, seed=seed, overrides=parameters, mesa_model=mesa_model)
+    for message in advice(checked):
+        warnings.warn(message, stacklevel=2)
     if out is None:
         result = results.run_temporary(checked, workers=workers, client=client)
     else:

@@ -1,5 +1,6 @@
 """The `fishevo` command. Each command imports what it needs, so that `--help` is quick."""
 
+import dataclasses
 import gc
 import os
 import signal
@@ -38,6 +39,10 @@ class _Stopped(BaseException):
 
 def _default_out(study: str, suffix: str = "") -> Path:
     return Path("results", Path(study).stem + suffix)
+
+
+def _column(text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar="COL", help=text)
 
 
 def _one_of(what: str, name: str, known: Any) -> str:
@@ -175,6 +180,85 @@ def compare(
     print_table(found.summary, ("Test", "Measured", "Required", "Verdict"), found.verdicts)
     say(f"Report and tables: {out / 'report.html'}")
     raise typer.Exit(int(any(row.verdict == comparison.FAIL for row in found.verdicts)))
+
+
+@app.command()
+def fit(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Lengths at age, as CSV, TSV or xlsx.")],
+    age: Annotated[str | None, _column("Age in years. [default: found by its name]")] = None,
+    length: Annotated[str | None, _column("Length. [default: found by its name]")] = None,
+    fish_id: Annotated[str | None, _column("The fish, where each has several lengths.", "--id")] = None,
+    weight: Annotated[str | None, _column("Weight, for the length–weight relation.")] = None,
+    where: Annotated[list[str] | None, typer.Option(metavar="COL=VALUE", help="Keep these rows. Repeatable.")] = None,
+    length_unit: Annotated[str | None, typer.Option(metavar="mm|cm", help="Unless the header names it.")] = None,
+    weight_unit: Annotated[str | None, typer.Option(metavar="g|kg|lb", help="Unless the header names it.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The worksheet, where several fit.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, where it is unclear.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="STUDY.toml", help="Write a study, and its figure beside it.")
+    ] = None,
+    reproductive_rate: Annotated[float, typer.Option(help="Daughters per daughter at low density.")] = 5.0,
+    heritability: Annotated[float, typer.Option(help="Of L∞.")] = 0.25,
+    max_age: Annotated[int | None, typer.Option(help="[default: the oldest fish in the file]")] = None,
+    natural_mortality: Annotated[float | None, typer.Option(help="Per year. [default: from the max age]")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the estimates as JSON.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit growth to lengths at age, and write a study of your own stock."""
+    from fishevo.analysis.fitting.sample import Columns
+    from fishevo.cli import fitting
+
+    columns = Columns(age, length, fish_id, weight, tuple(where or ()), length_unit, weight_unit, sheet, decimal)
+    biology = {
+        "reproductive_rate": reproductive_rate,
+        "heritability": heritability,
+        "max_age": max_age,
+        "natural_mortality": natural_mortality,
+    }
+    fitting.fit(file, columns, biology, out, as_json, overwrite)
+
+
+@app.command()
+def sensitivity(
+    study: StudyName,
+    out: Out = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY[=LOW:HIGH]", help="Repeatable. [default: the calibrated values, or all]"),
+    ] = None,
+    spread: Annotated[float, typer.Option(help="The range of a key without LOW:HIGH, as a share of its value.")] = 0.1,
+    output: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COL[=FIRST:LAST]", help="A column, and the years to average. Repeatable."),
+    ] = None,
+    method: Annotated[str, typer.Option(metavar="morris|sobol", help="The design.")] = "morris",
+    samples: Annotated[int | None, typer.Option(help="Trajectories or base samples. [default: 10 or 128]")] = None,
+    replicates: Annotated[int | None, typer.Option(help="At each point. [default: the study's, at most 2]")] = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Rank a study's parameters by their effect on its results."""
+    from fishevo.analysis import sensitivity as analysis
+    from fishevo.cli import running
+    from fishevo.ensemble.folder import Shard
+    from fishevo.ensemble.result import Result
+    from fishevo.scenarios.reading import parse_settings, read_study
+
+    base = read_study(study, replicates=replicates, seed=seed, overrides=parse_settings(settings or []))
+    base = dataclasses.replace(base, replicates=replicates or min(base.replicates, 2))
+    responses = analysis.parse_responses(base, output or [])
+    design, out = (
+        analysis.make_design(base, method, vary or [], spread, samples),
+        out or _default_out(study, "-sensitivity"),
+    )
+    analysis.claim_folder(out, overwrite)
+    if running.work(
+        design.study, out / analysis.RUNS, workers=workers, shard=Shard(), scheduler=None, overwrite=overwrite
+    ):
+        raise typer.Exit(1)
+    running.print_tables(analysis.analyse(Result(out / analysis.RUNS), design, responses, out), out)
 
 
 @app.command()

@@ -3,7 +3,9 @@
 import contextlib
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from fishevo.analysis.advice import advice
 from fishevo.analysis.summaries import by_replicate, columns_of, mean
 from fishevo.cli.output import duration, print_table, progress, say, size
 from fishevo.ensemble.folder import REPORT, Shard
@@ -13,19 +15,28 @@ from fishevo.ensemble.workers import connect, worker_count
 from fishevo.scenarios.models import MODELS
 from fishevo.scenarios.study import Study, describe
 
-_MOST_SUMMARISED = 200
+if TYPE_CHECKING:
+    from fishevo.analysis.page import Table
+
+_MOST_SUMMARISED, _MOST_PRINTED_ROWS = 200, 12
 
 
-def run(
-    study: Study, out: Path, *, workers: int | None, shard: Shard, scheduler: str | None, overwrite: bool, report: bool
-) -> int:
-    """Returns the exit status."""
+def work(study: Study, out: Path, *, workers: int | None, shard: Shard, scheduler: str | None, overwrite: bool) -> int:
+    """Run the replicates under a progress bar. Returns how many failed."""
     started, workers = time.monotonic(), worker_count(workers)
     with connect(scheduler) if scheduler else contextlib.nullcontext() as client, progress() as watcher:
         summary = run_study(
             study, out, workers=workers, client=client, shard=shard, overwrite=overwrite, watcher=watcher
         )
     _say_work(study, summary, time.monotonic() - started)
+    return len(summary.failures)
+
+
+def run(study: Study, out: Path, *, shard: Shard, report: bool, **options: Any) -> int:
+    """Returns the exit status."""
+    for warning in advice(study):
+        say(f"Warning: {warning}", stderr=True)
+    failed = work(study, out, shard=shard, **options)
     result = Result(out)
     if finished_scenarios(result) and (result.complete or shard.of == 1):
         _say_headline(result)
@@ -34,7 +45,7 @@ def run(
     if message := shortfall(result):
         say(message if shard.of == 1 else f"Shard {shard.number}/{shard.of} has ended; the run is still unfinished.")
     say(f"Tables: {', '.join(str(out / name) for name in result.tables)}")
-    return int(bool(summary.failures))
+    return int(failed > 0)
 
 
 def opened(folder: Path) -> Result:
@@ -45,11 +56,16 @@ def opened(folder: Path) -> Result:
 
 
 def write_report(result: Result, out: Path) -> None:
-    from fishevo.analysis import page, report
+    from fishevo.analysis import report
 
-    for table in report.write_report(result):
-        if len(table.rows) <= 12:
-            print_table(table.title, table.header, [[page.cell(value) for value in row] for row in table.rows])
+    print_tables([table for table in report.write_report(result) if len(table.rows) <= _MOST_PRINTED_ROWS], out)
+
+
+def print_tables(tables: "list[Table]", out: Path) -> None:
+    from fishevo.analysis.page import cell
+
+    for table in tables:
+        print_table(table.title, table.header, [[cell(value) for value in row] for row in table.rows])
     say(f"Report: {out / REPORT}")
 
 

@@ -80,7 +80,7 @@ class Parameter:
 
     def _scalar(self, kind: str, value: Any) -> Any:
         if kind in ("real", "integer"):
-            if isinstance(value, bool) or not isinstance(value, numbers.Real) or not self._in_range(value):
+            if isinstance(value, bool) or not isinstance(value, numbers.Real) or not self.in_range(value):
                 return None
             if kind == "real":
                 return float(value) + 0.0  # -0.0 and 0.0 are one scenario
@@ -89,7 +89,7 @@ class Parameter:
             return value if value in self.allowed.split("|") else None
         return value if isinstance(value, {"boolean": bool, "text": str, "period": dict}[kind]) else None
 
-    def _in_range(self, value: Any) -> bool:
+    def in_range(self, value: Any) -> bool:
         low, high = self.allowed.split("..")
         above = value > float(low[:-1]) if low.endswith("<") else value >= float(low)
         below = value < float(high[1:]) if high.startswith("<") else value <= float(high)

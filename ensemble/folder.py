@@ -16,7 +16,7 @@ from fishevo.ensemble.parts import Unit, is_part_name, part_files, take_inventor
 from fishevo.scenarios.reading import read_study
 from fishevo.scenarios.study import Study
 
-REPORT, FIGURES, WORK = "report.html", "figures", ".fishevo"
+REPORT, FIGURES, RULES, WORK = "report.html", "figures", "rules.parquet", ".fishevo"
 _GATE_SECONDS = 600
 _ELSEWHERE = "Choose another folder, or replace it with --overwrite."
 
@@ -94,12 +94,14 @@ def _clear(folder: Path, study: Study) -> None:
 
 
 def remove_report(folder: Path) -> None:
-    """Remove the report and the figures that it shows."""
+    """Remove the report, and the figures and the table that it names."""
     with contextlib.suppress(FileNotFoundError):
         page = (folder / REPORT).read_text(encoding="utf-8", errors="replace")
         for path in (folder / FIGURES).glob("*.png"):
             if f'id="figure-{path.stem}"' in page:
                 path.unlink(missing_ok=True)
+        if RULES in page:
+            (folder / RULES).unlink(missing_ok=True)
         (folder / REPORT).unlink()
 
 

@@ -48,7 +48,7 @@ def keeps_still(community: Community) -> bool:
 
 class Assembly:
     def __init__(self, community: Community, cycling: bool) -> None:
-        self.cycling = cycling
+        self.cycling, community.steps = cycling, community.usual_steps
         self.community, n = community, community.traits.size
         self.lineages, self.parents = np.arange(1, n + 1), np.full(n, np.nan)
         self.velocity, self.gain = np.zeros(n), np.full(n, _FIRST_GAIN)

@@ -45,7 +45,7 @@ class Community:
         longest = values["time_step"] / (
             4 if values["interference"] in ("foraging", "metabolic") and coefficient else 1
         )
-        self.steps = math.ceil(1 / (SAMPLES_PER_YEAR * longest) - 1e-9)
+        self.steps = self.usual_steps = math.ceil(1 / (SAMPLES_PER_YEAR * longest) - 1e-9)
         self.fields = np.zeros((FELT + traits.size, self.grid.log_mass.size))
         self.fields[RESOURCE] = self.grid.capacity
         self.move_to(traits)
@@ -147,7 +147,7 @@ class Community:
         An equilibrium counts only once the trajectory has closed in on it, and has done so again after a 1%
         disturbance at half the time step: a long step can both make a cycle and hide one. Anything else is averaged.
         """
-        steady, halved = None, False
+        steady, halved, self.steps = None, False, self.usual_steps
         for window in range(_WINDOWS):
             biomass = self.project(_WINDOW)[..., 0]
             if not (alive := self.viable(biomass)).all():
@@ -160,17 +160,14 @@ class Community:
                 if self.equilibrate(iterations=12):
                     steady = self.state(), self.biomass
                 self.restore(moving)
-            arrived = False
-            if steady is not None:
-                early, late = (np.abs(half / steady[1] - 1).max() for half in np.split(biomass, 2))
-                arrived = late < _ARRIVED or (window == _WINDOWS - 1 and late < min(0.98 * early, 0.01))
-                if arrived and halved:
-                    self.restore(steady[0])
-                    return self._steady_outcome("the dynamics converge to the equilibrium")
+            arrived = steady is not None and np.abs(np.split(biomass, 2)[1] / steady[1] - 1).max() < _ARRIVED
+            if steady is not None and arrived and halved:
+                self.restore(steady[0])
+                return self._steady_outcome("the dynamics converge to the equilibrium")
             if not halved and (arrived or window == _WINDOWS // 3):
                 self.steps, self.numbers, halved = 2 * self.steps, 1.01 * self.numbers, True
         found = (
-            "an equilibrium exists, but the dynamics do not converge to it" if steady else "no equilibrium was found"
+            "an equilibrium exists, but the dynamics have not converged to it" if steady else "no equilibrium was found"
         )
         return self.average(found)
 

@@ -150,8 +150,9 @@ def _community(result: Result) -> Iterator[Chart]:
         for eater, prey, share in zip(
             diets["ecotype"].astype(int), diets["prey"].astype(int), diets["share"], strict=True
         ):
-            if share > _SHOWN_DIET:
-                arrow = {"arrowstyle": "->", "color": "0.55", "lw": 0.4 + 1.2 * share, "shrinkB": 5}
+            if share > _SHOWN_DIET or share == diets["share"][diets["ecotype"] == eater].max():
+                shade = "0.45" if share > _SHOWN_DIET else "0.8"
+                arrow = {"arrowstyle": "->", "color": shade, "lw": 0.4 + 1.2 * share, "shrinkB": 5}
                 ax.annotate("", (eater, levels[eater]), (prey, levels[prey]), arrowprops=arrow, zorder=1)
         ax.plot(levels, "o", color=colour)
         ax.locator_params(axis="x", integer=True)
@@ -169,7 +170,11 @@ def _community(result: Result) -> Iterator[Chart]:
     )
     figure, note = facets(result, web, "Ecotype, by size (0 is the resource)", "Trophic level")
     yield Chart(
-        "food_web", "Food web", f"Arrows mark prey that make over {_SHOWN_DIET:.0%} of the adults' diet.{note}", figure
+        "food_web",
+        "Food web",
+        f"Arrows mark prey that make over {_SHOWN_DIET:.0%} of the adults' diet; pale ones the main prey where "
+        f"none does.{note}",
+        figure,
     )
 
 

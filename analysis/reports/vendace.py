@@ -10,7 +10,7 @@ from fishevo.analysis.page import Block, Chart
 from fishevo.analysis.plots import facets, varied_keys
 from fishevo.analysis.report import scenario_values, time_charts
 from fishevo.analysis.summaries import BAND_CAPTION, band, by_replicate, columns_of
-from fishevo.data.parameters import Values
+from fishevo.data.parameters import Values, table
 from fishevo.data.schedule import fishing_edges
 from fishevo.ensemble.result import Result, finished_scenarios, study_of
 
@@ -35,6 +35,10 @@ def blocks(result: Result) -> Iterator[Block]:
     ]
     for number, chart in enumerate(charts, start=2):
         yield chart._replace(title=f"Figure {number}. {chart.title}") if as_in_paper and len(charts) == 6 else chart
+    if any(key == "case" or table("vendace")[key].role == "fishing" for key in varied):
+        from fishevo.analysis.reports.stock import fishing_blocks
+
+        yield from fishing_blocks(result)
 
 
 def _lifetime_output(result: Result, colour_key: str) -> Iterator[Chart]:

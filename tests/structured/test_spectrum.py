@@ -73,15 +73,16 @@ def test_the_time_step_converges_at_first_order():
 
 def test_an_unstable_equilibrium_is_not_the_outcome_and_its_resident_still_scores_zero():
     community, outcome = settled([4.0])
-    assert (outcome.dynamics, "do not converge" in outcome.reason) == ("cycle", True)
+    assert (outcome.dynamics, "not converged" in outcome.reason) == ("cycle", True)
     assert outcome.totals[0, 0] == pytest.approx(community.project(400)[..., 0].mean(), rel=1e-3)
     assert evolution.landscape(community, outcome)(community.traits) == pytest.approx(0, abs=1e-3)
 
 
-def test_a_cycle_of_one_percent_is_not_taken_for_an_equilibrium():
-    outcome = settled(interference="foraging", intensity=0.1, intensity_scale=0.968)[1]
-    assert outcome.dynamics != "fixed point"
-    assert 0.01 < outcome.swing < 0.02
+@pytest.mark.parametrize("intensity", [0.1, 1])
+def test_a_cycle_of_one_percent_is_not_taken_for_an_equilibrium(intensity):
+    row = run(interference="foraging", intensity=intensity, intensity_scale=0.974).outcomes.iloc[0]
+    assert row["dynamics"] != "fixed point"
+    assert 0.01 < row["swing"] < 0.02
 
 
 @pytest.mark.parametrize("kind", ["foraging", "metabolic", "survival", "reproductive"])
