@@ -37,7 +37,9 @@ def decode(content: bytes, path: Path) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"{path} starts as {encoding.upper()} text but is damaged. Save it again.") from None
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = content.decode("utf-8", errors="replace")
+        if 2 * text.count("\ufffd") >= sum(not character.isascii() for character in text):  # not just a stray byte
+            text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError(f"{path} is not a text file.")

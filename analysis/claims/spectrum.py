@@ -9,7 +9,6 @@ from fishevo.analysis.validation import Claim, listed, near
 from fishevo.ensemble.result import simulate
 from fishevo.numerics.attractors import FIXED_POINT
 from fishevo.structured.adaptive import BRANCHING, REPELLER
-from fishevo.structured.spectrum_assembly import UNFINISHED
 
 PREFACE = (
     "m* is the singular maturation size in g. Indicators are relative to no interference. Communities are assembled "
@@ -180,14 +179,14 @@ def _singular_sizes(found: Any, free: float, workers: int | None) -> Iterator[Cl
 
 def _communities(workers: int | None) -> Iterator[Claim]:
     settings = [
-        ("foraging", 0.1),
+        *((kind, level) for level in (0.1, 1e-4) for kind in _ENERGY_KINDS),
         ("survival", 0.03),
         ("survival", 0.001),
         ("survival", 1.0),
         ("reproductive", 0.03),
         ("reproductive", 1.0),
     ]
-    result = _run(settings, workers, evolution="assembly")
+    result = _run(settings, workers, evolution="assembly", steps=1000)
     found = result.outcomes.set_index("case")
     main, sizes = found.loc["survival 0.03"], result.ecotypes.query("case == 'survival 0.03'")["size"]
     yield Claim(
@@ -226,9 +225,11 @@ def _communities(workers: int | None) -> Iterator[Claim]:
         f"{shown(reproductive)} at 0.03, 1",
         simpler,
     )
-    ended = found.loc["foraging 0.1", "evolution_ended"]
+    energy = found.loc[[f"{kind} {level}" for kind in _ENERGY_KINDS for level in (1e-4, 0.1)]]
+    value = f"at most {listed(energy['most_ecotypes'])} ecotypes at 1e-4 and 0.1 of each"
+    counts = energy["most_ecotypes"].to_numpy()
     yield Claim(
-        "Foraging and metabolic communities",
-        f"foraging 0.1: {ended}",
-        None if ended.startswith(UNFINISHED) else found.loc["foraging 0.1", "ecotypes"] > 2,
+        "Foraging and metabolic interference give diverse communities only when strong",
+        value,
+        max(counts[::2]) <= 2 and min(counts[1::2]) >= 10,
     )

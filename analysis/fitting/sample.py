@@ -20,7 +20,7 @@ _KNOWN_WORDS = {
     "length": {"length", "lengths", "len", "tl", "fl", "sl", "totallength", "forklength", "lengthmm", "lengthcm"},
 }
 _OTHER_UNITS = {"age": {"d", "day", "days", "month", "months"}, "length": {"m", "in", "inch", "inches"}}
-_MOST_UNREADABLE = 0.2
+_MOST_UNREADABLE, _MOST_LISTED = 0.2, 12
 
 
 class Columns(NamedTuple):
@@ -92,13 +92,15 @@ def _chosen(sheet: Sheet, conditions: tuple[str, ...], left_out: dict[str, list[
         if not equals:
             raise InputError(f"--where {condition} is not allowed: write COL=VALUE.")
         place, wanted, kept = sheet.column(name), _comparable(value), []
+        few = len({_comparable(cells[place]) for _, cells in sheet.rows}) <= _MOST_LISTED  # then a misspelling shows
         for row in sheet.rows:
             if _comparable(row[1][place]) == wanted:
                 kept.append(row)
             else:
-                left_out[f"not {sheet.header[place]} = {value.strip()}"].append(row[0])
+                reason = f"is {folded(row[1][place])!r}" if few else f"is not {value.strip()!r}"
+                left_out[f"{sheet.header[place]} {reason}"].append(row[0])
         if not kept:
-            present = sorted({folded(cells[place]) for _, cells in sheet.rows})[:12]
+            present = sorted({folded(cells[place]) for _, cells in sheet.rows})[:_MOST_LISTED]
             raise InputError(f"No row has {sheet.header[place]} = {value!r}. The column has: {', '.join(present)}.")
         sheet = sheet._replace(rows=kept)
     return sheet

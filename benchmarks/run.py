@@ -1,0 +1,234 @@
+"""Times each engine beside its baseline, in one run: `python benchmarks/run.py [SECTION …]`.
+
+The two sides take turns and the best time of each counts, since a shared machine only ever slows a run down.
+"""
+
+import collections
+import itertools
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import plain_perch
+import plain_pike
+import plain_spectrum
+import plain_vendace
+import psutil
+from threadpoolctl import threadpool_limits
+
+from fishevo.agents import ArrayEngine, VendaceModel, vendace
+from fishevo.data.columns import no_progress
+from fishevo.data.parameters import resolve
+from fishevo.structured import ipm, pike, spectrum, spectrum_evolution
+from fishevo.structured.perch_lake import Lake
+from fishevo.structured.spectrum_community import Community
+
+
+def race(*functions, rounds=3):
+    """The best wall time of each function, and what it returned. Warm them up first."""
+    times, results = np.full(len(functions), np.inf), [None] * len(functions)
+    for _, (index, function) in itertools.product(range(rounds), enumerate(functions)):
+        started = time.perf_counter()
+        results[index] = function()
+        times[index] = min(times[index], time.perf_counter() - started)
+    return times, results
+
+
+def show(name, value):
+    print(f"  {name:<58} {value}", flush=True)
+
+
+def command(*arguments, **environment):
+    """Wall time and peak memory in MB of a fishevo command."""
+    started = time.perf_counter()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "env": os.environ | environment}
+    process, peak = psutil.Popen([sys.executable, "-m", "fishevo", *map(str, arguments)], **quiet), 0
+    while process.poll() is None:
+        peak = max(peak, process.memory_info().rss)
+        time.sleep(0.01)
+    if process.returncode:
+        raise RuntimeError(f"fishevo {arguments} failed")
+    return time.perf_counter() - started, peak / 1e6
+
+
+def vendace_engine():
+    studies = [resolve("vendace", {"amplitude": a, "wavelength": w}) for a, w in ((0.1, 2), (0.5, 6), (0.9, 12))]
+    numbers = [key for key, value in studies[0].items() if isinstance(value, int | float)]
+    Plain = collections.namedtuple("Plain", numbers)
+
+    def plain():
+        return [plain_vendace.simulate(Plain(*map(v.get, numbers)), np.random.default_rng(1), 100_000) for v in studies]
+
+    def tuned(values=studies):
+        return [vendace.simulate(v, 1, no_progress) for v in values]
+
+    fish_years = sum(run[:, 0].sum() for run in plain())
+    tuned()
+    (slow, fast), (theirs, ours) = race(plain, tuned, rounds=5)
+    show("plain numba", f"{slow / fish_years * 1e9:.1f} ns per fish-year")
+    show("engine, with the default outputs", f"{fast / fish_years * 1e9:.1f} ns per fish-year: {slow / fast:.1f}×")
+    show(
+        "mean L∞ of the two",
+        f"{np.mean([r[1000:, 2] for r in theirs]):.2f}, {np.mean([r['years']['mean_linf'] for r in ours]):.2f} cm",
+    )
+    with ThreadPoolExecutor(2) as pool:
+        (one, two), _ = race(lambda: tuned(studies * 4), lambda: list(pool.map(tuned, [studies] * 4)), rounds=5)
+    show("two threads", f"{one / two:.2f}×")
+
+    engine = ArrayEngine(rng=1, burn_in=60)
+    engine.advance(60)
+    twin = VendaceModel(rng=1, population=engine.population())
+    (seconds,), _ = race(lambda: [twin.step() for _ in range(6)])
+    each = seconds / 6 / np.mean(twin.datacollector.model_vars["abundance"])
+    show("Mesa twin", f"{each * 1e6:.1f} µs per fish-year: {each * fish_years / fast:,.0f}× the engine's time")
+
+
+def vendace_size():
+    process, usual = psutil.Process(), None
+    for factor in (1, 10, 100):
+        before = process.memory_info().rss
+        engine = ArrayEngine(
+            rng=1, burn_in=60, carrying_capacity=70 * factor, initial_fish=2000 * factor, fishing_mortality=0
+        )
+        engine.advance(60)
+        (seconds,), (rows,) = race(lambda engine=engine, factor=factor: engine.advance(1200 // factor))
+        each, memory = seconds / rows["abundance"].sum(), process.memory_info().rss - before
+        usual = usual or each
+        fish = rows["abundance"].mean()
+        show(
+            f"{factor}× the capacity, {fish:,.0f} fish",
+            f"{each / usual:.2f}× the time per fish-year" + f", {memory / fish:.0f} bytes per fish" * (factor > 1),
+        )
+
+
+def commands():
+    with tempfile.TemporaryDirectory() as folder:
+        cache = {"NUMBA_CACHE_DIR": folder}
+        show(
+            "whole vendace study, cold cache to report",
+            "{:.0f} s, {:.0f} MB".format(*command("run", "vendace", "--out", Path(folder, "all"), **cache)),
+        )
+        show(
+            "compare pike, cold cache",
+            "{:.0f} s".format(*command("compare", "pike", "--out", Path(folder, "pike"), **cache)),
+        )
+        small = ["run", "vendace", "--overwrite", "--out", Path(folder, "small"), "--replicates", 2]
+        small += [f"--set={setting}" for setting in ("amplitude=0.5", "wavelength=4", "burn_in=50", "years=100")]
+        for name, arguments in (
+            ("--help", ["--help"]),
+            ("small warm run", small),
+            ("… without its report", [*small, "--no-report"]),
+        ):
+            show(name, f"{min(command(*arguments, **cache)[0] for _ in range(5)):.2f} s")
+
+
+def replicates():
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (1, 50, 500):
+            out = Path(folder, str(count))
+            seconds, memory = command(
+                "run",
+                "vendace",
+                "--out",
+                out,
+                "--replicates",
+                count,
+                "--set=burn_in=0",
+                "--set=carrying_capacity=7",
+                "--set=initial_fish=200",
+            )
+            show(
+                f"{30 * count:,} replicates of 600 years of 1000 fish",
+                f"{seconds:.0f} s, {memory:.0f} MB, {len(list(out.rglob('*.parquet')))} files",
+            )
+
+
+def pike_models():
+    values, variances = resolve("pike", {"find_equilibrium": False}), np.arange(1, 41) / 2
+
+    def sweep(values, variances):
+        ipm._lognormal_kernel.cache_clear()
+        return np.array(
+            [pike.simulate(values | {"offspring_variance": v}, 0, no_progress)["years"]["abundance"] for v in variances]
+        )
+
+    sweep(values, [13.0])
+    competition = values | {
+        "growth_rate": 0.2,
+        "asymptotic_length": 120,
+        "growth_competition": 1e-5,
+        "survival_competition": 1e-6,
+    }
+    for name, arguments in (
+        ("40-value bifurcation sweep", (values, variances)),
+        ("competition", (competition, [16.0])),
+    ):
+        (slow, fast), (dense, ours) = race(
+            lambda a=arguments: plain_pike.project(*a), lambda a=arguments: sweep(*a), rounds=2
+        )
+        show(name, f"{fast:.2f} s against {slow:.1f} s: {slow / fast:.1f}×, error {np.abs(ours / dense - 1).max():.0e}")
+    for size in (1, 10):
+        (seconds,), _ = race(
+            lambda size=size: pike.simulate(values | {"method": "ibm", "system_size": size}, 1, no_progress)
+        )
+        show(f"IBM at Ω = {size}", f"{seconds / size:.2f} ms per year and unit Ω")
+
+
+def cohorts():
+    window = {"window_optimum": 0.15, "window_max": 0.42}
+    regimes = {
+        "single-cohort": {"voracity": 0},
+        "cannibal-driven": window | {"voracity": 700, "window_min": 0.054},
+        "dwarfs-and-giants": window | {"voracity": 400, "window_min": 0.056},
+        "fixed point": {"window_min": 0, "window_max": 0.4},
+    }
+    total = 0
+    for name, changes in regimes.items():
+        lake = Lake(values := resolve("perch", changes))
+        lake.advance(400)
+        start = lake.state.copy(), lake.resource
+        exact = plain_perch.densities(values, *start, 9, "RK45", 1e-9)
+        error = np.abs(lake.advance(9)["density"] / exact - 1).max()
+        times, _ = race(lambda v=values, s=start: plain_perch.densities(v, *s, 36), lambda lake=lake: lake.advance(36))
+        total += times
+        show(name, f"{times[1] * 800 / 36:.2f} s per 800 years against {times[0] * 800 / 36:.1f} s, error {error:.0e}")
+    show("all four, against LSODA", f"{total[0] / total[1]:.0f}×")
+
+
+def size_spectrum():
+    values = resolve("spectrum")
+
+    def ours(**changes):
+        return Community(values | changes, 0.0, np.log([values["maturation_size"]])).settle().totals[0, [0, 3]]
+
+    exact = ours(cells=1600, grid_step=0.025)
+    for step in (0.1, 0.02, 0.004):
+        (slow, fast), found = race(lambda step=step: plain_spectrum.equilibrium(values, step), ours, rounds=2)
+        errors = [np.abs(np.array(result) / exact - 1).max() for result in found]
+        show(
+            f"equilibrium, error {errors[1]:.0e}, against upwind at {step} ({errors[0]:.0e})",
+            f"{fast * 1e3:.0f} ms against {slow:.2f} s: {slow / fast:.1f}×",
+        )
+    (seconds,), _ = race(lambda: spectrum_evolution.singular_size(spectrum_evolution.Residents(values, 0.0), 0.2))
+    show("singular size", f"{seconds:.2f} s")
+    community = values | {"interference": "survival", "intensity": 0.03, "evolution": "assembly"}
+    (seconds,), (result,) = race(lambda: spectrum.simulate(community, 0, no_progress), rounds=1)
+    show("community under survival interference 0.03", f"{seconds:.0f} s, {result['outcomes']['ecotypes'][0]} ecotypes")
+
+
+SECTIONS = {
+    f.__name__: f for f in (vendace_engine, vendace_size, pike_models, cohorts, size_spectrum, commands, replicates)
+}
+
+if __name__ == "__main__":
+    for section in sys.argv[1:] or SECTIONS:
+        if section not in SECTIONS:
+            sys.exit(f"The sections are: {', '.join(SECTIONS)}.")
+        print(section)
+        with threadpool_limits(1):
+            SECTIONS[section]()
