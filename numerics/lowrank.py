@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fishevo.numerics.arrays import Array
-from fishevo.numerics.jit import compiled, reduction
+from fishevo.numerics.arrays import Array, aligned
+from fishevo.numerics.jit import compiled, kernel, reduction
 
 _GROUP = 4  # rows handled in one pass
 
@@ -23,7 +23,8 @@ def factorised(matrix: Array, tolerance: float) -> tuple[Array, Array]:
         row, column = _eliminate(residual, left[-1], right[-1])
     padding = -len(left) % _GROUP if left else _GROUP
     height, width = matrix.shape
-    return np.vstack([*left, np.zeros((padding, height))]), np.vstack([*right, np.zeros((padding, width))])
+    left_rows, right_rows = [*left, np.zeros((padding, height))], [*right, np.zeros((padding, width))]
+    return aligned(np.vstack(left_rows)), aligned(np.vstack(right_rows))
 
 
 @compiled
@@ -40,18 +41,35 @@ def _eliminate(residual: Array, left: Array, right: Array) -> tuple[int, int]:
 
 
 @reduction
-def apply(left: Array, right: Array, vector: Array, out: Array) -> None:
-    """out = left.T @ right @ vector."""
-    for i in range(out.size):
-        out[i] = 0
-    for k in range(0, left.shape[0], _GROUP):
+def gather(factor: Array, start: int, vector: Array, sums: Array) -> None:
+    """sums += factor[:, start:] @ vector."""
+    for k in range(0, factor.shape[0], _GROUP):
+        ra, rb, rc, rd = factor[k, start:], factor[k + 1, start:], factor[k + 2, start:], factor[k + 3, start:]
         a = b = c = d = 0.0
-        ra, rb, rc, rd = right[k], right[k + 1], right[k + 2], right[k + 3]
         for i in range(vector.size):
             a += ra[i] * vector[i]
             b += rb[i] * vector[i]
             c += rc[i] * vector[i]
             d += rd[i] * vector[i]
-        la, lb, lc, ld = left[k], left[k + 1], left[k + 2], left[k + 3]
+        sums[k], sums[k + 1], sums[k + 2], sums[k + 3] = sums[k] + a, sums[k + 1] + b, sums[k + 2] + c, sums[k + 3] + d
+
+
+@reduction
+def spread(factor: Array, start: int, weights: Array, out: Array) -> None:
+    """out = weights @ factor[:, start:]."""
+    for i in range(out.size):
+        out[i] = 0
+    for k in range(0, factor.shape[0], _GROUP):
+        ra, rb, rc, rd = factor[k, start:], factor[k + 1, start:], factor[k + 2, start:], factor[k + 3, start:]
+        a, b, c, d = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
         for i in range(out.size):
-            out[i] += a * la[i] + b * lb[i] + c * lc[i] + d * ld[i]
+            out[i] += a * ra[i] + b * rb[i] + c * rc[i] + d * rd[i]
+
+
+@kernel
+def apply(left: Array, right: Array, vector: Array, work: Array, out: Array) -> None:
+    """out = left.T @ right @ vector."""
+    for k in range(left.shape[0]):
+        work[k] = 0
+    gather(right, 0, vector, work)
+    spread(left, 0, work, out)

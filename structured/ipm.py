@@ -8,14 +8,16 @@ import numpy as np
 
 from fishevo.agents.pike import pike_record
 from fishevo.data.parameters import Values
-from fishevo.numerics.arrays import Array
+from fishevo.numerics.arrays import Array, aligned
 from fishevo.numerics.fastmath import dot, exp64, total
 from fishevo.numerics.jit import compiled, inline, kernel
-from fishevo.numerics.lowrank import apply, factorised
+from fishevo.numerics.lowrank import apply, factorised, gather, spread
 
 _KERNEL_TOLERANCE = 1e-10
 _GROWTH_REACH = 6.5  # standard deviations; 8e-11 of the fish would grow further
+_AT_REST = 1e-10  # relative change in a year, below which the later years are copies
 _GROUP, _VECTOR = 4, 8
+_TILE = 128  # bins whose factors stay in the fastest cache between two passes
 TOTALS = ("abundance", "eggs", "offspring_length", "recruits", "mean_length")
 
 
@@ -121,7 +123,7 @@ def _growth_bands(length: Array, log_length: Array, mean: Array, variance: Array
                 length, log_length, mean[i], variance[i], _GROWTH_REACH, growth[bands[group, 1] :]
             )
             _add_scaled(shares[row, first:], growth[bands[group, 1] : bands[group, 1] + size], 1.0)
-            low, high = min(low, first), max(high, first + size)
+            low, high = min(low, first - first % _GROUP), max(high, first + size)
         width = -(-(high - low) // _VECTOR) * _VECTOR
         bands[group, 0], bands[group + 1, 1] = low, bands[group, 1] + _GROUP * width
         for row in range(_GROUP):
@@ -150,19 +152,26 @@ def _add_scaled(target: Array, band: Array, scale: float) -> None:
 
 
 @kernel
-def hazard(p: Any, mesh: Mesh, n: Array, work: Array, out: Array) -> None:
-    """ω[n]."""
-    intensity, handling = p["cannibalism_intensity"], p["handling_time"]
-    apply(mesh.cannibals, mesh.victims, n, work)
-    for j in range(n.size):
-        work[j] = intensity * n[j] / (1 + handling * intensity * work[j])
-    apply(mesh.victims, mesh.cannibals, work, out)
+def hazard(p: Any, mesh: Mesh, n: Array, first: int, end: int, work: Array, out: Array) -> None:
+    """ω[n] in the bins from `first` to `end`. `work` has two rows."""
+    intensity, handling, rank = p["cannibalism_intensity"], p["handling_time"], mesh.victims.shape[0]
+    prey, hunters = work[0, :rank], work[1, :rank]
+    for k in range(rank):
+        prey[k] = hunters[k] = 0
+    gather(mesh.victims, 0, n, prey)
+    for start in range(0, n.size, _TILE):
+        cannibals, effort = n[start : start + _TILE], out[start : min(start + _TILE, n.size)]
+        spread(mesh.cannibals, start, prey, effort)
+        for j in range(effort.size):
+            effort[j] = intensity * cannibals[j] / (1 + handling * intensity * effort[j])
+        gather(mesh.cannibals, start, effort, hunters)
+    spread(mesh.victims, first, hunters, out[first:end])
 
 
 @kernel
-def mean_growth(p: Any, mesh: Mesh, n: Array, out: Array) -> None:
+def mean_growth(p: Any, mesh: Mesh, n: Array, work: Array, out: Array) -> None:
     """m(x), slowed by competitors."""
-    apply(mesh.focal, mesh.rivals, n, out)
+    apply(mesh.focal, mesh.rivals, n, work, out)
     for i in range(n.size):
         x = mesh.length[i]
         out[i] = max(x, (x + p["growth_rate"] * (p["asymptotic_length"] - x)) * exp64(-mesh.slowing[i] * out[i]))
@@ -173,11 +182,11 @@ def step(p: Any, mesh: Mesh, n: Array, survivors: Array, recruits: Array, work: 
     """One year from the census n. Returns the eggs and the offspring's mean length."""
     survival, scratch, mean, growing, grown = work[0, : n.size], work[1, : n.size], work[2, : n.size], work[3], work[4]
     eggs = dot(mesh.eggs, n)
-    hazard(p, mesh, n, scratch, survival)
+    hazard(p, mesh, n, 0, n.size, work[1:], survival)
     if p["survival_competition"] > 0:
         for i in range(n.size):
             scratch[i] = mesh.crowding[i] * n[i]
-        apply(mesh.focal, mesh.rivals, scratch, mean)
+        apply(mesh.focal, mesh.rivals, scratch, work[7], mean)
         _add_scaled(survival, mean, 1.0)
     for i in range(n.size):
         survival[i] = mesh.background[i] * exp64(-survival[i])
@@ -186,7 +195,7 @@ def step(p: Any, mesh: Mesh, n: Array, survivors: Array, recruits: Array, work: 
         growing[i] = n[i] if after_growth else n[i] * survival[i]
         grown[i] = recruits[i] = 0
     if p["growth_competition"] > 0:
-        mean_growth(p, mesh, n, mean)
+        mean_growth(p, mesh, n, work[7], mean)
         for i in range(n.size):
             first, size = _bin_shares(
                 mesh.length, mesh.log_length, mean[i], mesh.growth_variance[i], _GROWTH_REACH, scratch
@@ -201,9 +210,9 @@ def step(p: Any, mesh: Mesh, n: Array, survivors: Array, recruits: Array, work: 
     if not length:
         length = math.exp(p["offspring_log_length"] - p["offspring_length_decline"] * math.log(max(eggs, 1.0)))
     born = p["recruit_survival"] * eggs / (1 + p["recruit_crowding"] * eggs)
-    hazard(p, mesh, survivors, scratch, survival)
     # The far tail counts here: it may be all that escapes the cannibals.
     first, size = _bin_shares(mesh.length, mesh.log_length, length, p["offspring_variance"], 2 * _GROWTH_REACH, scratch)
+    hazard(p, mesh, survivors, first - first % _GROUP, first + size, work[7:], survival)
     escaped, threat = recruits[first:], survival[first:]
     for i in range(size):
         escaped[i] = born * scratch[i] * exp64(-threat[i])
@@ -212,15 +221,21 @@ def step(p: Any, mesh: Mesh, n: Array, survivors: Array, recruits: Array, work: 
 
 @kernel
 def _project(p: Any, mesh: Mesh, n: Array, damping: float, totals: Array, work: Array) -> None:
-    survivors, recruits = work[5, : n.size], work[6, : n.size]
+    change, survivors, recruits = work[0, : n.size], work[5, : n.size], work[6, : n.size]
     for year in range(totals.shape[0]):
         totals[year, 1], totals[year, 2] = step(p, mesh, n, survivors, recruits, work)
         for i in range(n.size):
+            change[i] = (1 - damping) * (survivors[i] + recruits[i] - n[i])
             n[i] = damping * n[i] + (1 - damping) * (survivors[i] + recruits[i])
         if total(n) < p["extinction_threshold"]:
             for i in range(n.size):
                 n[i] = recruits[i] = 0
         totals[year, 0], totals[year, 3], totals[year, 4] = total(n), total(recruits), dot(n, mesh.length) / total(n)
+        if not damping and dot(change, change) <= _AT_REST**2 * dot(n, n):
+            for later in range(year + 1, totals.shape[0]):
+                for column in range(totals.shape[1]):
+                    totals[later, column] = totals[year, column]
+            return
 
 
 class PikeIPM:
@@ -228,7 +243,7 @@ class PikeIPM:
 
     def __init__(self, values: Values) -> None:
         self.values, self.mesh, self._record = values, make_mesh(values), pike_record(values)
-        self._work = np.zeros((7, values["bins"] + _VECTOR))
+        self._work = aligned(np.zeros((10, (values["bins"] // _VECTOR + 2) * _VECTOR)))
 
     def start(self) -> Array:
         return np.full(self.values["bins"], self.values["initial_abundance"] / self.values["bins"])
@@ -245,12 +260,15 @@ class PikeIPM:
     def project(self, n: Array, years: int, damping: float = 0.0) -> Array:
         """Advance n in place. Returns a row of TOTALS per year. Damping keeps that share of n at each step."""
         totals = np.empty((years, len(TOTALS)))
-        _project(self._record, self.mesh, n, damping, totals, self._work)
+        census = self._work[-1, : n.size]
+        census[:] = n
+        _project(self._record, self.mesh, census, damping, totals, self._work)
+        n[:] = census
         return totals
 
     def curves(self, n: Array) -> tuple[Array, Array]:
         """At the midpoints: the chance of escaping cannibalism, and next year's mean length."""
         threat, mean = np.empty((2, n.size))
-        hazard(self._record, self.mesh, n, np.empty(n.size), threat)
-        mean_growth(self._record, self.mesh, n, mean)
+        hazard(self._record, self.mesh, n, 0, n.size, self._work, threat)
+        mean_growth(self._record, self.mesh, n, self._work[0], mean)
         return np.exp(-np.maximum(threat, 0)), mean
