@@ -168,14 +168,21 @@ def _measure(result: Result, design: Design, response: Response) -> Array:
     return values.reshape(len(design.points), design.base.scenario_count, -1)
 
 
+def _complete(design: Design, outputs: Array) -> Array:
+    """The points of those Morris trajectories or Sobol blocks in which no response is null."""
+    size = len(design.ranges) + 1 + (design.method == "sobol")
+    return np.asarray(~np.isnan(outputs).reshape(-1, size).any(axis=1).repeat(size))
+
+
 def _indices(design: Design, outputs: Array) -> dict[str, Array]:
     from SALib.analyze import morris, sobol
 
     names, seed = list(_INDICES[design.method]), 1 + design.base.seed % 2**31
-    if not np.ptp(outputs):
+    kept = _complete(design, outputs)
+    if not np.ptp(outputs := outputs[kept]):
         return dict.fromkeys([*names, f"{names[0]}_conf"], np.zeros(len(design.ranges)))
     if design.method == "morris":
-        found = morris.analyze(design.problem, design.points, outputs, seed=seed)
+        found = morris.analyze(design.problem, design.points[kept], outputs, seed=seed)
     else:
         found = sobol.analyze(design.problem, outputs, calc_second_order=False, seed=seed)
     return {name: np.asarray(found[name], float) for name in (*names, f"{names[0]}_conf")}
@@ -203,11 +210,11 @@ def analyse(result: Result, design: Design, responses: list[Response], out: Path
     ]
     write_whole(out / "responses/all.parquet", parquet_bytes(arrow_table(schema, from_rows(rows, schema))), out)
     for name, values in means.items():
-        if missing := int(np.isnan(values).sum()):
+        if min(_complete(design, outputs).mean() for outputs in values.T) <= 0.5:
             raise InputError(
-                f"{name} has no value in {missing} of {values.size} scenarios, as when a population dies out. "
-                "Narrow the "
-                "ranges, or choose an --output that is always defined, such as a biomass; the runs are kept for it."
+                f"{name} has no value in half or more of the design, as when populations die out. Narrow the "
+                "ranges, or "
+                "choose an --output that is always defined, such as a biomass; the runs are kept for it."
             )
     indices = {name: [_indices(design, outputs) for outputs in values.T] for name, values in means.items()}
     schema = keys | {"response": Column("", "The response", "text"), "parameter": Column("", "The parameter", "text")}
@@ -249,13 +256,16 @@ def _ranking(design: Design, name: str, by_scenario: list[dict[str, Array]], val
     caption = "Bars carry 95% bootstrap intervals." + " Indices are means over the study's scenarios." * (
         len(by_scenario) > 1
     )
+    if lost := int(np.isnan(values).any(axis=2).sum()):
+        caption += f" {lost} scenarios have no value, as after extinction; their parts of the design are left out."
+        yield Note(f"{name} is not always defined", caption, warning=True)
     if values.shape[2] > 1:
-        variance = values.var(axis=2, ddof=1).mean() / values.shape[2]
+        variance = np.nanmean(values.var(axis=2, ddof=1)) / values.shape[2]
         # A Morris step spans 2/3 of a range, and the mean absolute difference of two errors is 2·sd/√π.
         floor = (
             3 * math.sqrt(variance / math.pi)
             if design.method == "morris"
-            else variance / (values.mean(axis=2).var(axis=0).mean() or math.inf)
+            else variance / (np.nanvar(values.mean(axis=2), axis=0).mean() or math.inf)
         )
         ax.axvline(floor, color=PALETTE[1], ls="--")
         caption += f" Chance alone gives about {floor:.2g}, the dashed line."

@@ -1,0 +1,56 @@
+"""The manual's examples, run as they are written."""
+
+import re
+import runpy
+import shlex
+import shutil
+import tomllib
+
+import pandas as pd
+
+from fishevo.scenarios.reading import bundled, read_study
+
+
+def examples(path, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", path.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def test_the_tutorial(cli, root, tmp_path):
+    shutil.copytree(root / "examples", tmp_path / "examples")
+    for line in examples(root / "docs/stock.md", "sh")[0].splitlines():
+        done = cli(*shlex.split(line)[1:])
+        assert done.status == 0, done.err
+    assert (tmp_path / "stock.png").exists()
+    assert "Evolutionary change" in done.out
+    assert pd.read_parquet("results/stock/rules.parquet").query("evolution")["linf_change"].mean() < 0
+
+
+def test_the_mesa_examples(root, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    subclassing, handing_over = examples(root / "docs/mesa.md", "python")
+    exec(subclassing, names := {"__name__": "__main__"})
+    large = pd.read_parquet("infested/years").groupby("year")[["large_fish", "deaths_natural"]].mean()
+    healthy = names["fishevo"].run(names["study"], parameters={"record_fish": [10]})
+    assert large["large_fish"][10] < (healthy.fish["length"] > 12).sum() / 2
+    assert large["deaths_natural"][1] > 1.1 * healthy.years.query("year == 1")["deaths_natural"].mean()
+    exec(handing_over, names)
+    assert names["engine"].year == 6
+
+
+def test_the_reading_examples(root, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(*examples(root / "docs/results.md", "python"), names := {})
+    assert names["years"].equals(names["same"])
+    assert len(names["means"]) == 5 * 600
+
+
+def test_study_files_links_and_the_reference_are_current(root):
+    pages = [root / "README.md", *(root / "docs").glob("*.md")]
+    for page in pages:
+        assert all(read_study(tomllib.loads(text)) for text in examples(page, "toml"))
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
+    assert all(name in manual for name in bundled())
+    written = (root / "docs/reference.md").read_text(encoding="utf-8")
+    assert written == runpy.run_path(root / "docs/make_reference.py")["reference"]()
