@@ -58,6 +58,7 @@ def axis_labels(figure: Any, x: str, y: str) -> None:
 def legend(figure: Any, entries: Mapping[str, Any], title: str = "") -> None:
     """A legend beside the panels. An entry is a colour, or the arguments of a line."""
     styles = [style if isinstance(style, dict) else {"color": style, "lw": 2} for style in entries.values()]
+    figure.set_layout_engine("constrained")
     handles = [Line2D([], [], **style) for style in styles]
     box = figure.legend(
         handles, ["·"] * len(handles), title=title, loc="outside right upper", frameon=False, fontsize=9
@@ -131,6 +132,9 @@ def facets(
                 draw(ax, number, palette[name])
                 drawn += 1
     axis_labels(figure, x, y)
+    if len(axes) == 1:  # fixed margins suit a lone panel, and halve the time to draw it
+        figure.set_layout_engine(None)
+        figure.subplots_adjust(left=0.13, right=0.97, bottom=0.13, top=0.9)
     if len(palette) > 1:
         legend(figure, palette, "" if colour_key == "case" else colour_key)
     return Facets(figure, f" {drawn} of the {len(wanted):,} scenarios are shown." if drawn < len(wanted) else "")

@@ -1,5 +1,6 @@
 """The numba settings that all kernels share, and a compile cache that cannot go stale."""
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -10,6 +11,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,6 +47,16 @@ def _cache_folder(source_folder: Path) -> str | None:
     return str(cache)
 
 
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Loads machine code without first loading all of numba's compiler, which would be a quarter of a small run."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with contextlib.suppress(OSError):
+            return self._load_overload(signature, context)
+        return None
+
+
 def _compile(function: Function, *, fastmath: set[str], **options: Any) -> Function:
     folder = _cache_folder(Path(function.__code__.co_filename).resolve().parent)
     users_setting = numba.config.CACHE_DIR
@@ -52,7 +65,10 @@ def _compile(function: Function, *, fastmath: set[str], **options: Any) -> Funct
         decorate = numba.njit(
             cache=bool(folder), nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True, **options
         )
-        return cast(Function, decorate(function))
+        dispatcher = decorate(function)
+        if type(getattr(dispatcher, "_cache", None)) is FunctionCache and hasattr(FunctionCache, "_load_overload"):
+            dispatcher._cache.__class__ = _QuickCache
+        return cast(Function, dispatcher)
     finally:
         numba.config.CACHE_DIR = users_setting
 

@@ -202,11 +202,8 @@ def _communities(workers: int | None) -> Iterator[Claim]:
         None,
     )
     yield Claim("… with a top trophic level above 4", f"{main['top_trophic_level']:.2f}", main["top_trophic_level"] > 4)
-    yield Claim(
-        "… and the community is stable",
-        f"not established: {main['dynamics']}, total biomass swings by {main['swing']:.2%}",
-        None,
-    )
+    value = f"{main['dynamics']}; after a 1% disturbance {main['solver']}"
+    yield Claim("… and the community is stable", value, main["dynamics"] == FIXED_POINT)
     survival, reproductive = (
         found.loc[[f"survival {x}" for x in (0.001, 0.03, 1.0)]],
         found.loc[[f"reproductive {x}" for x in (0.03, 1.0)]],
