@@ -29,7 +29,17 @@ def install(extras):
         except (OSError, subprocess.CalledProcessError) as error:
             sys.exit(f"Could not make a virtual environment ({error}). On Debian or Ubuntu, install python3-venv.")
     target = ".[{}]".format(",".join(extras)) if extras else "."
-    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", target]
+    pip = [
+        PYTHON,
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--disable-pip-version-check",
+        "--no-compile",
+        "--editable",
+        target,
+    ]
     if subprocess.call(pip, cwd=ROOT, stdout=sys.stderr):
         sys.exit("The installation failed; pip's message is above.")
     stamp.write_text(" ".join({project, *extras} | (installed if project in installed else set())))

@@ -38,9 +38,11 @@ def test_the_wheel_holds_every_file_and_runs_with_no_writable_home_under_spawn(w
     environment = {key: value for key, value in os.environ.items() if not key.startswith(("XDG_", "NUMBA_", "MPL"))}
     environment |= {"HOME": str(home), "PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
     (script := tmp_path / "script.py").write_text(
-        "import multiprocessing, fishevo\n"
+        "import multiprocessing, numpy, fishevo, fishevo.agents.engine\n"
+        "from fishevo.numerics.fastmath import total\n"
+        "assert total(numpy.ones(3)) == 3  # compiled without a cache\n"
         "multiprocessing.set_start_method('spawn')\n"
-        "short = {'years': 3, 'burn_in': 0, 'engine': ['arrays', 'mesa'], 'wavelength': 2, 'amplitude': 0.5}\n"
+        "short = {'years': 3, 'burn_in': 0, 'engine': 'mesa', 'wavelength': [2, 4], 'amplitude': 0.5}\n"
         "print(fishevo.__file__, len(fishevo.run('vendace', 'out', replicates=1, workers=2, parameters=short).years))\n"
     )
     before = set(site.rglob("*"))

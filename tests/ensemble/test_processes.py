@@ -90,7 +90,7 @@ def test_a_disk_that_takes_no_more_loses_nothing(unbroken, start, tmp_path):
     """A limit on file size makes the write itself fail part-way, as a full disk does."""
     import resource
 
-    finish(start([*COMMAND, "--replicates", "2"]))
+    fishevo.run(tmp_path / "study.toml", tmp_path / "out", replicates=2, report=False)
     full = start(COMMAND, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000)))
     assert "Finished replicates are kept" in finish(full, 1)
     assert "4 were finished already" in finish(start(COMMAND))
