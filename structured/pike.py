@@ -11,6 +11,7 @@ from fishevo.data.errors import InputError
 from fishevo.data.parameters import Values, require_order, require_within_run, snapshot_years
 from fishevo.numerics import attractors
 from fishevo.numerics.arrays import Array
+from fishevo.structured import ipm_analysis
 from fishevo.structured.ipm import TOTALS, PikeIPM, bin_width, midpoints
 
 MOST_OUTSIDE = 0.01
@@ -173,8 +174,6 @@ def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
 def _analyse(values: Values, outcome: Values, result: dict[str, Rows]) -> None:
     if not any(values[key] for key in ("find_equilibrium", "find_critical_variance", "find_elasticities")):
         return
-    from fishevo.structured import ipm_analysis
-
     model = PikeIPM(values)
     n = ipm_analysis.equilibrium(model)
     eigenvalue = ipm_analysis.leading_eigenvalue(model, n)
