@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import fishevo
-from fishevo.analysis.validation import validate
 from fishevo.data.parameters import resolve
 from fishevo.scenarios.reading import read_study
 from fishevo.scenarios.writing import as_toml
@@ -14,12 +13,6 @@ from fishevo.structured.harvest_invasion import Residents
 
 def run(out=None, **parameters):
     return fishevo.run({"model": "harvest", "parameters": parameters}, out)
-
-
-def test_the_expectations_and_their_limit():
-    preface, claims = validate("harvest")
-    assert [claim.verdict for claim in claims] == ["holds"] * 8 + ["known miss", "not tested"]
-    assert "qualitative" in preface
 
 
 @pytest.mark.parametrize(

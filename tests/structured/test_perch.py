@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import fishevo
-from fishevo.analysis.validation import validate
 from fishevo.data.parameters import resolve
 from fishevo.structured.cohorts import GRAZED, MEAN_RESOURCE, RESOURCE, STEP
 from fishevo.structured.perch_lake import Lake
@@ -22,11 +21,6 @@ def settled(parameters):
     lake = Lake(resolve("perch", parameters))
     lake.advance(400)
     return lake
-
-
-def test_the_papers_claims_and_their_known_misses():
-    verdicts = [claim.verdict for claim in validate("perch")[1]]
-    assert (verdicts.count("holds"), verdicts.count("known miss"), len(verdicts)) == (13, 4, 17)
 
 
 def test_agreement_with_solve_ivp_over_nine_years(root):

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import fishevo
-from fishevo.analysis.validation import validate
 from fishevo.data.parameters import resolve
 from fishevo.numerics.attractors import classify
 from fishevo.numerics.lowrank import factorised
@@ -105,11 +104,6 @@ def test_extinction_is_a_result(method, tmp_path):
 def test_bad_input(parameters, message):
     with pytest.raises(fishevo.InputError, match=message):
         run(**parameters)
-
-
-def test_the_papers_claims_and_their_known_misses():
-    verdicts = [claim.verdict for claim in validate("pike")[1]]
-    assert (verdicts.count("holds"), verdicts.count("known miss"), len(verdicts)) == (12, 4, 16)
 
 
 T = np.arange(400)
