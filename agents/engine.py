@@ -133,7 +133,9 @@ class ArrayEngine:
         if values["evolution"] or self.year < 0:
             self._gene_pool = None
         elif self._gene_pool is None:
-            self._gene_pool = pack(self.population().alleles)
+            fish = self.population()
+            young = np.searchsorted(np.cumsum(self._fish.number), len(fish) * settings.GENE_POOL_SHARE)
+            self._gene_pool = pack(fish.alleles[fish.age <= young])
         gene_pool = np.empty((0, 0), np.uint32) if self._gene_pool is None else self._gene_pool
         model = life_history(values), period_table(values), gene_pool, self._stream
         allele_counts = np.zeros(values["loci"], np.int64)

@@ -27,7 +27,7 @@ class Population:
     noise: float | None = None
     """The environment's standardised noise in this year; None before the first draw."""
     gene_pool: Array | None = None
-    """With evolution off, the alleles of year 0."""
+    """With evolution off, the alleles of the young fish of year 0."""
 
     def __len__(self) -> int:
         return len(self.age)

@@ -8,6 +8,8 @@ from fishevo.data.parameters import Values, require_order, require_within_run, r
 from fishevo.data.schedule import check_schedule, fishing_periods
 
 MAX_FISH = 100_000_000
+GENE_POOL_SHARE = 0.25
+"""With evolution off, genes come from the youngest age classes that make up this share: older fish are selected."""
 MAX_LINF_CLASSES = 100_000
 _NORMAL_REACH = 10  # standard deviations that no draw exceeds
 

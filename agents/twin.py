@@ -162,7 +162,9 @@ class VendaceModel(mesa.Model):  # type: ignore[misc]
         """One year, in the order of the ODD description."""
         p = self.parameters
         if self.year >= 0 and not p["evolution"] and self.gene_pool is None:
-            self.gene_pool = self.agents.get("genotype")
+            ages = sorted(self.agents.get("age"))
+            young = max(ages[: math.ceil(len(ages) * settings.GENE_POOL_SHARE)], default=0)
+            self.gene_pool = [fish.genotype for fish in self.agents if fish.age <= young]
         self.year += 1
         self.tally, self.dead = Counter(), []
         biomass = self.biomass()

@@ -164,6 +164,14 @@ def test_with_evolution_off_the_young_keep_the_genes_of_year_zero(evolve):
     assert abs(shift(False)) < 0.15
 
 
+def test_the_frozen_gene_pool_leaves_out_the_old(evolve):
+    start = dataclasses.replace(cohort(400), age=np.repeat([0, 1, 3, 5], [50, 60, 190, 100]))
+    start.alleles[:] = (start.age <= 1)[:, None, None]
+    _, fish = evolve(start, 1, evolution=False, **UNCROWDED)
+    assert len(fish.gene_pool) == 110
+    assert fish.alleles[fish.age == 0].min() == 1
+
+
 def test_both_engines_share_the_environment_and_its_noise_is_as_specified():
     noisy = {"noise_sd": 0.5, "noise_autocorrelation": 0.6, "initial_fish": 0, "burn_in": 0}
     series = {"years": 30, "environment_series": list(np.linspace(0.5, 2, 30))}
