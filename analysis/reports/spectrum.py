@@ -87,7 +87,9 @@ def _against_intensity(result: Result, outcomes: dict[str, Array], assembled: bo
                 y, filled = outcomes[column][rows.astype(int)], solid[rows.astype(int)]
                 if not x[0] and column in _DEMOGRAPHY and y[0]:
                     y, unit = y / y[0], "relative to no interference"
-                ax.plot(x[x > 0], y[x > 0], "o-", color=colour, mfc="white", ms=5)
+                joined = (x > 0) & (filled | (not assembled))  # a line to an unfinished assembly would suggest a trend
+                ax.plot(x[joined], y[joined], color=colour)
+                ax.plot(x[x > 0], y[x > 0], "o", color=colour, mfc="white", ms=5)
                 ax.plot(x[filled & (x > 0)], y[filled & (x > 0)], "o", color=colour, ms=5)
             ax.set(xscale="log", yscale="log" if log and column == next(iter(columns)) else "linear")
             titled(ax, what, "Intensity", unit)
