@@ -16,12 +16,12 @@ from fishevo.data.columns import Column, Schema, from_rows
 from fishevo.data.errors import InputError, suggestion
 from fishevo.ensemble.files import write_whole
 from fishevo.ensemble.folder import remove_report, require_own_folder
-from fishevo.ensemble.parts import arrow_table, key_columns, parquet_bytes
+from fishevo.ensemble.parts import arrow_table, key_columns, key_values, parquet_bytes
 from fishevo.ensemble.result import Result
 from fishevo.numerics.arrays import Array
 from fishevo.scenarios.models import MODELS
 from fishevo.scenarios.reading import read_study
-from fishevo.scenarios.study import FORMAT, MAX_SCENARIOS, Study, label
+from fishevo.scenarios.study import FORMAT, MAX_SCENARIOS, Study
 
 RUNS = "runs"
 _RECORD = "sensitivity.json", {"format": FORMAT, "holds": "sensitivity"}
@@ -195,10 +195,7 @@ def analyse(result: Result, design: Design, responses: list[Response], out: Path
     with nulls_expected():
         means = {name: values.mean(axis=2) for name, values in measured.items()}
     keys = {name: column for name, column in key_columns(base).items() if name != "replicate"}
-    labels = [
-        [n, *(label(v) if keys[k].kind == "text" else v for k, v in base.scenario(n).labels.items())]
-        for n in range(1, base.scenario_count + 1)
-    ]
+    labels = [list(key_values(base, n).values()) for n in range(1, base.scenario_count + 1)]
     table = parameters.table(base.model)
     schema: Schema = {"point": Column("", "Point of the design, from 1", "integer")} | keys
     schema |= {key: Column(table[key].unit, table[key].description) for key in design.ranges}

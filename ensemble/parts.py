@@ -108,18 +108,19 @@ def key_columns(study: Study) -> Schema:
     return schema
 
 
+def key_values(study: Study, scenario: int) -> dict[str, Any]:
+    """A scenario's values in the key columns, all but the replicate."""
+    keys, labels = key_columns(study), study.scenario(scenario).labels
+    return {"scenario": scenario} | {k: label(v) if keys[k].kind == "text" else v for k, v in labels.items()}
+
+
 def write_part(folder: Path, staging: Path, study: Study, finished: Sequence[tuple[Unit, dict[str, Rows]]]) -> None:
     units = [unit for unit, _ in finished]
     stem = "_".join(f"s{scenario:06}-r{replicate:07}" for scenario, replicate in (units[0], units[-1]))
     metadata = {"fishevo": json.dumps({"study": study.fingerprint, "units": units})}
     keys = key_columns(study)
-    labels = [
-        {"scenario": number, "replicate": replicate} | study.scenario(number).labels for number, replicate in units
-    ]
-    key_arrays = {
-        key: _arrow_array([label(row[key]) if column.kind == "text" else row[key] for row in labels], column.kind)
-        for key, column in keys.items()
-    }
+    labels = [key_values(study, number) | {"replicate": replicate} for number, replicate in units]
+    key_arrays = {key: _arrow_array([row[key] for row in labels], column.kind) for key, column in keys.items()}
     written = []
     try:
         for name, schema in study.tables.items():

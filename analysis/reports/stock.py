@@ -16,10 +16,10 @@ from fishevo.analysis.summaries import BAND, band
 from fishevo.data.columns import stack
 from fishevo.ensemble.files import write_whole
 from fishevo.ensemble.folder import RULES
-from fishevo.ensemble.parts import arrow_table, key_columns, parquet_bytes
+from fishevo.ensemble.parts import arrow_table, key_columns, key_values, parquet_bytes
 from fishevo.ensemble.result import Result, finished_scenarios, study_of
 from fishevo.numerics.arrays import Array
-from fishevo.scenarios.study import describe, label
+from fishevo.scenarios.study import describe
 
 _INTERVALS = "Means over replicates, with the range of the middle 90% of them."
 
@@ -121,10 +121,7 @@ def _write_measures(result: Result, measured: list[Rule]) -> None:
     study, pieces = study_of(result), []
     schema = key_columns(study) | rules.SCHEMA
     for rule in measured:
-        labels = {"scenario": rule.scenario} | study.scenario(rule.scenario).labels
-        keys = {
-            k: np.full(rule.replicates.size, label(v) if schema[k].kind == "text" else v) for k, v in labels.items()
-        }
+        keys = {key: np.full(rule.replicates.size, value) for key, value in key_values(study, rule.scenario).items()}
         pieces.append(keys | {"replicate": rule.replicates} | rule.measures)
     write_whole(result.path / RULES, parquet_bytes(arrow_table(schema, stack(pieces, schema))))
 
