@@ -1,18 +1,12 @@
-"""The numba settings that all kernels share, and a compile cache that cannot go stale."""
+"""The numba settings that all kernels share."""
 
-import contextlib
-import functools
-import hashlib
-import os
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+
+from fishevo.numerics.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,54 +17,12 @@ i64: Any = np.int64
 u32: Any = np.uint32
 u64: Any = np.uint64
 
-_FOLDER = Path(__file__).resolve().parent
-_ALWAYS_HASHED = (_FOLDER, _FOLDER.with_name("genetics"))  # kernels call no others outside their own folder
-
-
-@functools.cache
-def _cache_folder(source_folder: Path) -> str | None:
-    """A writable folder named after every source that a kernel may call, or None.
-
-    numba watches only a kernel's own file, so it would miss a change to a kernel called from there.
-    """
-    digest = hashlib.sha256(numba.__version__.encode())
-    for folder in (*_ALWAYS_HASHED, source_folder):
-        for path in sorted(folder.glob("*.py")):
-            digest.update(path.read_bytes())
-    try:
-        root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        cache = Path(root, "fishevo", digest.hexdigest()[:16])
-        cache.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=cache).close()
-    except (OSError, RuntimeError):
-        return None
-    return str(cache)
-
-
-class _QuickCache(FunctionCache):  # type: ignore[misc]
-    """Loads machine code without first loading all of numba's compiler, which would be a quarter of a small run."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with contextlib.suppress(OSError):
-            return self._load_overload(signature, context)
-        return None
-
 
 def _compile(function: Function, *, fastmath: set[str], **options: Any) -> Function:
-    folder = _cache_folder(Path(function.__code__.co_filename).resolve().parent)
-    users_setting = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or users_setting  # read once, by the decorator
-    try:
-        decorate = numba.njit(
-            cache=bool(folder), nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True, **options
-        )
-        dispatcher = decorate(function)
-        if type(getattr(dispatcher, "_cache", None)) is FunctionCache and hasattr(FunctionCache, "_load_overload"):
-            dispatcher._cache.__class__ = _QuickCache
-        return cast(Function, dispatcher)
-    finally:
-        numba.config.CACHE_DIR = users_setting
+    decorate = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True, **options)
+    dispatcher = decorate(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
 
 
 def compiled(function: Function) -> Function:
