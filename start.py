@@ -5,6 +5,7 @@ It needs only Python. Whatever follows `start.py` goes to the `fishevo` command,
 
 import hashlib
 import os
+import signal
 import subprocess
 import sys
 import venv
@@ -37,12 +38,19 @@ def install(extras):
         "--quiet",
         "--disable-pip-version-check",
         "--no-compile",
+        "--prefer-binary",  # an older wheel over a newer release that would need a compiler
         "--editable",
         target,
     ]
     if subprocess.call(pip, cwd=ROOT, stdout=sys.stderr):
         sys.exit("The installation failed; pip's message is above.")
     stamp.write_text(" ".join({project, *extras} | (installed if project in installed else set())))
+
+
+def wait_for(command):
+    """Ctrl-C reaches both processes. Here it must do nothing, or the run would be killed while it saves."""
+    signal.signal(signal.SIGINT, lambda number, frame: None)  # unlike SIG_IGN, a handler is not inherited
+    return subprocess.call(command)
 
 
 def main(arguments):
@@ -58,7 +66,7 @@ def main(arguments):
         command = ["fishevo", *arguments]
     command = [str(PYTHON), "-P", "-m", *command]
     if os.name == "nt":
-        sys.exit(subprocess.call(command))
+        sys.exit(wait_for(command))
     os.execv(PYTHON, command)  # so that signals reach fishevo itself
 
 

@@ -1,5 +1,6 @@
 """The array engine as an object that can be stepped, changed in mid-run and handed a population."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from fishevo.agents.life_history import founders, life_history, weight
 from fishevo.agents.population import Population
 from fishevo.agents.records import YEAR_ROW, Records, new_records
 from fishevo.agents.year import ALIVE, STATUS, advance
+from fishevo.data.arguments import whole_number
 from fishevo.data.errors import InputError, SimulationError
 from fishevo.genetics.genome import pack, unpack, word_count
 from fishevo.numerics.arrays import Array
@@ -20,6 +22,7 @@ from fishevo.numerics.seeds import named_seed
 
 _FIXED_KEYS = ("loci", "max_age", "weight_scale", "weight_exponent")  # these shape the stored columns
 _HEADROOM = 2
+_MOST_YEARS = 10**9
 
 
 class ArrayEngine:
@@ -31,20 +34,26 @@ class ArrayEngine:
     def __init__(
         self,
         *,
-        rng: int | None = None,
+        rng: settings.Rng = None,
         population: Population | None = None,
         model: str = "vendace",
         **parameters: Any,
     ) -> None:
-        self._model = model
+        self._model, seed = model, parameters.pop("seed", None)
         self.parameters = settings.resolved(model, parameters)
         year = -self.parameters["burn_in"] if population is None else population.year
-        self._environment_rng = np.random.default_rng(named_seed(rng, "environment", year))
-        self._stream = new_stream(named_seed(rng, "fish", year))
+        seed = settings.seed_from(rng, seed)
+        self._environment_rng = np.random.default_rng(named_seed(seed, "environment", year))
+        self._stream = new_stream(named_seed(seed, "fish", year))
         if population is None:
-            population = founders(self.parameters, np.random.default_rng(named_seed(rng, "founders", year)))
+            population = founders(self.parameters, np.random.default_rng(named_seed(seed, "founders", year)))
         population.check(self.parameters)
         self._load(population)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Copying and pickling part the two views of the fish, and a shallow copy would share its arrays."""
+        self.__dict__ = copy.deepcopy(state)
+        self._fish = self._fish._replace(reals=self._fish.words.view(np.float32))
 
     @property
     def year(self) -> int:
@@ -70,8 +79,7 @@ class ArrayEngine:
 
     def advance(self, years: int = 1) -> Array:
         """Simulate some years. Returns their rows of the `years` table, as a structured array."""
-        if years < 0:
-            raise InputError(f"years = {years} is not allowed: the engine cannot go back.")
+        years = whole_number("years", years, 0, _MOST_YEARS)
         records = new_records(self.parameters, self.year + 1, years)
         self.record_until(self.year + years, records)
         return records.years

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fishevo.data.errors import InputError
+from fishevo.agents.settings import require_series_to
 from fishevo.data.parameters import Values
 from fishevo.numerics.arrays import Array
 
@@ -26,7 +26,6 @@ def multipliers(
             path.append(noise)
         result *= np.exp(sd * np.array(path) - sd**2 / 2)
     if (series := values["environment_series"]) and years.size:
-        if years[-1] > len(series):
-            raise InputError(f"The environment series ends with year {len(series)}, before year {years[-1]}.")
+        require_series_to(values, years[-1])
         result[years > 0] *= np.array(series)[years[years > 0] - 1]
     return result, noise

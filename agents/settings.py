@@ -1,12 +1,16 @@
 """The vendace and stock models' parameter values: the checks that span keys, and the fishing periods they describe."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
+import numpy as np
+
+from fishevo.data.arguments import plain
 from fishevo.data.errors import InputError
 from fishevo.data.parameters import Values, require_order, require_within_run, resolve
 from fishevo.data.schedule import check_schedule, fishing_periods
 
+Rng: TypeAlias = "int | np.integer[Any] | np.random.Generator | np.random.BitGenerator | np.random.SeedSequence | None"
 MAX_FISH = 100_000_000
 GENE_POOL_SHARE = 0.25
 """With evolution off, genes come from the youngest age classes that make up this share: older fish are selected."""
@@ -23,6 +27,22 @@ def resolved(model: str, given: Mapping[str, Any]) -> Values:
         raise InputError("environment_file is read by studies only; give an engine environment_series instead.")
     check(values)
     return values
+
+
+def seed_from(rng: Rng, seed: Rng = None) -> int | list[int] | None:
+    """From anything that NumPy or Mesa takes as `rng`. A generator is drawn from, so that its next use differs."""
+    if rng is not None and seed is not None:
+        raise InputError("Give rng or seed, not both.")
+    given: Any = seed if rng is None else rng
+    if isinstance(given, np.random.RandomState):
+        given = given.randint(2**31, size=4)
+    elif isinstance(given, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+        given = np.random.default_rng(given).integers(2**63, size=2)
+    given = plain(given)
+    words = given if isinstance(given, list) else [given]
+    if given is not None and not all(isinstance(word, int) and word >= 0 for word in words):
+        raise InputError(f"rng = {given!r:.80} is not allowed: it must be a whole number from 0, or a NumPy Generator.")
+    return given  # type: ignore[no-any-return]
 
 
 def trawl_curve(period: Values) -> tuple[float, float]:
@@ -42,6 +62,12 @@ def linf_class_count(values: Values) -> int:
     reach = values["linf_per_allele"] * (values["loci"] + _NORMAL_REACH * values["environmental_sd"])
     largest = max(values["linf_midpoint"] + reach, values["length_at_birth"] + values["linf_margin"])
     return int(largest / values["linf_class_width"]) + 2
+
+
+def require_series_to(values: Values, year: int) -> None:
+    """For an engine that is stepped by hand, which may go past `years`."""
+    if year > (length := len(values["environment_series"])):
+        raise InputError(f"The environment series ends with year {length}, before year {year}.")
 
 
 def check(values: Values) -> None:

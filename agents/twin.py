@@ -12,7 +12,9 @@ import mesa
 import numpy as np
 
 from fishevo.agents import settings, twin_census
+from fishevo.agents.mesa_support import PortableModel, row_collector
 from fishevo.agents.population import Population
+from fishevo.agents.records import TABLES
 from fishevo.data.parameters import Values
 from fishevo.data.schedule import fishing_periods, period_in
 from fishevo.numerics.seeds import named_seed
@@ -118,10 +120,11 @@ class Fish(mesa.Agent):  # type: ignore[misc]
             self.model.fish_class(self.model, self.model.inherit(self, father))
 
 
-class VendaceModel(mesa.Model):  # type: ignore[misc]
+class VendaceModel(PortableModel):
     """A population of `fish_class` agents. Keywords are the model's parameters, and one step is one year.
 
-    A new population stands at year −burn_in. `datacollector` holds the `years` table from year 1 on.
+    A new population stands at year −burn_in. `datacollector` holds the `years` table from year 1 on, and
+    `run_model` goes on to the year `years`.
     """
 
     fish_class: ClassVar[type[Fish]] = Fish
@@ -129,12 +132,19 @@ class VendaceModel(mesa.Model):  # type: ignore[misc]
     """Name and unit of each number that a subclass's `census` adds to the `years` table."""
 
     def __init__(
-        self, *, rng: int | None = None, population: Population | None = None, model: str = "vendace", **parameters: Any
+        self,
+        *,
+        rng: settings.Rng = None,
+        population: Population | None = None,
+        model: str = "vendace",
+        **parameters: Any,
     ) -> None:
+        seed = settings.seed_from(rng, parameters.pop("seed", None))
         self.parameters = settings.resolved(model, parameters)
         self.year: int = -self.parameters["burn_in"] if population is None else population.year
-        super().__init__(rng=int(named_seed(rng, "agents", self.year).generate_state(1, np.uint64)[0]))
-        self.environment_rng = np.random.default_rng(named_seed(rng, "environment", self.year))
+        super().__init__(rng=int(named_seed(seed, "agents", self.year).generate_state(1, np.uint64)[0]))
+        self.running = self.year < self.parameters["years"]
+        self.environment_rng = np.random.default_rng(named_seed(seed, "environment", self.year))
         self.noise: float | None = None
         self.gene_pool: list[Genotype] | None = None
         self.period: Values | None = None
@@ -147,7 +157,7 @@ class VendaceModel(mesa.Model):  # type: ignore[misc]
             self.found()
         else:
             twin_census.take_over(self, population)
-        self.datacollector = twin_census.collector(self)
+        self.datacollector = row_collector([*TABLES["years"], *self.extra_columns], self.year)
 
     def found(self) -> None:
         """The first fish: immature, at the lengths that unslowed growth gives."""
@@ -166,6 +176,8 @@ class VendaceModel(mesa.Model):  # type: ignore[misc]
             young = max(ages[: math.ceil(len(ages) * settings.GENE_POOL_SHARE)], default=0)
             self.gene_pool = [fish.genotype for fish in self.agents if fish.age <= young]
         self.year += 1
+        if self.year == p["years"]:
+            self.running = False
         self.tally, self.dead = Counter(), []
         biomass = self.biomass()
         self.period, self.fishing_mortality = self.fishing()
@@ -213,6 +225,7 @@ class VendaceModel(mesa.Model):  # type: ignore[misc]
             self.noise = draw if self.noise is None else memory * self.noise + math.sqrt(1 - memory**2) * draw
             multiplier *= math.exp(p["noise_sd"] * self.noise - p["noise_sd"] ** 2 / 2)
         if p["environment_series"] and self.year > 0:
+            settings.require_series_to(p, self.year)
             multiplier *= p["environment_series"][self.year - 1]
         return multiplier
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-import mesa
 import numpy as np
 
 from fishevo.agents.population import Population
@@ -60,11 +59,6 @@ def year_row(model: "VendaceModel") -> dict[str, float]:
         "generation_time": model.tally["mothers_ages"] / births if births else math.nan,
         "applied_fishing_mortality": model.fishing_mortality,
     }
-
-
-def collector(model: "VendaceModel") -> Any:
-    names = [*TABLES["years"], *model.extra_columns]
-    return mesa.DataCollector(model_reporters={name: lambda m, name=name: m.row.get(name) for name in names})
 
 
 def record(model: "VendaceModel", records: Records) -> None:

@@ -1,17 +1,19 @@
 """One replicate of the vendace or stock model, on the engine that the study asks for."""
 
+import gc
 import math
 from typing import Any
 
 import numpy as np
 
 from fishevo.agents import settings
+from fishevo.agents.doubts import doubts as scenario_doubts
 from fishevo.agents.life_history import weight
 from fishevo.agents.records import TABLES, Records, as_tables, fish_rows, new_records
 from fishevo.data.columns import Column, Progress, Rows, Schema, stack
 from fishevo.data.parameters import Values
 
-check = settings.check
+check, doubts = settings.check, scenario_doubts
 _YEARS_PER_CALL = 400  # between two reports of progress, at the vendace study's size
 _FISH_PER_CALL = 10_000
 
@@ -38,6 +40,7 @@ def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
         extinction_year = _on_arrays(arguments, values["years"], records, fish, progress).extinction_year
     else:
         extinction_year, extra = _on_mesa(values.get("mesa_model"), arguments, records, fish, progress)
+        gc.collect()  # a model and its fish hold each other
     result = as_tables(records)
     result["years"] |= extra
     result["outcomes"] = {"extinction_year": [math.nan if extinction_year is None else extinction_year]}
@@ -89,5 +92,4 @@ def _on_mesa(
         if model.year in arguments["record_fish"]:
             fish.append(fish_rows(model.population(), np.array(model.agents.get("weight"))))
         progress(_share_done(arguments, model.year))
-    model.remove_all_agents()  # Mesa 3.3 keeps every model alive, and would keep its fish
     return extinction_year, {name: model.datacollector.model_vars[name] for name in model.extra_columns}

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fishevo.analysis.advice import advice, findings
 from fishevo.analysis.page import Block, Chart, Note, Table, write_page
 from fishevo.analysis.plots import facets, thinned, varied_keys
 from fishevo.analysis.summaries import BAND_CAPTION, Band, band, by_replicate, columns_of
@@ -40,6 +41,8 @@ def _blocks(result: Result) -> Iterator[Block]:
     study = study_of(result)
     if message := shortfall(result):
         yield Note("This run is unfinished", message.replace(f" in {result.path}", ""), warning=True)
+    if warnings := advice(study) + findings(result):
+        yield Note("Check this study", "\n\n".join(warnings), warning=True)
     yield from _extinctions(result)
     yield from importlib.import_module(f"fishevo.analysis.reports.{study.model}").blocks(result)
     yield parameter_table(study)
@@ -89,8 +92,8 @@ def parameter_table(study: Study) -> Table:
     rows, values = [], study.resolved()["parameters"]
     for key, parameter in parameters.table(study.model).items():
         shown = label(study.sweep.get(key, values.get(key, "by variant")))
-        if any(key in case for case in study.cases.values()):
-            shown = "; ".join(f"{name}: {label(case[key])}" for name, case in study.cases.items() if key in case)
+        if own := [f"{name}: {label(case[key])}" for name, case in study.cases.items() if key in case]:
+            shown = "; ".join([shown] * (len(own) < len(study.cases)) + own)
         shown = shown if len(shown) < 300 else f"{shown[:300]}…"
         rows.append((key, parameter.symbol, shown, parameter.unit, *study.origin(key), parameter.description))
     return Table("Parameters", _STATUS_CAPTION, ("Key", "Symbol", "Value", "Unit", "Status", "Source", "Meaning"), rows)

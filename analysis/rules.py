@@ -10,7 +10,7 @@ from fishevo.analysis.summaries import by_replicate, columns_of, nulls_expected,
 from fishevo.data import parameters
 from fishevo.data.columns import Column, Rows, Schema
 from fishevo.data.parameters import Values
-from fishevo.data.schedule import fishing_periods
+from fishevo.data.schedule import fished_periods
 from fishevo.ensemble.result import Result, finished_scenarios, study_of
 from fishevo.numerics.arrays import Array
 
@@ -44,7 +44,7 @@ class Rule(NamedTuple):
 
 
 def fished_span(values: Values) -> tuple[int, int] | None:
-    fished = [p for p in fishing_periods(values) if p["fishing_mortality"] > 0 and p["start"] <= values["years"]]
+    fished = fished_periods(values, "fishing_mortality")
     return (fished[0]["start"], min(fished[-1]["end"], values["years"])) if fished else None
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fishevo.analysis.advice import advice
 from fishevo.analysis.page import Block, Chart, Note, Table, write_page
 from fishevo.analysis.plots import PALETTE, panels, titled
 from fishevo.analysis.summaries import by_replicate, columns_of, nulls_expected, window_mean
@@ -19,7 +20,9 @@ from fishevo.ensemble.folder import remove_report, require_own_folder
 from fishevo.ensemble.parts import arrow_table, key_columns, key_values, parquet_bytes
 from fishevo.ensemble.result import Result
 from fishevo.numerics.arrays import Array
+from fishevo.scenarios.doubts import idle_keys, idle_messages
 from fishevo.scenarios.models import MODELS
+from fishevo.scenarios.overrides import closed_cases
 from fishevo.scenarios.reading import read_study
 from fishevo.scenarios.study import FORMAT, MAX_SCENARIOS, Study
 
@@ -63,18 +66,24 @@ def _problem(ranges: dict[str, tuple[float, float]]) -> dict[str, Any]:
 
 
 def _ranges(study: Study, varied: Sequence[str], spread: float) -> dict[str, tuple[float, float]]:
-    """By default the calibrated values, or where there are none every non-zero number that describes the system."""
-    table, values = parameters.table(study.model), study.scenario(1).values
+    """By default the calibrated values, or where there are none every non-zero number that bears on the system."""
+    table, closed = parameters.table(study.model), {*closed_cases(study)}
+    values = study.scenario(1).values | study.parameters
     free = [
         key
         for key, item in table.items()
         if item.kind == "real" and values[key] and item.status != "setting" and study.origin(key)[0] != "varied"
     ]
+    idle = idle_keys(study, free)
+    free = [key for key in free if key not in idle]
     ranges = {}
     for text in varied or [key for key in free if table[key].status == "calibrated"] or free:
         key, equals, bounds = (part.strip() for part in text.partition("="))
         parameter = parameters.lookup(study.model, key)
-        if parameter.kind not in ("real", "integer") or study.origin(key)[0] == "varied":
+        setters = {name for name, case in study.cases.items() if key in case}
+        if key == MODELS[study.model].effort and setters and setters <= closed:
+            values[key] = study.parameters.get(key, parameter.value)
+        elif parameter.kind not in ("real", "integer") or study.origin(key)[0] == "varied":
             raise InputError(
                 f"--vary {key} is not allowed: it must be a number that the study neither sweeps nor sets by case."
             )
@@ -117,13 +126,18 @@ def make_design(base: Study, method: str, varied: Sequence[str], spread: float, 
     whole = [parameters.table(base.model)[key].kind == "integer" for key in ranges]
     rows = [dict(zip(ranges, row, strict=True)) for row in np.where(whole, points.round(), points).tolist()]
     cases = {
-        f"{name} {index}".strip(): case | row
+        f"{name} {index}".strip(): row | case  # an unfished control stays so
         for index, row in enumerate(rows, 1)
         for name, case in (base.cases or {"": {}}).items()
     }
     document = base.resolved() | {"cases": cases}
     document["parameters"] = {key: value for key, value in document["parameters"].items() if key not in ranges}
     return Design(base, method, ranges, points, read_study(document))
+
+
+def design_advice(design: Design) -> list[str]:
+    idle = idle_keys(design.study, design.ranges)
+    return advice(design.base) + idle_messages({(key, None): [reason] for key, reason in idle.items()})
 
 
 def parse_responses(study: Study, texts: Sequence[str]) -> list[Response]:

@@ -4,7 +4,6 @@ import importlib
 import os
 import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fishevo.data.errors import InputError, SimulationError
@@ -44,18 +43,23 @@ def run(
             last as long as the result, and no report is made.
         replicates: Replaces the study's number of replicates.
         seed: Replaces the study's seed.
-        parameters: Replace the study's values. A list for a key that takes one value sweeps it.
+        parameters: Replace the study's values. A list for a key that takes one value sweeps it. A case without
+            fishing stays unfished.
         workers: How many replicates run at once; by default one per CPU.
         client: A dask.distributed client to run the replicates on.
         mesa_model: A subclass of `fishevo.agents.VendaceModel` to run in place of the built-in model.
         overwrite: Replace a run that `out` holds.
         report: Write report.html and its figures.
 
+    Warns:
+        UserWarning: If the study cannot mean what it says, as when a key that it sets has no effect.
+
     Raises:
         InputError: Before any work, if the study or the folder cannot be used.
         SimulationError: If no replicate succeeded. If only some failed, an UnfinishedRunWarning says so.
     """
-    from fishevo.analysis.advice import advice
+    from fishevo.analysis.advice import advice, findings, stale_export
+    from fishevo.data.arguments import user_path
     from fishevo.ensemble import result as results
     from fishevo.ensemble.runner import run_study
     from fishevo.scenarios.reading import read_study
@@ -66,10 +70,12 @@ def run(
     if out is None:
         result = results.run_temporary(checked, workers=workers, client=client)
     else:
-        run_study(checked, Path(out), workers=workers, client=client, overwrite=overwrite)
+        run_study(checked, user_path(out), workers=workers, client=client, overwrite=overwrite)
         result = results.Result(out)
     if not results.finished_scenarios(result):
         results.require_no_failures(result)
+    for message in findings(result) + stale_export(result):
+        warnings.warn(message, stacklevel=2)
     if out is not None and report:
         from fishevo.analysis.report import write_report
 
@@ -79,9 +85,11 @@ def run(
 
 def load(path: str | os.PathLike[str]) -> "Result":
     """Open a result folder. An UnfinishedRunWarning says if replicates are missing, failed or damaged."""
-    from fishevo.ensemble.result import Result
+    from fishevo.ensemble.result import Result, mixture
 
-    return _with_warning(Result(path))
+    if message := mixture(result := Result(path)):
+        warnings.warn(message, stacklevel=2)
+    return _with_warning(result)
 
 
 def _with_warning(result: "Result") -> "Result":

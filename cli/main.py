@@ -10,7 +10,8 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from fishevo.data.errors import InputError, SimulationError, suggestion
+from fishevo.data.arguments import user_path
+from fishevo.data.errors import InputError, SimulationError, printable, suggestion
 
 app = typer.Typer(
     help="Simulate fish ecology and evolution: study file → replicates → Parquet → report.",
@@ -21,8 +22,10 @@ app = typer.Typer(
 )
 
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A bundled study, a TOML file or a manifest.json.")]
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]
-Out = Annotated[Path | None, typer.Option(help="The result folder. [default: under results/]")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", parser=user_path, help="A result folder.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", parser=user_path, help="The result folder. [default: under results/]")
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set a parameter; a [list] sweeps it. Repeatable."),
@@ -83,7 +86,8 @@ def run(
     """Run a study, or go on with one that was stopped."""
     from fishevo.cli import running
     from fishevo.ensemble.folder import Shard
-    from fishevo.scenarios.reading import parse_settings, read_study
+    from fishevo.scenarios.overrides import parse_settings
+    from fishevo.scenarios.reading import read_study
 
     share = Shard.parse(shard)
     checked = read_study(study, replicates=replicates, seed=seed, overrides=parse_settings(settings or []))
@@ -97,7 +101,8 @@ def run(
 def list_studies() -> None:
     """List the bundled studies."""
     from fishevo.cli.output import print_table
-    from fishevo.scenarios.reading import bundled, read_study
+    from fishevo.scenarios.documents import bundled
+    from fishevo.scenarios.reading import read_study
 
     studies = {name: read_study(path, check=False) for name, path in bundled().items()}
     rows = [(name, s.model, f"{s.scenario_count} × {s.replicates}", s.title) for name, s in studies.items()]
@@ -107,11 +112,14 @@ def list_studies() -> None:
 @app.command()
 def show(study: StudyName, settings: Settings = None) -> None:
     """Print a complete, commented study file to edit."""
-    from fishevo.scenarios.reading import parse_settings, read_study
+    from fishevo.cli.output import warn
+    from fishevo.scenarios.overrides import parse_settings
+    from fishevo.scenarios.reading import read_study
     from fishevo.scenarios.writing import as_toml
 
-    text = as_toml(read_study(study, overrides=parse_settings(settings or []), check=False))
-    sys.stdout.buffer.write(text.encode())  # TOML is UTF-8, whatever the terminal's code page
+    checked = read_study(study, overrides=parse_settings(settings or []), check=False)
+    warn(checked.notes)
+    sys.stdout.buffer.write(as_toml(checked).encode())  # TOML is UTF-8, whatever the terminal's code page
 
 
 @app.command()
@@ -125,15 +133,18 @@ def report(folder: Folder) -> None:
 @app.command()
 def export(
     folder: Folder,
-    out: Annotated[Path | None, typer.Option(help="The folder for the CSV files. [default: DIR/csv]")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", parser=user_path, help="The folder for the CSV files. [default: DIR/csv]"),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a result folder's tables as CSV."""
     from fishevo.cli.output import say
     from fishevo.cli.running import opened
-    from fishevo.ensemble.export import export_csv
+    from fishevo.ensemble.export import CSV, export_csv
 
-    say("\n".join(map(str, export_csv(opened(folder), out or folder / "csv", overwrite))))
+    say("\n".join(map(str, export_csv(opened(folder), out or folder / CSV, overwrite))))
 
 
 @app.command()
@@ -169,14 +180,14 @@ def compare(
 ) -> None:
     """Test a model's two implementations against each other."""
     from fishevo.analysis import comparison
-    from fishevo.cli.output import console, print_table, say
-    from fishevo.scenarios.reading import parse_settings
+    from fishevo.cli.output import console, print_table, say, warn
+    from fishevo.scenarios.overrides import parse_settings
 
     out, overrides = out or _default_out(model, "-comparison"), parse_settings(settings or [])
+    study = comparison.compared_study(model, overrides, replicates=replicates, seed=seed)
+    warn(comparison.comparison_advice(study))
     with console(stderr=True).status("Running both implementations …"):
-        found = comparison.compare(
-            model, out, overrides, overwrite=overwrite, workers=workers, replicates=replicates, seed=seed
-        )
+        found = comparison.compare(study, out, overwrite=overwrite, workers=workers)
     print_table(found.summary, ("Test", "Measured", "Required", "Verdict"), found.verdicts)
     say(f"Report and tables: {out / 'report.html'}")
     raise typer.Exit(int(any(row.verdict == comparison.FAIL for row in found.verdicts)))
@@ -184,18 +195,29 @@ def compare(
 
 @app.command()
 def fit(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Lengths at age, as CSV, TSV or xlsx.")],
-    age: Annotated[str | None, _column("Age in years. [default: found by its name]")] = None,
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", parser=user_path, help="Lengths at age, as CSV, TSV or xlsx.")
+    ],
+    age: Annotated[str | None, _column("Age. [default: found by its name]")] = None,
     length: Annotated[str | None, _column("Length. [default: found by its name]")] = None,
     fish_id: Annotated[str | None, _column("The fish, where each has several lengths.", "--id")] = None,
     weight: Annotated[str | None, _column("Weight, for the length–weight relation.")] = None,
+    count: Annotated[
+        str | None, _column("How many fish a row stands for, or none. [default: found by its name]")
+    ] = None,
     where: Annotated[list[str] | None, typer.Option(metavar="COL=VALUE", help="Keep these rows. Repeatable.")] = None,
-    length_unit: Annotated[str | None, typer.Option(metavar="mm|cm", help="Unless the header names it.")] = None,
-    weight_unit: Annotated[str | None, typer.Option(metavar="g|kg|lb", help="Unless the header names it.")] = None,
+    pool: Annotated[bool, typer.Option("--pool", help="Fit one curve to several species.")] = False,
+    linf: Annotated[float | None, typer.Option(help="A known L∞, in the file's unit, to fit k and t0 to.")] = None,
+    age_unit: Annotated[
+        str | None, typer.Option(metavar="years|months|weeks|days", help="Unless the header names it. [default: years]")
+    ] = None,
+    length_unit: Annotated[str | None, typer.Option(metavar="mm|cm|m|in", help="Unless the header names it.")] = None,
+    weight_unit: Annotated[str | None, typer.Option(metavar="g|kg|lb|oz", help="Unless the header names it.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The worksheet, where several fit.")] = None,
     decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, where it is unclear.")] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="STUDY.toml", help="Write a study, and its figure beside it.")
+        Path | None,
+        typer.Option(metavar="STUDY.toml", parser=user_path, help="Write a study, and its figure beside it."),
     ] = None,
     reproductive_rate: Annotated[float, typer.Option(help="Daughters per daughter at low density.")] = 5.0,
     heritability: Annotated[float, typer.Option(help="Of L∞.")] = 0.25,
@@ -206,16 +228,13 @@ def fit(
 ) -> None:
     """Fit growth to lengths at age, and write a study of your own stock."""
     from fishevo.analysis.fitting.sample import Columns
+    from fishevo.analysis.fitting.stock import Biology
     from fishevo.cli import fitting
 
-    columns = Columns(age, length, fish_id, weight, tuple(where or ()), length_unit, weight_unit, sheet, decimal)
-    biology = {
-        "reproductive_rate": reproductive_rate,
-        "heritability": heritability,
-        "max_age": max_age,
-        "natural_mortality": natural_mortality,
-    }
-    fitting.fit(file, columns, biology, out, as_json, overwrite)
+    units = age_unit, length_unit, weight_unit
+    columns = Columns(age, length, fish_id, weight, count, tuple(where or ()), pool, *units, sheet, decimal)
+    biology = Biology(reproductive_rate, heritability, max_age, natural_mortality)
+    fitting.fit(file, columns, linf, biology, out, as_json, overwrite)
 
 
 @app.command()
@@ -242,9 +261,11 @@ def sensitivity(
     """Rank a study's parameters by their effect on its results."""
     from fishevo.analysis import sensitivity as analysis
     from fishevo.cli import running
+    from fishevo.cli.output import warn
     from fishevo.ensemble.folder import Shard
     from fishevo.ensemble.result import Result
-    from fishevo.scenarios.reading import parse_settings, read_study
+    from fishevo.scenarios.overrides import parse_settings
+    from fishevo.scenarios.reading import read_study
 
     base = read_study(study, replicates=replicates, seed=seed, overrides=parse_settings(settings or []))
     base = dataclasses.replace(base, replicates=replicates or min(base.replicates, 2))
@@ -253,6 +274,7 @@ def sensitivity(
         analysis.make_design(base, method, vary or [], spread, samples),
         out or _default_out(study, "-sensitivity"),
     )
+    warn(analysis.design_advice(design))
     analysis.claim_folder(out, overwrite)
     if running.work(
         design.study, out / analysis.RUNS, workers=workers, shard=Shard(), scheduler=None, overwrite=overwrite
@@ -288,8 +310,12 @@ def _interrupt(number: int, frame: object) -> NoReturn:
     raise _Stopped(number)
 
 
-def _fail(message: object, status: int) -> NoReturn:
-    print(message, file=sys.stderr)
+def _notes(error: BaseException) -> str:
+    return "".join(f" {note}" for note in getattr(error, "__notes__", ()))
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(printable(message), file=sys.stderr)
     sys.exit(status)
 
 
@@ -301,8 +327,6 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     signal.signal(signal.SIGINT, _interrupt)
     signal.signal(signal.SIGTERM, _interrupt)
-    resumes = sys.argv[1:2] in (["run"], ["sensitivity"])
-    kept = " Finished replicates are kept: the same command goes on from them." * resumes
     try:
         app(prog_name="fishevo")
     except InputError as error:
@@ -310,9 +334,9 @@ def main() -> None:
     except SimulationError as error:
         _fail(f"Error: {error}", 1)
     except OSError as error:
-        _fail(f"Error: {error}.{kept}", 1)
+        _fail(f"Error: {error}.{_notes(error)}", 1)
     except _Stopped as stop:
-        print(f"\nStopped.{kept}", file=sys.stderr, flush=True)
+        print(f"\nStopped.{_notes(stop)}", file=sys.stderr, flush=True)
         os._exit(128 + stop.args[0])  # a thread in the middle of compiling would hold up an ordinary exit
     finally:
         gc.freeze()  # spares a last collection at exit

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from rich import box
@@ -10,6 +10,8 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
+
+from fishevo.data.errors import printable
 
 _LOG_SECONDS = 10
 
@@ -22,16 +24,20 @@ def console(*, stderr: bool = False) -> Console:
 
 
 def say(text: str, *, stderr: bool = False) -> None:
-    printable = "".join(character if character.isprintable() or character in "\n\t" else "?" for character in text)
-    console(stderr=stderr).print(printable, soft_wrap=True)
+    console(stderr=stderr).print(printable(text), soft_wrap=True)
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        say(f"Warning: {message}", stderr=True)
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], *, lines: bool = False) -> None:
     table = Table(box=box.HORIZONTALS if lines else box.SIMPLE_HEAD, show_lines=lines, pad_edge=False)
     for name in header:
-        table.add_column(Text(name), overflow="fold")
+        table.add_column(Text(printable(name)), overflow="fold")
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*(Text(printable(text)) for text in row))
     if title:
         say(title)
     console().print(table)

@@ -5,11 +5,13 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fishevo.analysis.advice import advice
+from fishevo.analysis.advice import advice, findings, stale_export
 from fishevo.analysis.summaries import by_replicate, columns_of, mean
-from fishevo.cli.output import duration, print_table, progress, say, size
+from fishevo.cli.output import duration, print_table, progress, say, size, warn
+from fishevo.data.errors import InputError, SimulationError
 from fishevo.ensemble.folder import REPORT, Shard
-from fishevo.ensemble.result import Result, finished_scenarios, shortfall, study_of
+from fishevo.ensemble.parts import part_files
+from fishevo.ensemble.result import Result, finished_scenarios, mixture, shortfall, study_of
 from fishevo.ensemble.runner import Summary, run_study
 from fishevo.ensemble.workers import connect, worker_count
 from fishevo.scenarios.models import MODELS
@@ -25,23 +27,28 @@ def work(study: Study, out: Path, *, workers: int | None, shard: Shard, schedule
     """Run the replicates under a progress bar. Returns how many failed."""
     started, workers = time.monotonic(), worker_count(workers)
     with connect(scheduler) if scheduler else contextlib.nullcontext() as client, progress() as watcher:
-        summary = run_study(
-            study, out, workers=workers, client=client, shard=shard, overwrite=overwrite, watcher=watcher
-        )
+        try:
+            summary = run_study(
+                study, out, workers=workers, client=client, shard=shard, overwrite=overwrite, watcher=watcher
+            )
+        except BaseException as error:
+            if not isinstance(error, InputError | SimulationError) and part_files(out, ["outcomes"]):
+                error.add_note("Finished replicates are kept: the same command goes on from them.")
+            raise
     _say_work(study, summary, time.monotonic() - started)
     return len(summary.failures)
 
 
 def run(study: Study, out: Path, *, shard: Shard, report: bool, **options: Any) -> int:
     """Returns the exit status."""
-    for warning in advice(study):
-        say(f"Warning: {warning}", stderr=True)
+    warn(advice(study))
     failed = work(study, out, shard=shard, **options)
     result = Result(out)
     if finished_scenarios(result) and (result.complete or shard.of == 1):
         _say_headline(result)
         if report:
             write_report(result, out)
+    warn(findings(result) + stale_export(result))
     if message := shortfall(result):
         say(message if shard.of == 1 else f"Shard {shard.number}/{shard.of} has ended; the run is still unfinished.")
     say(f"Tables: {', '.join(str(out / name) for name in result.tables)}")
@@ -52,6 +59,7 @@ def opened(folder: Path) -> Result:
     result = Result(folder)
     if message := shortfall(result):
         say(message, stderr=True)
+    warn(filter(None, [mixture(result)]))
     return result
 
 
@@ -97,6 +105,7 @@ def _say_headline(result: Result) -> None:
 def dry_run(study: Study, workers: int | None, shard: Shard) -> None:
     from fishevo.ensemble.estimate import estimate
 
+    warn(advice(study))
     runs = len(shard.units(study))
     workers = max(1, min(worker_count(workers), runs))
     found = estimate(study, runs, workers)

@@ -1,11 +1,14 @@
 """The errors that fishevo raises on purpose."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class InputError(ValueError):
     """Something the user gave cannot be used. The message names it and says what is allowed."""
+
+    def __init__(self, message: object = "") -> None:
+        super().__init__(printable(str(message)))
 
 
 class SimulationError(RuntimeError):
@@ -19,3 +22,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if close:
         return f"Did you mean {options[close[0]]!r}?"
     return f"Allowed: {', '.join(options.values())}."
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which a user's text could steer a terminal."""
+    return "".join(c if c.isprintable() or c in "\n\t" else " " if c.isspace() else "?" for c in text)
+
+
+def some_of(items: Sequence[object], most: int = 6) -> str:
+    return printable(", ".join(map(str, items[:most]))) + " …" * (len(items) > most)

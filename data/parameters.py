@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from fishevo.data.arguments import plain
 from fishevo.data.errors import InputError, suggestion
 
 Values = dict[str, Any]
@@ -94,13 +95,6 @@ class Parameter:
         above = value > float(low[:-1]) if low.endswith("<") else value >= float(low)
         below = value < float(high[1:]) if high.startswith("<") else value <= float(high)
         return bool(above and below)
-
-
-def plain(value: Any) -> Any:
-    """NumPy values, tuples and ranges as the built-in types that a study file would give."""
-    if isinstance(value, tuple | range):
-        return list(value)
-    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _rows(model: str) -> dict[str, dict[str, str]]:

@@ -11,6 +11,8 @@ import pyarrow.csv
 from fishevo.data.errors import InputError
 from fishevo.ensemble.result import Result, arrow_parts, finished_scenarios
 
+CSV = "csv"
+
 
 def _as_text(table: Any) -> Any:
     """An apostrophe before text that a spreadsheet would run as a formula."""

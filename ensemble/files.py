@@ -1,8 +1,13 @@
-"""Writing a file so that a reader sees all of it or none."""
+"""Files that a reader sees whole or not at all, and folders that last as long as an object."""
 
 import os
+import shutil
+import tempfile
 import uuid
+import weakref
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 
 def write_whole(path: Path, content: bytes | str, staging: Path | None = None) -> None:
@@ -10,7 +15,26 @@ def write_whole(path: Path, content: bytes | str, staging: Path | None = None) -
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = (staging or path.parent) / f".{uuid.uuid4().hex}.part"
     try:
-        temporary.write_bytes(content.encode() if isinstance(content, str) else content)
+        temporary.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
         os.replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _remove(path: Path, owner: int) -> None:
+    if os.getpid() == owner:  # a forked child shares the folder, and must leave it
+        shutil.rmtree(path, ignore_errors=True)
+
+
+class TemporaryFolder:
+    """Removed when the object goes. A pickle of it holds its files, and opens as a new folder."""
+
+    def __init__(self, files: Mapping[str, bytes] | None = None) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="fishevo-"))
+        weakref.finalize(self, _remove, self.path, os.getpid())
+        for name, content in (files or {}).items():
+            write_whole(self.path / name, content)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        files = (path for path in self.path.rglob("*") if path.is_file())
+        return type(self), ({path.relative_to(self.path).as_posix(): path.read_bytes() for path in files},)

@@ -7,13 +7,15 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
-from fishevo.data.errors import InputError
+from fishevo.data.errors import InputError, some_of
+from fishevo.data.parameters import Values
 from fishevo.ensemble import manifest
 from fishevo.ensemble.files import write_whole
 from fishevo.ensemble.parts import Unit, is_part_name, part_files, take_inventory
-from fishevo.scenarios.reading import read_study
+from fishevo.ensemble.platforms import Platform, versions
+from fishevo.scenarios.reading import stored_study
 from fishevo.scenarios.study import Study
 
 REPORT, FIGURES, RULES, WORK = "report.html", "figures", "rules.parquet", ".fishevo"
@@ -53,12 +55,24 @@ class Claim(NamedTuple):
     discarded: int
     """Damaged or incomplete files that were removed."""
 
+    def record_platform(self, platform: Platform) -> None:
+        with _gate(self.folder):
+            stored = manifest.read_manifest(self.folder)
+            if platform not in manifest.recorded_platforms(stored):
+                text = manifest.as_text(manifest.with_platforms(stored, [platform]))
+                write_whole(self.folder / manifest.NAME, text, self.staging)
+
     def record_failures(self, failures: dict[Unit, str]) -> None:
         rows = [{"scenario": s, "replicate": r, "error": error} for (s, r), error in sorted(failures.items())]
         if rows:
             write_whole(self.failures_file, json.dumps(rows, indent=1), self.staging)
         else:
             self.failures_file.unlink(missing_ok=True)
+
+
+def _gate(folder: Path) -> BaseFileLock:
+    """Held by whoever reads the manifest in order to change it."""
+    return FileLock(folder / WORK / "gate.lock", timeout=_GATE_SECONDS)
 
 
 def failure_files(folder: Path) -> list[Path]:
@@ -120,30 +134,40 @@ def require_own_folder(folder: Path, name: str, record: Mapping[str, object], ov
         raise InputError(f"{folder} holds other results. {_ELSEWHERE}")
 
 
+def _require_same_study(folder: Path, stored: Values, study: Study) -> None:
+    """By the stored study as well as by its fingerprint, which an earlier release may have taken from fewer values."""
+    old, new = stored_study(stored["study"]).identity(), study.identity()
+    if (keys := [key for key in old | new if old.get(key) != new.get(key)]) or stored[
+        "fingerprint"
+    ] != study.fingerprint:
+        how = f"it differs in {some_of(keys)}" if keys else "its tables may be older than its manifest"
+        raise InputError(f"{folder} holds a different study ({how}). {_ELSEWHERE}")
+    if (version := stored["versions"]["fishevo"]) != versions()["fishevo"]:
+        raise InputError(f"{folder} was written by fishevo {version}, whose numbers may differ. {_ELSEWHERE}")
+    if (replicates := stored["study"]["replicates"]) > study.replicates:
+        raise InputError(
+            f"{folder} holds a run with replicates = {replicates}, more than the {study.replicates} asked for. "
+            f"Ask for at least {replicates}. {_ELSEWHERE}"
+        )
+
+
 def _adopt(folder: Path, study: Study) -> None:
     """Check that the folder is new or holds this study, and bring its manifest up to date."""
     try:
         stored = manifest.read_manifest(folder)
     except manifest.DamagedManifest:
         present = [name for name in (manifest.NAME, REPORT, *study.tables) if (folder / name).exists()]
-        if present and not take_inventory(folder, list(study.tables), study.fingerprint).parts:
+        inventory = take_inventory(folder, list(study.tables), study.fingerprint)
+        if present and not inventory.parts:
             raise InputError(f"{folder} holds {present[0]}, which is not from this study. {_ELSEWHERE}") from None
+        current = manifest.with_platforms(manifest.new_manifest(study), inventory.platforms)
     else:
-        if stored["fingerprint"] != study.fingerprint:
-            old, new = read_study(stored["study"], check=False).identity(), study.identity()
-            keys = [key for key in old | new if old.get(key) != new.get(key)]
-            raise InputError(f"{folder} holds a different study (it differs in {', '.join(keys[:6])}). {_ELSEWHERE}")
-        if (version := stored["versions"]["fishevo"]) != manifest.versions()["fishevo"]:
-            raise InputError(f"{folder} was written by fishevo {version}, whose numbers may differ. {_ELSEWHERE}")
-        if (replicates := stored["study"]["replicates"]) > study.replicates:
-            raise InputError(
-                f"{folder} holds a run with replicates = {replicates}, more than the {study.replicates} asked for. "
-                f"Ask for at least {replicates}. {_ELSEWHERE}"
-            )
+        _require_same_study(folder, stored, study)
         if stored["study"] == study.resolved():
             return
         remove_report(folder)
-    write_whole(folder / manifest.NAME, manifest.manifest_text(study), folder / WORK)
+        current = stored | {"study": study.resolved()}
+    write_whole(folder / manifest.NAME, manifest.as_text(current), folder / WORK)
 
 
 def _refuse_strays(folder: Path, study: Study) -> None:
@@ -163,17 +187,17 @@ def claim(folder: Path, study: Study, shard: Shard, overwrite: bool) -> Iterator
     with contextlib.ExitStack() as held:
         try:
             (folder / WORK).mkdir(parents=True, exist_ok=True)
-            with FileLock(folder / WORK / "gate.lock", timeout=_GATE_SECONDS):
+            with _gate(folder):
                 _refuse_rivals(folder, lock_file)
                 held.enter_context(FileLock(lock_file, timeout=0))
                 _refuse_strays(folder, study)
                 if overwrite:
                     _clear(folder, study)
                 _adopt(folder, study)
-        except (PermissionError, FileExistsError, NotADirectoryError) as error:
-            raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
-        shutil.rmtree(staging, ignore_errors=True)
-        staging.mkdir()
+            shutil.rmtree(staging, ignore_errors=True)
+            staging.mkdir()
+        except OSError as error:
+            raise InputError(f"Cannot write to {folder}: {error.strerror or error}. Nothing was run.") from None
         held.callback(shutil.rmtree, staging, ignore_errors=True)
         inventory, units = take_inventory(folder, list(study.tables), study.fingerprint), shard.units(study)
         # Other shards' files may look incomplete only because they are being written.

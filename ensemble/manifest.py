@@ -1,44 +1,60 @@
 """manifest.json: enough to read a result folder, and to repeat its run."""
 
 import datetime
-import functools
 import json
 import platform
-from importlib import metadata
+from collections.abc import Iterable
 from pathlib import Path
 
 from fishevo.data.errors import InputError
 from fishevo.data.parameters import Values
-from fishevo.scenarios.reading import require_format
+from fishevo.ensemble import platforms
+from fishevo.ensemble.platforms import Platform
+from fishevo.scenarios.documents import require_format
 from fishevo.scenarios.study import FORMAT, Study
 
 NAME = "manifest.json"
-_LIBRARIES = ("fishevo", "numpy", "numba", "llvmlite", "scipy", "pyarrow", "mesa")
 _KEYS = {"format", "study", "fingerprint", "scenarios", "tables", "versions"}
+_LATER = "later_platforms"
 
 
 class DamagedManifest(InputError):
     """The manifest is missing or cannot be read."""
 
 
-@functools.cache
-def versions() -> dict[str, str]:
-    return {name: metadata.version(name) for name in _LIBRARIES} | {"python": platform.python_version()}
-
-
-def manifest_text(study: Study) -> str:
-    manifest = {
+def new_manifest(study: Study) -> Values:
+    """Its processor is null until a replicate is written: on a cluster, this process computes none."""
+    return {
         "format": FORMAT,
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-        "versions": versions(),
+        "versions": platforms.versions(),
         "machine": platform.machine(),
+        "processor": None,
+        _LATER: [],
         "seed": str(study.seed),
         "fingerprint": study.fingerprint,
         "scenarios": study.scenario_count,
         "tables": list(study.tables),
         "study": study.resolved(),
     }
+
+
+def as_text(manifest: Values) -> str:
     return json.dumps(manifest, indent=1) + "\n"
+
+
+def recorded_platforms(manifest: Values) -> list[Platform]:
+    """All that have computed replicates for the folder, in the order in which they first did."""
+    if manifest.get("processor", "") is None:
+        return []
+    return [{key: manifest[key] for key in platforms.KEYS if key in manifest}, *manifest.get(_LATER, ())]
+
+
+def with_platforms(manifest: Values, more: Iterable[Platform]) -> Values:
+    known = recorded_platforms(manifest)
+    for one in more:
+        known += [one] * (one not in known)
+    return manifest | known[0] | {_LATER: known[1:]} if known else manifest
 
 
 def read_manifest(folder: Path) -> Values:
@@ -47,7 +63,7 @@ def read_manifest(folder: Path) -> Values:
         manifest = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
         raise DamagedManifest(f"{folder} is not a fishevo result folder: it has no {NAME}.") from None
-    except ValueError:
+    except (ValueError, RecursionError):
         manifest = None
     if isinstance(manifest, dict):
         require_format(manifest, folder)

@@ -20,6 +20,7 @@ from fishevo.data import parameters
 from fishevo.data.columns import Column, Rows, Schema, stack
 from fishevo.data.errors import InputError
 from fishevo.ensemble.files import write_whole
+from fishevo.ensemble.platforms import Platform
 from fishevo.numerics.arrays import Array
 from fishevo.scenarios.study import Study, label
 
@@ -28,6 +29,13 @@ Unit = tuple[int, int]
 
 _NAME = re.compile(r"(s(\d+)-r(\d+)_s\d+-r\d+)_([0-9a-f]{8})\.parquet")
 _TYPES = {"real": pa.float64(), "integer": pa.int64(), "boolean": pa.bool_(), "text": pa.string()}
+
+
+class Finished(NamedTuple):
+    """One replicate, as it comes from its worker."""
+
+    tables: dict[str, Rows]
+    platform: Platform
 
 
 class Part(NamedTuple):
@@ -39,10 +47,15 @@ class Inventory(NamedTuple):
     parts: list[Part]
     broken: dict[Path, Unit]
     """Damaged files, and files of parts that are not all there, with the first replicate that each held."""
+    platforms: list[Platform]
 
     @property
     def finished(self) -> set[Unit]:
         return {unit for part in self.parts for unit in part.units}
+
+
+def _distinct(platforms: Iterable[Platform]) -> list[Platform]:
+    return list({json.dumps(one): one for one in platforms}.values())
 
 
 def _arrow_array(values: Any, kind: str) -> Any:
@@ -114,17 +127,18 @@ def key_values(study: Study, scenario: int) -> dict[str, Any]:
     return {"scenario": scenario} | {k: label(v) if keys[k].kind == "text" else v for k, v in labels.items()}
 
 
-def write_part(folder: Path, staging: Path, study: Study, finished: Sequence[tuple[Unit, dict[str, Rows]]]) -> None:
-    units = [unit for unit, _ in finished]
+def write_part(folder: Path, staging: Path, study: Study, finished: Mapping[Unit, Finished]) -> None:
+    units = list(finished)
     stem = "_".join(f"s{scenario:06}-r{replicate:07}" for scenario, replicate in (units[0], units[-1]))
-    metadata = {"fishevo": json.dumps({"study": study.fingerprint, "units": units})}
+    platforms = _distinct(one.platform for one in finished.values())
+    metadata = {"fishevo": json.dumps({"study": study.fingerprint, "units": units, "platforms": platforms})}
     keys = key_columns(study)
     labels = [key_values(study, number) | {"replicate": replicate} for number, replicate in units]
     key_arrays = {key: _arrow_array([row[key] for row in labels], column.kind) for key, column in keys.items()}
     written = []
     try:
         for name, schema in study.tables.items():
-            pieces = [tables.get(name) or {column: [] for column in schema} for _, tables in finished]
+            pieces = [one.tables.get(name) or {column: [] for column in schema} for one in finished.values()]
             lengths = [len(piece[next(iter(schema))]) for piece in pieces]
             owner = _arrow_array(np.repeat(np.arange(len(units)), lengths), "integer")
             columns = {key: array.take(owner) for key, array in key_arrays.items()} | stack(pieces, schema)
@@ -160,6 +174,7 @@ def take_inventory(folder: Path, tables: Sequence[str], fingerprint: str) -> Inv
     """Read every file once, and sort them into whole parts and the rest."""
     groups: dict[tuple[Unit, ...], dict[str, Path]] = defaultdict(dict)
     first_units: dict[Path, Unit] = {}
+    platforms: list[Platform] = []
     for path in part_files(folder, tables):
         _, scenario, replicate, checksum = _NAME.findall(path.name)[0]
         first_units[path] = int(scenario), int(replicate)
@@ -167,6 +182,7 @@ def take_inventory(folder: Path, tables: Sequence[str], fingerprint: str) -> Inv
             if metadata["study"] != fingerprint:
                 raise InputError(f"{path} belongs to another study. Move it away, or choose another folder.")
             groups[tuple(map(tuple, metadata["units"]))][path.parent.name] = path
+            platforms += [one for one in metadata.get("platforms", ()) if one not in platforms]
     parts: list[Part] = []
     seen: set[Unit] = set()
     for units, files in sorted(groups.items()):
@@ -174,4 +190,4 @@ def take_inventory(folder: Path, tables: Sequence[str], fingerprint: str) -> Inv
             parts.append(Part(list(units), files))
             seen.update(units)
     whole = {path for part in parts for path in part.files.values()}
-    return Inventory(parts, {path: unit for path, unit in first_units.items() if path not in whole})
+    return Inventory(parts, {path: unit for path, unit in first_units.items() if path not in whole}, platforms)

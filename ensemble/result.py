@@ -5,22 +5,24 @@ import functools
 import itertools
 import json
 import os
-import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from fishevo.data.arguments import user_path
 from fishevo.data.errors import InputError, SimulationError, suggestion
 from fishevo.data.parameters import Values
+from fishevo.ensemble.files import TemporaryFolder
 from fishevo.ensemble.folder import failure_files
-from fishevo.ensemble.manifest import read_manifest
+from fishevo.ensemble.manifest import read_manifest, recorded_platforms
 from fishevo.ensemble.parts import Part, take_inventory
+from fishevo.ensemble.platforms import differences
 from fishevo.ensemble.runner import run_study
-from fishevo.scenarios.reading import Source, read_study
+from fishevo.scenarios.documents import Source
+from fishevo.scenarios.reading import read_study, stored_study
 from fishevo.scenarios.study import Study
 
 if TYPE_CHECKING:
@@ -35,13 +37,20 @@ class Result:
     """The tables of a run. Each is a DataFrame attribute (`result.years`), read when first used."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).absolute()
-        self.manifest = read_manifest(Path(path))
+        self.path = user_path(path).absolute()
+        self.manifest = read_manifest(user_path(path))
         self.tables: list[str] = self.manifest["tables"]
         self._inventory = take_inventory(self.path, self.tables, self.manifest["fingerprint"])
         self._expected: int = self.manifest["scenarios"] * self.manifest["study"]["replicates"]
         self._finished = sum(len(part.units) for part in self._inventory.parts)
-        self._temporary: Any = None
+        self._temporary: TemporaryFolder | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A result without a folder of the user's takes its files along."""
+        tables = {name: self.__dict__[name] for name in self.tables if name in self.__dict__}
+        if self._temporary is None:
+            return object.__new__, (type(self),), self.__dict__
+        return _in_temporary, (self._temporary,), tables
 
     @property
     def complete(self) -> bool:
@@ -59,7 +68,8 @@ class Result:
 
     def table(self, name: str, *, columns: Sequence[str] | None = None, scenario: int | None = None) -> "pd.DataFrame":
         """A table in order of scenario and replicate, or some columns or one scenario of it."""
-        return arrow_rows(self, name, columns, scenario).to_pandas()
+        names = None if columns is None else [columns] if isinstance(columns, str) else list(columns)
+        return arrow_rows(self, name, names, scenario).to_pandas()
 
     def __getattr__(self, name: str) -> "pd.DataFrame":
         if name not in self.__dict__.get("tables", ()):
@@ -78,7 +88,7 @@ class Result:
 
     @functools.cached_property
     def _study(self) -> Study:
-        return read_study(self.manifest["study"], check=False)
+        return stored_study(self.manifest["study"])
 
     @functools.cached_property
     def _parts_by_scenario(self) -> dict[int, list[Part]]:
@@ -113,6 +123,16 @@ def shortfall(result: Result) -> str:
     return f"The run in {result.path} is unfinished: {'; '.join(notes)}. Run the same study again to go on."
 
 
+def mixture(result: Result) -> str:
+    """A warning if the replicates were not all computed alike, or nothing."""
+    if not (found := differences(recorded_platforms(result.manifest))):
+        return ""
+    return (
+        f"The replicates were computed on a mix of platforms: {found}. They are valid draws of the model, but no one "
+        "machine will repeat them all bit for bit, and scenarios that share random draws may not be exactly paired."
+    )
+
+
 def arrow_parts(
     result: Result, name: str, columns: Sequence[str] | None = None, scenario: int | None = None
 ) -> Iterator[Any]:
@@ -120,7 +140,9 @@ def arrow_parts(
     if name not in result.tables:
         raise InputError(f"The result has no table {name!r}. {suggestion(name, result.tables)}")
     for part in result._inventory.parts if scenario is None else result._parts_by_scenario.get(scenario, []):
-        with pq.ParquetFile(part.files[name]) as file:
+        if not part.files[name].exists():
+            raise InputError(f"{result.path} has changed since this result was opened. Load it again.")
+        with part.files[name].open("rb") as stream, pq.ParquetFile(stream) as file:  # pyarrow takes UTF-8 paths only
             known = file.schema_arrow.names
             for column in set(columns or ()) - set(known):
                 raise InputError(f"The {name} table has no column {column!r}. {suggestion(column, known)}")
@@ -141,13 +163,16 @@ def arrow_rows(result: Result, name: str, columns: Sequence[str] | None = None, 
     return table.select(columns) if columns else table
 
 
+def _in_temporary(folder: TemporaryFolder) -> Result:
+    result = Result(folder.path)
+    result._temporary = folder
+    return result
+
+
 def run_temporary(study: Study, **options: Any) -> Result:
     """Run into a folder that lasts as long as the result."""
-    temporary = tempfile.TemporaryDirectory(prefix="fishevo-")
-    run_study(study, Path(temporary.name), **options)
-    result = Result(temporary.name)
-    result._temporary = temporary
-    return result
+    run_study(study, (folder := TemporaryFolder()).path, **options)
+    return _in_temporary(folder)
 
 
 def require_no_failures(result: Result) -> Result:

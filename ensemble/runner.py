@@ -9,14 +9,14 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fishevo.data.columns import Rows
 from fishevo.data.errors import SimulationError
 from fishevo.ensemble.folder import Claim, Shard, claim, remove_report
-from fishevo.ensemble.manifest import versions
-from fishevo.ensemble.parts import Unit, write_part
+from fishevo.ensemble.parts import Finished, Unit, write_part
+from fishevo.ensemble.platforms import Platform, versions
 from fishevo.ensemble.workers import Pool, cluster_pool, local_pool, run_replicate, worker_count
 from fishevo.scenarios.models import simulator
 from fishevo.scenarios.study import Study
+from fishevo.scenarios.subclass import ByValue
 
 Watcher = Callable[[float, int], None]
 """Told how many replicates are done, fractions included, and of how many."""
@@ -41,19 +41,23 @@ class _Buffer:
 
     def __init__(self, study: Study, claimed: Claim) -> None:
         self.study, self.claim = study, claimed
-        self.held: dict[Unit, dict[str, Rows]] = {}
+        self.held: dict[Unit, Finished] = {}
+        self.platforms: list[Platform] = []
         self.since: dict[Unit, float] = {}
         self.bytes = 0
         self.started = self.checked = time.monotonic()
 
-    def add(self, unit: Unit, tables: dict[str, Rows]) -> None:
-        self.held[unit], self.since[unit] = tables, time.monotonic()
-        self.bytes += self._size(tables)
+    def add(self, unit: Unit, finished: Finished) -> None:
+        if finished.platform not in self.platforms:
+            self.claim.record_platform(finished.platform)
+            self.platforms.append(finished.platform)
+        self.held[unit], self.since[unit] = finished, time.monotonic()
+        self.bytes += self._size(finished)
 
     @staticmethod
-    def _size(tables: dict[str, Rows]) -> int:
+    def _size(finished: Finished) -> int:
         array_overhead = 200
-        return sum(column.nbytes + array_overhead for rows in tables.values() for column in rows.values())
+        return sum(column.nbytes + array_overhead for rows in finished.tables.values() for column in rows.values())
 
     def _runs(self) -> list[list[Unit]]:
         """Unbroken runs of replicates. While a file has one scenario, the files sort into the table's order."""
@@ -75,10 +79,10 @@ class _Buffer:
         patience = min(max(1.0, 0.02 * (now - self.started)), 300.0)
         for run in self._runs():
             if everything or now - min(self.since[unit] for unit in run) > patience:
-                finished = [(unit, self.held.pop(unit)) for unit in run]
-                for unit, tables in finished:
+                finished = {unit: self.held.pop(unit) for unit in run}
+                for unit, one in finished.items():
                     del self.since[unit]
-                    self.bytes -= self._size(tables)
+                    self.bytes -= self._size(one)
                 write_part(self.claim.folder, self.claim.staging, self.study, finished)
 
 
@@ -89,6 +93,7 @@ def _drive(study: Study, claimed: Claim, pool: Pool, watcher: Watcher) -> dict[U
     failures: dict[Unit, str] = {}
     shares: dict[Unit, float] = {}
     done, stopped = 0, False
+    travelling = {"mesa_model": ByValue(study.mesa_model)} if study.mesa_model and not pool.in_process else {}
 
     def progress(unit: Unit, share: float) -> None:
         if stopped:
@@ -101,7 +106,7 @@ def _drive(study: Study, claimed: Claim, pool: Pool, watcher: Watcher) -> dict[U
                 scenario = study.scenario(unit[0])
                 task: list[Any] = [
                     study.model,
-                    scenario.values,
+                    scenario.values | travelling,
                     study.stream_seed(scenario, unit[1]),
                     versions()["fishevo"],
                 ]
@@ -133,7 +138,7 @@ def _outcome(future: Future[Any]) -> Any:
             return str(error)
         raise SimulationError(
             f"The workers were lost ({type(error).__name__}: {error}). "
-            "The finished replicates are kept: the same command goes on from them."
+            "Any finished replicates are kept: the same command goes on from them."
         ) from error
 
 

@@ -13,10 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fishevo.data.columns import Progress, Rows, no_progress
+from fishevo.data.arguments import whole_number
+from fishevo.data.columns import Progress, no_progress
 from fishevo.data.errors import InputError, SimulationError
 from fishevo.data.parameters import Values
-from fishevo.ensemble.manifest import versions
+from fishevo.ensemble.parts import Finished
+from fishevo.ensemble.platforms import this_platform, versions
 from fishevo.scenarios.models import simulator
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -36,16 +38,12 @@ def available_cpus() -> int:
 
 
 def worker_count(workers: int | None) -> int:
-    if workers is None:
-        return available_cpus()
-    if isinstance(workers, bool) or not isinstance(workers, int) or not 1 <= workers <= 4096:
-        raise InputError(f"workers = {workers!r} is not allowed: it must be a whole number from 1 to 4096.")
-    return workers
+    return available_cpus() if workers is None else whole_number("workers", workers, 1, 4096)
 
 
 def run_replicate(
     model: str, values: Values, seed: int, version: str, progress: Progress = no_progress
-) -> dict[str, Rows] | str:
+) -> Finished | str:
     """A replicate's tables, or the text of its error."""
     try:
         if version != versions()["fishevo"]:
@@ -53,13 +51,14 @@ def run_replicate(
         module = simulator(model)
         tables = module.simulate(values, seed, progress)
         # Converting here makes a malformed table this replicate's failure, and not the whole run's.
-        return {
+        converted = {
             name: {
                 key: np.asarray(tables[name][key], str if column.kind == "text" else float)
                 for key, column in schema.items()
             }
             for name, schema in module.tables(values).items()
         }
+        return Finished(converted, this_platform())
     except (SimulationError, InputError) as error:
         return str(error)
     except Exception:

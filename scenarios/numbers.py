@@ -4,7 +4,8 @@ import math
 import re
 
 from fishevo.data.errors import InputError
-from fishevo.scenarios.tabular import Cell, Sheet
+from fishevo.scenarios.cells import Cell
+from fishevo.scenarios.tabular import Sheet
 
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", ".", "-", "--", "–", "—", "?", r"\n"}
 _WRITTEN = {
@@ -17,11 +18,11 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.casefold() in MISSING
 
 
-def _readings(cell: Cell, suffix: str) -> dict[str, float]:
+def _readings(cell: Cell) -> dict[str, float]:
     """The cell's value under each decimal mark that can read it."""
     if isinstance(cell, float):
         return dict.fromkeys(_WRITTEN, cell)
-    text = cell.casefold().replace("−", "-").removeprefix("'").removesuffix(suffix).strip()
+    text = cell.casefold().replace("−", "-").removeprefix("'").strip()
     found = {}
     for mark, pattern in _WRITTEN.items():
         if pattern.fullmatch(text) and any(character.isdigit() for character in text.partition("e")[0]):
@@ -37,24 +38,24 @@ def _marks_shown(readings: list[dict[str, float]]) -> set[str]:
 
 def _decimal_mark(sheet: Sheet, column: list[dict[str, float]]) -> str | None:
     """The mark that the column's other values show, or else the file's."""
-    marks = _marks_shown(column) or _marks_shown([_readings(cell, "") for _, cells in sheet.rows for cell in cells])
+    marks = _marks_shown(column) or _marks_shown([_readings(cell) for _, cells in sheet.rows for cell in cells])
     return marks.pop() if len(marks) == 1 else None
 
 
-def numbers(sheet: Sheet, column: int, *, suffix: str = "", decimal: str | None = None) -> list[float]:
-    """Each row's number, or NaN if it has none. `suffix` may follow it: a unit, or the + of an age.
+def numbers(sheet: Sheet, column: int, cells: list[Cell] | None = None, decimal: str | None = None) -> list[float]:
+    """Each row's number, or NaN if it has none. `cells` stand in for the column's, once rid of a unit or the like.
 
     A value such as 1,234 is read with the file's decimal mark. Where nothing shows which that is, it is an error.
     """
-    readings = [_readings(cells[column], suffix) for _, cells in sheet.rows]
+    readings = [_readings(cell) for cell in (sheet.cells(column) if cells is None else cells)]
     unclear = [index for index, reading in enumerate(readings) if len(set(reading.values())) > 1]
     if unclear and not decimal and not (decimal := _decimal_mark(sheet, readings)):
-        line, cells = sheet.rows[unclear[0]]
+        line, row = sheet.rows[unclear[0]]
         # Where commas separate the columns, a point is a decimal point. So it is where every value has one.
         points_only = all("," not in str(sheet.rows[index][1][column]) for index in unclear)
         if not (points_only and (sheet.delimiter == "," or len(unclear) == sum(map(bool, readings)))):
             raise InputError(
-                f"{sheet.path}, line {line}: {cells[column]!r} under {sheet.header[column]!r} could be "
+                f"{sheet.path}, line {line}: {row[column]!r} under {sheet.header[column]!r} could be "
                 f"{' or '.join(f'{value:g}' for value in readings[unclear[0]].values())}. "
                 "Save the file without thousands separators, or give `fishevo fit` the option --decimal."
             )

@@ -1,10 +1,7 @@
 """From a bundled name, a TOML file, a manifest or a dict to a checked Study."""
 
-import hashlib
-import inspect
 import json
-import os
-import tomllib
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
@@ -12,14 +9,13 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from fishevo.data import parameters
+from fishevo.data.arguments import as_table, plain, user_path
 from fishevo.data.errors import InputError, suggestion
 from fishevo.data.parameters import Values
+from fishevo.scenarios.documents import Source, require_format, written
 from fishevo.scenarios.models import require_model
-from fishevo.scenarios.study import FORMAT, MAX_RUNS, Study, label
-from fishevo.scenarios.text import read_text
-
-Source = str | os.PathLike[str] | Mapping[str, Any]
-_BUNDLED = Path(__file__).with_name("studies")
+from fishevo.scenarios.overrides import override, require_swept_or_set
+from fishevo.scenarios.study import FORMAT, MAX_RUNS, MAX_SCENARIOS, Study, label
 
 
 class _Provenance(BaseModel):
@@ -44,49 +40,23 @@ class _Document(BaseModel):
     subclass: str = ""
 
 
-def bundled() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(_BUNDLED.glob("*.toml"), key=lambda path: path.stem)}
-
-
-def require_format(document: Mapping[str, Any], what: object) -> None:
-    if isinstance(version := document.get("format"), int) and version > FORMAT:
-        raise InputError(f"{what} has format {version}, but this fishevo reads up to format {FORMAT}. Upgrade fishevo.")
-
-
-def _document(source: Source) -> tuple[Values, Path]:
-    """The study as written, and the folder that its file names start from."""
-    if isinstance(source, Mapping):
-        return dict(source), Path()
-    path = Path(source)
-    if not path.is_file() and str(source) in bundled():
-        path = bundled()[str(source)]
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. To repeat the run in it, name {path / 'manifest.json'}.")
-    if not path.exists():
-        hint = "" if path.suffix else f" {suggestion(str(source), bundled())}"
-        raise InputError(f"There is no study file or bundled study {str(source)!r}.{hint}")
-    text = read_text(path)
-    try:
-        if not text.lstrip().startswith("{"):
-            return tomllib.loads(text), path.parent
-        manifest = json.loads(text)
-    except ValueError as error:
-        kind = "JSON" if isinstance(error, json.JSONDecodeError) else "TOML"
-        raise InputError(f"{path} is not valid {kind}: {error}.") from None
-    require_format(manifest, path)
-    if not isinstance(manifest.get("study"), dict):
-        raise InputError(f"{path} is not a fishevo manifest: it holds no study.")
-    return manifest["study"], path.parent
+def _tables_as_dicts(document: Values) -> Values:
+    """A pandas Series is a table where a study has one, and a list anywhere else."""
+    for name in ("parameters", "sweep", "cases"):
+        if hasattr(document.get(name), "items"):
+            document[name] = as_table(name, document[name])
+    if isinstance(cases := document.get("cases"), dict):
+        document["cases"] = {k: as_table(f"cases.{k}", v) if hasattr(v, "items") else v for k, v in cases.items()}
+    return document
 
 
 def _validated(document: Values) -> _Document:
+    document = plain(_tables_as_dicts(document))
     require_format(document, "The study")
-    if isinstance(seed := document.get("seed"), str) and seed.isascii() and seed.isdigit():
+    if isinstance(seed := document.get("seed"), str) and seed.isascii() and seed.isdigit() and len(seed) < 4000:
         document["seed"] = int(seed)
-    if isinstance(sweep := document.get("sweep"), Mapping):
-        document["sweep"] = {key: parameters.plain(values) for key, values in sweep.items()}
     try:
-        return _Document.model_validate({key: parameters.plain(value) for key, value in document.items()})
+        return _Document.model_validate(document)
     except ValidationError as failure:
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     key = ".".join(map(str, error["loc"]))
@@ -102,49 +72,27 @@ def _validated(document: Values) -> _Document:
 
 def _swept(model: str, key: str, values: list[Any]) -> list[Any]:
     parameters.lookup(model, key)
-    checked = [parameters.checked(model, {key: value})[key] for value in values]
-    if not checked:
+    if not values:
         raise InputError(f"The sweep of {key} is empty: give it at least one value.")
-    if len({json.dumps(value) for value in checked}) < len(checked):
-        twice = next(value for index, value in enumerate(checked) if value in checked[:index])
-        raise InputError(f"The sweep of {key} has {label(twice)} twice; both would give the same rows.")
+    if len(values) > MAX_SCENARIOS:
+        raise InputError(f"The sweep of {key} has {len(values):,} values; the limit is {MAX_SCENARIOS:,}. Split it.")
+    checked = [parameters.checked(model, {key: value})[key] for value in values]
+    ((commonest, times),) = Counter(json.dumps(value, sort_keys=True) for value in checked).most_common(1)
+    if times > 1:
+        raise InputError(f"The sweep of {key} has {label(json.loads(commonest))} twice; both would give the same rows.")
     return checked
 
 
-def _override(document: _Document, key: str, value: Any) -> None:
-    """A list for a key that takes one value sweeps it. A swept key stays a column of the tables."""
-    value = parameters.plain(value)
-    for values in (document.parameters, *document.cases.values()):
-        values.pop(key, None)
-    if isinstance(value, list) and not parameters.lookup(document.model, key).is_list:
-        document.sweep[key] = value
-    elif key in document.sweep:
-        document.sweep[key] = [value]
-    else:
-        document.parameters[key] = value
+def _check_values(document: _Document) -> None:
+    model = document.model
+    document.parameters = parameters.checked(model, document.parameters)
+    document.sweep = {key: _swept(model, key, values) for key, values in document.sweep.items()}
+    document.cases = {name: parameters.checked(model, values) for name, values in document.cases.items()}
+    for key in document.provenance:
+        parameters.lookup(model, key)
 
 
-def _subclass_name(mesa_model: type) -> str:
-    from fishevo.agents.twin import VendaceModel
-
-    if not (isinstance(mesa_model, type) and issubclass(mesa_model, VendaceModel)):
-        raise InputError(f"mesa_model = {mesa_model!r} is not allowed: it must be a subclass of VendaceModel.")
-    digest = hashlib.sha256()
-    for cls in (*mesa_model.__mro__, *mesa_model.fish_class.__mro__):
-        if cls.__module__.partition(".")[0] in ("fishevo", "mesa", "builtins", "typing"):
-            continue
-        for name, member in sorted(vars(cls).items()):
-            member = member.fget if isinstance(member, property) else member
-            if inspect.isfunction(member):  # notebooks have no source file, so the compiled code stands in for it
-                code = member.__code__
-                constants = [item for item in code.co_consts if isinstance(item, str | int | float)]
-                digest.update(repr((name, code.co_code, code.co_names, constants)).encode())
-            elif not name.startswith("__") and isinstance(member, str | int | float | tuple | list | dict):
-                digest.update(repr((name, member)).encode())
-    return f"{mesa_model.__qualname__} ({digest.hexdigest()[:12]})"
-
-
-def _series(document: _Document, folder: Path, overrides: Mapping[str, Any]) -> dict[str, list[float]]:
+def _series(document: _Document, folder: Path, notes: list[str]) -> dict[str, list[float]]:
     groups = (document.parameters, *document.cases.values())
     names = {values.get("environment_file") for values in groups} | set(document.sweep.get("environment_file", []))
     if not (files := sorted(filter(None, names))):
@@ -153,10 +101,20 @@ def _series(document: _Document, folder: Path, overrides: Mapping[str, Any]) -> 
 
     if any(values.get("environment_series") for values in groups) or "environment_series" in document.sweep:
         raise InputError("Give environment_file or environment_series, not both.")
-    if "environment_file" in overrides:
-        return {name: read_series(Path(name)) for name in files}
-    checked = parameters.lookup(document.model, "environment_series").check
-    return {name: checked(document.series.get(name) or read_series(folder / name)) for name in files}
+    found = {}
+    for name in files:
+        path, stored = folder / user_path(name), document.series.get(name)
+        found[name] = parameters.lookup(document.model, "environment_series").check(stored or read_series(path))
+        try:
+            changed = bool(stored) and path.exists() and read_series(path) != stored
+        except (InputError, OSError):
+            changed = True
+        if changed:
+            notes.append(
+                f"{path} differs from the study's copy of it under [series], and the copy is used. To read the file, "
+                "delete the copy or set environment_file again."
+            )
+    return found
 
 
 def read_study(
@@ -168,27 +126,28 @@ def read_study(
     mesa_model: type | None = None,
     check: bool = True,
 ) -> Study:
-    """A study with every value checked. `check=False` skips the checks across keys, for a study that has been run."""
-    written, folder = _document(source)
+    """A study with every value checked. `check=False` skips the checks across keys."""
+    as_written, folder, notes = written(source)
     given = {"replicates": replicates, "seed": seed}
-    document = _validated(written | {key: value for key, value in given.items() if value is not None})
-    model = require_model(document.model)
-    for key in document.sweep:
-        if key in document.parameters or any(key in case for case in document.cases.values()):
-            raise InputError(f"{key} is both swept and set: keep one of the two.")
-    overrides = dict(overrides or {})
+    document = _validated(as_written | {key: value for key, value in given.items() if value is not None})
+    require_model(document.model)
+    require_swept_or_set(document)
+    overrides = plain({} if overrides is None else as_table("parameters", overrides))
     if mesa_model is not None:
-        document.subclass = _subclass_name(mesa_model)
+        from fishevo.scenarios.subclass import subclass_name
+
+        name = subclass_name(mesa_model)
+        if document.subclass not in ("", name):
+            notes.append(f"The study was run with the subclass {document.subclass}, and {name} is not the same.")
+        document.subclass = name
         overrides["engine"] = "mesa"
-    for key, value in overrides.items():
-        _override(document, key, value)
-    document.parameters = parameters.checked(model, document.parameters)
-    document.sweep = {key: _swept(model, key, values) for key, values in document.sweep.items()}
-    document.cases = {name: parameters.checked(model, values) for name, values in document.cases.items()}
-    for key in document.provenance:
-        parameters.lookup(model, key)
-    document.series = _series(document, folder, overrides)
-    study = Study(**document.model_dump(exclude={"format"}), mesa_model=mesa_model)
+    notes += override(document, overrides)
+    _check_values(document)
+    if "environment_file" in overrides:
+        document.series, folder = {}, Path()
+    document.series = _series(document, folder, notes)
+    fields = document.model_dump(exclude={"format"})
+    study = Study(**fields, mesa_model=mesa_model, overridden=frozenset(overrides), notes=tuple(notes))
     if check:
         if study.subclass and mesa_model is None:
             raise InputError(
@@ -199,18 +158,9 @@ def read_study(
     return study
 
 
-def parse_settings(settings: list[str]) -> Values:
-    """KEY=VALUE pairs. A value is read as TOML, and as bare text if it is not TOML."""
-    parsed = {}
-    for setting in settings:
-        key, equals, text = (part.strip() for part in setting.partition("="))
-        if not equals or not key:
-            raise InputError(f"--set {setting} is not allowed: write KEY=VALUE.")
-        try:
-            parsed[key] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            try:
-                parsed[key] = float(text) if "_" not in text else text  # TOML refuses .5 and 5.
-            except ValueError:
-                parsed[key] = text
-    return parsed
+def stored_study(document: Values) -> Study:
+    """The study in a manifest, exactly as it was run."""
+    validated = _validated(dict(document))
+    require_model(validated.model)
+    _check_values(validated)
+    return Study(**validated.model_dump(exclude={"format"}))

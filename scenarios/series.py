@@ -4,8 +4,9 @@ import itertools
 from pathlib import Path
 
 from fishevo.data.errors import InputError
+from fishevo.scenarios.cells import folded
 from fishevo.scenarios.numbers import numbers
-from fishevo.scenarios.tabular import folded, read_sheet
+from fishevo.scenarios.tabular import read_sheet
 
 _COLUMNS = ("year", "multiplier")
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fishevo.data import parameters
 from fishevo.data.columns import Schema
-from fishevo.data.errors import InputError
+from fishevo.data.errors import InputError, printable
 from fishevo.data.parameters import Parameter, Values
 from fishevo.scenarios.models import simulator
 
@@ -47,8 +47,12 @@ class Study:
     series: dict[str, list[float]] = field(default_factory=dict)
     """The content of each environment file, so that a run can be repeated without it."""
     subclass: str = ""
-    """Names the Mesa subclass that the study runs, with a digest of its source."""
+    """Names the Mesa subclass that the study runs, with a digest of its code."""
     mesa_model: type | None = None
+    overridden: frozenset[str] = field(default=frozenset(), compare=False)
+    """The keys that the command or the call set."""
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    """What the user should hear about how it was read."""
 
     @property
     def scenario_count(self) -> int:
@@ -83,7 +87,8 @@ class Study:
         """Scenarios count from 1. The last swept key changes fastest, and the case slowest."""
         places = np.unravel_index(number - 1, [len(axis) for axis in self._axes]) if self._axes else ()
         labels = {key: axis[place] for key, axis, place in zip(self.label_keys, self._axes, places, strict=True)}
-        given = self.parameters | self.cases.get(labels.get("case", ""), {}) | {key: labels[key] for key in self.sweep}
+        # Only an unfished control may give a key that is swept.
+        given = self.parameters | {key: labels[key] for key in self.sweep} | self.cases.get(labels.get("case", ""), {})
         values = parameters.with_defaults(self.model, given)
         if values.get("environment_file"):
             values["environment_series"] = self.series[values["environment_file"]]
@@ -133,15 +138,20 @@ class Study:
         return int.from_bytes(state.astype("<u4").tobytes(), "little")
 
     def identity(self) -> Values:
-        """All that decides the rows of a replicate."""
-        return {
-            "model": self.model,
-            "seed": self.seed,
-            "sweep": list(self.sweep.items()),
-            "cases": list(self.cases.items()),
-            "environment files": self.series,
-            "subclass": self.subclass,
-        } | self._changed(self._common_values)
+        """All that decides the rows of a replicate. A value is left out only if every scenario has it by default."""
+        common = self._common_values
+        return (
+            {
+                "model": self.model,
+                "seed": self.seed,
+                "sweep": list(self.sweep.items()),
+                "cases": list(self.cases.items()),
+                "environment files": self.series,
+                "subclass": self.subclass,
+            }
+            | self._changed(common)
+            | {key: value for key, value in common.items() if key not in self._shared}
+        )
 
     @functools.cached_property
     def fingerprint(self) -> str:
@@ -173,4 +183,5 @@ def label(value: Any) -> str:
 
 
 def describe(labels: Values) -> str:
-    return ", ".join(label(value) if key == "case" else f"{key} = {label(value)}" for key, value in labels.items())
+    parts = (label(value) if key == "case" else f"{key} = {label(value)}" for key, value in labels.items())
+    return printable(", ".join(parts))

@@ -1,6 +1,7 @@
 """Reading users' files as text, however their editor saved them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from fishevo.data.errors import InputError
@@ -46,5 +47,7 @@ def decode(content: bytes, path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_text(path: Path) -> str:
-    return decode(read_bytes(path), path)
+def looks_garbled(content: bytes, text: str) -> bool:
+    """Whether `decode` took another code page for Windows-1252, whose languages seldom run accents together."""
+    guessed = b"\x00" not in content and "\ufffd" in content.decode("utf-8", errors="replace")
+    return guessed and bool(re.search(r"[^\x00-\x7f\xa0]{3}|[\ufffd\u0192\u2020\u2021\u02c6\u2039\u201a]", text))

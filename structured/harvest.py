@@ -1,5 +1,7 @@
 """One run of the harvest model."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fishevo.data.columns import (
@@ -14,8 +16,9 @@ from fishevo.data.columns import (
     from_rows,
     stack,
 )
+from fishevo.data.doubts import DETERMINISTIC, Doubt, Idle
 from fishevo.data.parameters import Values, require_order, require_within_run, snapshot_years
-from fishevo.data.schedule import check_schedule, fishing_periods, period_in
+from fishevo.data.schedule import check_schedule, fishing_periods, period_in, schedule_doubts
 from fishevo.numerics import attractors
 from fishevo.structured import cohorts
 from fishevo.structured.cohorts import DENSITY, MASS, length_at
@@ -80,6 +83,24 @@ def check(values: Values) -> None:
     require_order(values, "trait_min", "trait_max")
     require_within_run(values, "record_cohorts")
     cohorts.check_physiology(values)
+
+
+def _idle_gear(period: Values) -> Iterator[Idle]:
+    if not period["harvest_slope"]:
+        yield Idle(["harvest_length"], "harvest_slope is 0")
+
+
+def doubts(values: Values) -> Iterator[Idle | Doubt]:
+    yield DETERMINISTIC
+    if values["variant"] == "cyclic":
+        yield Idle(["ricker_survival", "ricker_crowding", "recruit_mass", "recruit_reserves"], "variant is 'cyclic'")
+    if not values["maturation_cv"]:
+        yield Idle(["sub_cohorts", "heritability"], "maturation_cv is 0")
+    if values["sub_cohorts"] == 1:
+        yield Idle(["maturation_cv", "heritability"], "sub_cohorts is 1")
+    if not values["find_strategies"]:
+        yield Idle(["trait_min", "trait_max", "trait_points"], "find_strategies is false")
+    yield from schedule_doubts(values, "harvest_share", ("harvest_length", "harvest_slope"), _idle_gear)
 
 
 def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:

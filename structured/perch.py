@@ -1,10 +1,12 @@
 """One run of the perch model."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from fishevo.data.columns import DYNAMICS, EXTINCTION_YEAR, YEAR, Column, Progress, Rows, Schema, first_year_of, stack
+from fishevo.data.doubts import DETERMINISTIC, Doubt, Idle
 from fishevo.data.parameters import Values, require_order, require_within_run, snapshot_years
 from fishevo.numerics import attractors
 from fishevo.numerics.arrays import Array
@@ -81,6 +83,14 @@ def check(values: Values) -> None:
     require_order(values, "birth_mass", "maturation_mass")
     require_within_run(values, "record_cohorts")
     cohorts.check_physiology(values)
+
+
+def doubts(values: Values) -> Iterator[Idle | Doubt]:
+    yield DETERMINISTIC
+    if not values["voracity"]:
+        yield Idle(["window_min", "window_optimum", "window_max", "cannibalism_exponent"], "voracity is 0")
+    if values["record_season"] and not values["record_last"] and not values["record_cohorts"]:
+        yield Idle(["record_season"], "record_last is 0 and record_cohorts names no year")
 
 
 def regime(census: Array) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fishevo.agents.pike import MAX_FISH, PikeIBM
 from fishevo.data.columns import DYNAMICS, EXTINCTION_YEAR, YEAR, Column, Progress, Rows, Schema, first_year_of, stack
+from fishevo.data.doubts import DETERMINISTIC, Doubt, Idle
 from fishevo.data.errors import InputError
 from fishevo.data.parameters import Values, require_order, require_within_run, snapshot_years
 from fishevo.numerics import attractors
@@ -59,6 +60,28 @@ def tables(values: Values) -> dict[str, Schema]:
 
 def releases_gil(values: Values) -> bool:
     return True
+
+
+def doubts(values: Values) -> Iterator[Idle | Doubt]:
+    if values["method"] == "ipm":
+        yield DETERMINISTIC._replace(reason="method is 'ipm', so all replicates are the same")
+        yield Idle(["system_size"], "method is 'ipm'")
+    else:
+        yield Idle(["extinction_threshold"], "method is 'ibm'")
+        yield Idle(["find_equilibrium"], "method is 'ibm'", only_swept=not values["find_equilibrium"])
+    if values["fixed_offspring_length"]:
+        yield Idle(["offspring_log_length", "offspring_length_decline"], "fixed_offspring_length is set")
+    if not values["growth_competition"] and not values["survival_competition"]:
+        yield Idle(["competition_sd"], "growth_competition and survival_competition are 0")
+    for switch, keys in (
+        ("cannibalism_intensity", ["cannibalism_exponent", "victim_log_ratio", "victim_log_sd", "handling_time"]),
+        ("growth_competition", ["growth_competition_exponent"]),
+        ("survival_competition", ["survival_competition_exponent"]),
+        ("survival_curvature", ["best_survival_length"]),
+        ("maturation_steepness", ["maturation_length"]),
+    ):
+        if not values[switch]:
+            yield Idle(keys, f"{switch} is 0")
 
 
 def _share_outside(values: Values, mean: Array, variance: Array) -> Array:

@@ -1,11 +1,13 @@
 """One run of the size-spectrum model: dynamics, then any evolution, then the state that they lead to."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from fishevo.data.columns import Progress, Rows, Schema, first_year_of, from_rows, stack
+from fishevo.data.doubts import DETERMINISTIC, Doubt, Idle
 from fishevo.data.errors import InputError
 from fishevo.data.parameters import Values, require_order
 from fishevo.numerics.attractors import FIXED_POINT
@@ -49,6 +51,26 @@ def check(values: Values) -> None:
         raise InputError(
             f"grid_step = {values['grid_step']:g} is too coarse: it must be at most prey_sd and size_kernel_sd."
         )
+
+
+def doubts(values: Values) -> Iterator[Idle | Doubt]:
+    yield DETERMINISTIC
+    shape, kind = ("intensity_scale", "size_kernel_sd", "trait_kernel_sd"), values["evolution"]
+    if values["interference"] == "none":
+        yield Idle(["intensity", *shape], "interference is 'none'")
+    elif not values["intensity"]:
+        yield Idle(["interference", *shape], "intensity is 0")
+    elif values["interference"] == "reproductive":
+        yield Idle(["size_kernel_sd"], "reproductive interference acts among fish of all sizes")
+    plotted = "invasibility" in tables(values)
+    if not (values["other_sizes"] or kind != "none" or plotted or values["find_singular_size"]):
+        yield Idle(["trait_kernel_sd"], "there is one ecotype, and no mutant")
+    if kind != "canonical":
+        yield Idle(["mutation_probability", "mutation_sd", "evolution_time"], f"evolution is {kind!r}")
+    if kind != "assembly":
+        yield Idle(["steps", "branching_threshold", "most_cycling"], f"evolution is {kind!r}")
+    if not plotted:
+        yield Idle(["trait_min", "trait_max", "trait_points"], "find_strategies and find_coexistence are false")
 
 
 def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:

@@ -8,7 +8,8 @@ import tomllib
 
 import pandas as pd
 
-from fishevo.scenarios.reading import bundled, read_study
+from fishevo.scenarios.documents import bundled
+from fishevo.scenarios.reading import read_study
 
 
 def examples(path, language):

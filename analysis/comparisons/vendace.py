@@ -57,8 +57,7 @@ def run_engine(engine: str, model: str, values: Values, seed: int) -> Runs:
     twin = VendaceModel(**arguments)
     for _ in range(values["years"]):
         twin.step()
-    twin.remove_all_agents()
-    return {name: np.array(column, float) for name, column in twin.datacollector.model_vars.items()}
+    return {name: np.array(twin.datacollector.model_vars[name], float) for name in TABLES["years"]}
 
 
 def run_replicates(engine: str, study: Study, count: int, workers: int) -> Runs:

@@ -15,7 +15,12 @@ def draw_fit(sample: Sample, fit: GrowthFit) -> Any:
     dots: dict[str, Any] = {"marker": "o", "ls": "", "ms": 3, "alpha": 0.4, "color": PALETTE[0], "mew": 0}
     for curve in thinned(fit.individuals, 60):
         ax.plot(ages, curve(ages), color="0.8", lw=0.6)
-    ax.plot(sample.age, sample.length, **dots)
+    if (sample.number == 1).all():
+        ax.plot(sample.age, sample.length, **dots)
+    else:
+        ax.scatter(
+            sample.age, sample.length, 4 + 200 * sample.number / sample.number.max(), PALETTE[0], alpha=0.4, lw=0
+        )
     ax.plot(ages, fit.curve(ages), color=PALETTE[1], lw=2)
     ax.set_ylim(bottom=0)
     titled(

@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, stats
 
+from fishevo.analysis.fitting.plausibility import oddities, require_possible_lengths
 from fishevo.analysis.fitting.sample import Sample
 from fishevo.data.errors import InputError
 from fishevo.numerics.arrays import Array
 
 _FEWEST_ROWS, _FEWEST_AGES, _FEWEST_FISH = 5, 3, 10
-_FURTHEST_ASYMPTOTE = 3  # times the longest fish
+_FURTHEST_ASYMPTOTE, _FURTHEST_GIVEN = 3, 8  # times the longest fish
 _K_RANGE = (1e-4, 10.0)
-_LEAST_BIRTH_LENGTH = 0.01  # of L∞
+_LEAST_BIRTH_LENGTH, _ASSUMED_BIRTH_LENGTH = 0.01, 0.1  # of L∞
+_MOST_BIRTH_LENGTH, _MOST_EXTRAPOLATED = 0.5, 0.25  # with fish of a year or less in the sample, and without
 
 
 class Estimate(NamedTuple):
@@ -48,7 +50,7 @@ class GrowthFit(NamedTuple):
     t0: Estimate
     curve: Curve
     simulated: Curve
-    """The nearest curve that starts at a positive length, as a simulated fish must."""
+    """The nearest curve that starts at a length that a newborn could have, as a simulated fish must."""
     individuals: list[Curve]
     trade_off: Regression | None
     """ln k on L∞, over the individuals."""
@@ -57,9 +59,9 @@ class GrowthFit(NamedTuple):
     warnings: list[str]
 
 
-def _best_k(squares: Callable[[float], float]) -> float | None:
+def _best_k(squares: Callable[[float], float], oldest: float) -> float | None:
     """For a given k the curve is linear, so the search is over k alone. None if the best is at an end of the range."""
-    grid = np.geomspace(*_K_RANGE, 60)
+    grid = np.geomspace(*_K_RANGE, 60) / min(oldest / _FEWEST_AGES, 1)  # larvae are aged in days
     sums = np.array([squares(k) for k in grid])
     best = int(sums.argmin())
     if best == 0 or sums[-1] <= sums[best] * (1 + 1e-9):
@@ -68,30 +70,37 @@ def _best_k(squares: Callable[[float], float]) -> float | None:
     return float(found.x)
 
 
-def _least_squares(age: Array, length: Array, birth_length: float | None = None) -> Curve | None:
-    """The best curve, with its length at age 0 free or fixed. None if the data show no asymptote."""
+def _least_squares(
+    age: Array, length: Array, number: Array, birth_length: float | None = None, linf: float | None = None
+) -> Curve | None:
+    """The best curve, with its length at age 0 and its L∞ each free or fixed. None if the data show no asymptote."""
+    share = number / number.sum()
 
     def solve(k: float) -> tuple[float, Curve]:
         if birth_length is None:
             left = np.exp(-k * (age - age.min()))
-            slope = (left - left.mean()) @ length / (left.var() * left.size)
-            linf = length.mean() - slope * left.mean()
-            return float(((linf + slope * left - length) ** 2).sum()), Curve(
-                linf, k, linf + slope * math.exp(min(k * age.min(), 700))
-            )
+            centre, level = (share @ left, share @ length) if linf is None else (0.0, linf)
+            slope = (share * (left - centre)) @ (length - level) / (share @ (left - centre) ** 2)
+            top = level - slope * centre
+            curve = Curve(top, k, top + slope * math.exp(min(k * age.min(), 700)))
+            return float(share @ (top + slope * left - length) ** 2), curve
         grown = -np.expm1(-k * age)
-        curve = Curve(birth_length + grown @ (length - birth_length) / (grown @ grown), k, birth_length)
-        return float(((curve(age) - length) ** 2).sum()), curve
+        top = linf or birth_length + (share * grown) @ (length - birth_length) / (share @ grown**2)
+        curve = Curve(top, k, birth_length)
+        return float(share @ (curve(age) - length) ** 2), curve
 
-    if (k := _best_k(lambda k: solve(k)[0])) is None:
+    if (k := _best_k(lambda k: solve(k)[0], age.max())) is None:
         return None
     curve = solve(k)[1]
+    if linf:
+        return curve if curve.birth_length < linf else None
     return curve if curve.birth_length < curve.linf < _FURTHEST_ASYMPTOTE * length.max() else None
 
 
-def _estimates(values: Array, jacobian: Array, residuals: Array, fish: Array | None) -> list[Estimate]:
+def _estimates(values: Array, jacobian: Array, residuals: Array, number: Array, fish: Array | None) -> list[Estimate]:
     """Wald intervals. Rows of one fish are not independent, so with ids the covariance is clustered by fish."""
-    inverse, freedom = np.linalg.pinv(jacobian), residuals.size - values.size
+    jacobian, residuals = jacobian * np.sqrt(number)[:, None], residuals * np.sqrt(number)
+    inverse, freedom = np.linalg.pinv(jacobian), number.sum() - values.size
     influence = inverse * math.sqrt(residuals @ residuals / freedom)
     if fish is not None and 1 < (count := np.unique(fish).size) < fish.size:
         influence = np.array([np.bincount(fish, row * residuals) for row in inverse]) * math.sqrt(count / (count - 1))
@@ -103,12 +112,12 @@ def _estimates(values: Array, jacobian: Array, residuals: Array, fish: Array | N
     ]
 
 
-def _regression(x: Array, y: Array, fish: Array | None = None) -> Regression:
-    design = np.c_[np.ones(x.size), x]
-    coefficients = np.linalg.lstsq(design, y)[0]
+def _regression(x: Array, y: Array, number: Array, fish: Array | None = None) -> Regression:
+    design, root = np.c_[np.ones(x.size), x], np.sqrt(number)
+    coefficients = np.linalg.lstsq(design * root[:, None], y * root)[0]
     residuals = y - design @ coefficients
-    intercept, slope = _estimates(coefficients, design, residuals, fish)
-    return Regression(intercept, slope, float(residuals.std(ddof=2)), x.size)
+    intercept, slope = _estimates(coefficients, design, residuals, number, fish)
+    return Regression(intercept, slope, math.sqrt(number @ residuals**2 / (number.sum() - 2)), round(number.sum()))
 
 
 def _individuals(sample: Sample, birth_length: float, warnings: list[str]) -> list[Curve]:
@@ -116,13 +125,9 @@ def _individuals(sample: Sample, birth_length: float, warnings: list[str]) -> li
         return []
     order = np.argsort(sample.fish, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(sample.fish[order])) + 1)
-    if repeated := [rows for rows in groups if np.unique(sample.age[rows]).size < rows.size]:
-        lines = ", ".join(map(str, sample.line[repeated[0]][:8]))
-        raise InputError(f"One id has two lengths at one age (among lines {lines}). Do different fish share ids?")
     usable = [rows for rows in groups if (sample.age[rows] > 0).sum() >= _FEWEST_AGES]
-    curves = [
-        curve for rows in usable if (curve := _least_squares(sample.age[rows], sample.length[rows], birth_length))
-    ]
+    columns = sample.age, sample.length, sample.number
+    curves = [curve for rows in usable if (curve := _least_squares(*(c[rows] for c in columns), birth_length))]
     if len(curves) < _FEWEST_FISH:
         warnings.append(
             f"Only {len(curves)} fish have lengths at {_FEWEST_AGES} or more ages that show an asymptote; "
@@ -137,52 +142,71 @@ def _individuals(sample: Sample, birth_length: float, warnings: list[str]) -> li
     return curves
 
 
-def _suspects(sample: Sample, curve: Curve) -> list[str]:
-    expected = np.maximum(curve(sample.age), 0.2 * curve.linf)
-    odd = sample.line[(sample.length > 3 * expected) | ((sample.length < expected / 4) & (expected > 0.3 * curve.linf))]
-    if not odd.size:
-        return []
-    lines = ", ".join(map(str, odd[:8])) + " …" * (odd.size > 8)
-    return [
-        f"Lengths far from the curve, kept in the fit, in lines {lines}. Are they in another unit, or codes for "
-        "a missing value?"
-    ]
+def _from_birth(sample: Sample, curve: Curve, linf: float | None, warnings: list[str]) -> Curve:
+    """The fitted curve, or the best one from a newborn's length where it has none."""
+    most = _MOST_BIRTH_LENGTH if sample.age.min() <= 1 else _MOST_EXTRAPOLATED
+    if _LEAST_BIRTH_LENGTH <= (share := curve.birth_length / curve.linf) <= most:
+        return curve
+    start = curve.linf * (_ASSUMED_BIRTH_LENGTH if share > most else _LEAST_BIRTH_LENGTH)
+    columns = sample.age, sample.length, sample.number
+    best = _least_squares(*columns, start, linf) or _least_squares(*columns, start, curve.linf)
+    best = best or curve._replace(birth_length=start)
+    problem = "The curve has no positive length at age 0"
+    if share > most:
+        problem = (
+            f"The curve has a length of {curve.birth_length:.3g} at age 0, too long for a newborn (the youngest fish "
+            f"is {sample.age.min():.3g} years old)"
+        )
+    warnings.append(f"{problem}, so a study uses the best one from {start:.3g}: L∞ {best.linf:.5g}, k {best.k:.4g}.")
+    return best
 
 
-def fit_growth(sample: Sample) -> GrowthFit:
+def _population_curve(sample: Sample, linf: float | None) -> Curve:
     age, length = sample.age, sample.length
-    if age.size < _FEWEST_ROWS or np.unique(age).size < _FEWEST_AGES:
+    if min(age.size, sample.n) < _FEWEST_ROWS or np.unique(age).size < _FEWEST_AGES:
         raise InputError(
             f"A growth curve needs at least {_FEWEST_ROWS} rows and {_FEWEST_AGES} different ages; {sample.name} has "
-            f"{age.size} usable rows and {np.unique(age).size} ages."
+            f"{age.size} usable rows, for {sample.n:g} fish, and {np.unique(age).size} ages."
         )
-    if not (curve := _least_squares(age, length)):
+    require_possible_lengths(sample)
+    if linf is not None and not np.median(length) < linf < _FURTHEST_GIVEN * length.max():
         raise InputError(
-            f"The lengths in {sample.name} show no asymptote that they rise toward: L∞ runs away, or growth is over "
-            "before the youngest age. No von Bertalanffy curve can be fitted. Add older or younger fish."
+            f"An L∞ of {linf:g} does not suit lengths that reach {length.max():g}. Give --linf in the file's unit."
         )
+    if curve := _least_squares(age, length, sample.number, linf=linf):
+        return curve
+    remedy = "Add older or younger fish" + (", or give a known L∞ with --linf." if linf is None else ".")
+    raise InputError(
+        f"The lengths in {sample.name} show no asymptote that they rise toward: L∞ runs away, or growth is over "
+        f"before the youngest age. No von Bertalanffy curve can be fitted. {remedy}"
+    )
+
+
+def fit_growth(sample: Sample, linf: float | None = None) -> GrowthFit:
+    """`linf` fixes L∞, in the unit that the file has."""
+    age, length, number = sample.age, sample.length, sample.number
+    curve = _population_curve(sample, linf := linf and linf * sample.length_factor)
     t0 = math.log(1 - curve.birth_length / curve.linf) / curve.k
-    left = np.exp(-curve.k * (age - t0))
+    left, free = np.exp(-curve.k * (age - t0)), slice(bool(linf), None)
     jacobian = np.c_[1 - left, curve.linf * (age - t0) * left, -curve.linf * curve.k * left]
-    linf, k, start = _estimates(np.array([curve.linf, curve.k, t0]), jacobian, length - curve(age), sample.fish)
-    warnings, simulated = _suspects(sample, curve), curve
-    if k.low <= 0 or curve.linf > 1.3 * length.max():
+    found = _estimates(
+        np.array([curve.linf, curve.k, t0])[free], jacobian[:, free], length - curve(age), number, sample.fish
+    )
+    asymptote, k, start = [Estimate(linf, linf, linf), *found] if linf else found
+    warnings = [*sample.warnings, *oddities(sample, curve, curve.linf, curve.k)]
+    if not linf and (k.low <= 0 or curve.linf > 1.3 * length.max()):
         warnings.append(
             "The data hardly reach the asymptote: L∞ is an extrapolation, and its interval is too narrow above."
         )
-    if curve.birth_length < (least := _LEAST_BIRTH_LENGTH * curve.linf):
-        simulated = _least_squares(age, length, least) or curve._replace(birth_length=least)
-        warnings.append(
-            "The curve has no positive length at age 0, so a study uses the best one that has: L∞ "
-            f"{simulated.linf:.5g}, "
-            f"k {simulated.k:.4g}, from {least:.3g}."
-        )
-    individuals, trade_off, weight = _individuals(sample, simulated.birth_length, warnings), None, None
+    simulated = _from_birth(sample, curve, linf, warnings)
+    # A fish's own curve would have its own L∞, whose mean would replace the given one.
+    individuals, trade_off, weight = [] if linf else _individuals(sample, simulated.birth_length, warnings), None, None
     if individuals:
-        trade_off = _regression(np.array([own.linf for own in individuals]), np.log([own.k for own in individuals]))
+        own = np.array(individuals)
+        trade_off = _regression(own[:, 0], np.log(own[:, 1]), np.ones(len(own)))
     if sample.weight is not None:
         if np.unique(length[weighed := ~np.isnan(sample.weight)]).size < _FEWEST_ROWS:
             raise InputError(f"The length–weight relation needs weights at {_FEWEST_ROWS} different lengths or more.")
         fish = None if sample.fish is None else sample.fish[weighed]
-        weight = _regression(np.log(length[weighed]), np.log(sample.weight[weighed]), fish)
-    return GrowthFit(linf, k, start, curve, simulated, individuals, trade_off, weight, warnings)
+        weight = _regression(np.log(length[weighed]), np.log(sample.weight[weighed]), number[weighed], fish)
+    return GrowthFit(asymptote, k, start, curve, simulated, individuals, trade_off, weight, warnings)

@@ -1,25 +1,23 @@
 """The fish in a user's length-at-age file."""
 
 import math
+import os
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from fishevo.data.errors import InputError
+from fishevo.analysis.fitting import groups, layouts, screening, titles, units
+from fishevo.analysis.fitting.layouts import Places
+from fishevo.data.errors import InputError, printable
 from fishevo.numerics.arrays import Array
+from fishevo.scenarios.cells import Cell, folded
 from fishevo.scenarios.numbers import is_missing, numbers
-from fishevo.scenarios.tabular import Sheet, folded, read_sheet, words
+from fishevo.scenarios.tabular import Sheet, read_sheet
 
-CM_PER_UNIT = {"mm": 0.1, "cm": 1.0}
-KG_PER_UNIT = {"g": 0.001, "kg": 1.0, "lb": 0.45359237}
 OLDEST = 200
-_KNOWN_WORDS = {
-    "age": {"age", "ages", "otoage", "ageyr", "ageyears"},
-    "length": {"length", "lengths", "len", "tl", "fl", "sl", "totallength", "forklength", "lengthmm", "lengthcm"},
-}
-_OTHER_UNITS = {"age": {"d", "day", "days", "month", "months"}, "length": {"m", "in", "inch", "inches"}}
+NO_COUNT = "none"
 _MOST_UNREADABLE, _MOST_LISTED = 0.2, 12
 
 
@@ -30,7 +28,10 @@ class Columns(NamedTuple):
     length: str | None = None
     id: str | None = None
     weight: str | None = None
+    count: str | None = None  # type: ignore[assignment]
     where: tuple[str, ...] = ()
+    pool: bool = False
+    age_unit: str | None = None
     length_unit: str | None = None
     weight_unit: str | None = None
     sheet: str | None = None
@@ -41,72 +42,127 @@ class Sample(NamedTuple):
     name: str
     line: Array
     age: Array
+    """In years."""
     length: Array
+    number: Array
+    """How many fish each row stands for."""
     fish: Array | None
     """A number for each fish, if they have ids."""
     weight: Array | None
     """NaN where a row has none."""
+    groups: dict[str, Array]
+    age_unit_known: bool
     length_unit: str | None
+    length_factor: float
+    """From the unit that the file has, if it has one, to `length_unit`."""
     weight_unit: str | None
     left_out: dict[str, list[int]]
     """The lines that were left out, by reason."""
     notes: list[str]
+    warnings: list[str]
+
+    @property
+    def n(self) -> int | float:
+        return int(total) if (total := float(self.number.sum())).is_integer() else total
 
 
-def _matches(title: str, given: str | None, what: str) -> bool:
-    return bool(_KNOWN_WORDS[what] & {*words(title)}) if given is None else words(title) == words(given)
+class _Rows:
+    """Which rows of a sheet are still in, and why the others are not."""
+
+    def __init__(self, sheet: Sheet, left_out: dict[str, list[int]]) -> None:
+        self.line, self.left_out = np.array([line for line, _ in sheet.rows], int), left_out
+        self.kept = np.ones(self.line.size, bool)
+
+    def drop(self, rows: Array, reason: str) -> None:
+        if (rows := rows & self.kept).any():
+            self.left_out[reason] += dict.fromkeys(self.line[rows].tolist())
+            self.kept &= ~rows
+
+    def drop_of_kept(self, rows: Array, reason: str) -> None:
+        whole = np.zeros_like(self.kept)
+        whole[self.kept] = rows
+        self.drop(whole, reason)
+
+    def of(self, sheet: Sheet) -> Sheet:
+        return sheet._replace(rows=[row for row, kept in zip(sheet.rows, self.kept, strict=True) if kept])
 
 
-def _find(sheet: Sheet, given: str | None, what: str) -> int:
+def _candidates(header: list[str], columns: Columns) -> tuple[list[int], list[int], layouts.Series | None]:
+    """The columns that could be the age, those that could be the length, and any numbered series of others."""
+    series = layouts.series_in(header)
+    plain = ["" if series and place in series.places else title for place, title in enumerate(header)]
+    ages, lengths = (
+        titles.candidates(plain if given is None else header, given, what)
+        for what, given in (("age", columns.age), ("length", columns.length))
+    )
+    return ages, lengths, series
+
+
+def _read(path: Path, columns: Columns) -> Sheet:
+    def is_header(header: list[str]) -> bool:
+        ages, lengths, series = _candidates(header, columns)
+        named_are_there = (ages or not columns.age) and (lengths or not columns.length)
+        return bool((ages and lengths and len({*ages, *lengths}) > 1) or (series and named_are_there))
+
+    wanted = " and ".join(
+        f"the column {name!r}" if (name := getattr(columns, what)) else f"a column for {what} (name it with --{what})"
+        for what in ("age", "length")
+    )
+    return read_sheet(path, is_header, wanted, columns.sheet)
+
+
+def _one(sheet: Sheet, found: list[int], given: str | None, what: str) -> int:
     if given is not None:
-        place = sheet.column(given)
-    elif len(found := [title for title in sheet.header if _matches(title, None, what)]) > 1:
-        raise InputError(
-            f"{sheet.path} has several columns that could be the {what} ({', '.join(found)}): choose with --{what}."
-        )
+        return sheet.column(given)
+    if len(found) > 1:
+        names = ", ".join(sheet.header[place] for place in found)
+        raise InputError(f"{sheet.path} has several columns that could be the {what} ({names}): choose with --{what}.")
+    return found[0]
+
+
+def _count_place(sheet: Sheet, columns: Columns, used: set[int]) -> int | None:
+    if columns.count is not None:
+        return None if columns.count.casefold() == NO_COUNT else sheet.column(columns.count)
+    used |= {sheet.column(name) for name in (columns.id, columns.weight) if name is not None}
+    others = [(place, title) for place, title in enumerate(sheet.header) if place not in used]
+    if found := [place for place, title in others if titles.is_count(title)]:
+        return _one(sheet, found, None, "count")
+    for place, title in others:
+        if titles.may_be_count(title) and (known := [x for x in numbers(sheet, place, decimal=".") if x == x]):
+            serial = len({*known}) == len(known) > 0.9 * len(sheet.rows) and (
+                len(known) > 50 or max(known) - min(known) < 1.5 * len(known)
+            )
+            if serial or {*known} == {1}:
+                continue
+            if folded(title) == "n":
+                return place
+            raise InputError(
+                f"The column {title!r} may be how many fish each row stands for. If so give --count {title!r}, and if "
+                f"not --count {NO_COUNT}."
+            )
+    return None
+
+
+def _long_table(sheet: Sheet, columns: Columns, notes: list[str]) -> tuple[Sheet, Places]:
+    ages, lengths, series = _candidates(sheet.header, columns)
+    if series and not (ages and lengths and len({*ages, *lengths}) > 1):
+        if ages and lengths:  # one corner cell, such as `Length / Age`, whose first word is of the rows
+            of_length = not titles.mentions(titles.tokens(sheet.header[ages[0]])[0], "age")
+            ages, lengths = ([], lengths) if of_length else (ages, [])
+        age = _one(sheet, ages, columns.age, "age") if ages else None
+        length = _one(sheet, lengths, columns.length, "length") if lengths else None
+        sheet, places, note = layouts.unfolded(sheet, series, age, length, columns.decimal)
+        notes.append(note)
     else:
-        place = sheet.header.index(found[0])
-    if unit := _OTHER_UNITS[what] & {*words(sheet.header[place])[1:][-1:]}:
-        wanted = "years" if what == "age" else "mm or cm"
-        raise InputError(f"The column {sheet.header[place]!r} seems to be in {unit.pop()}: convert it to {wanted}.")
-    return place
+        places = Places(_one(sheet, ages, columns.age, "age"), _one(sheet, lengths, columns.length, "length"))
+        places = places._replace(count=_count_place(sheet, columns, {places.age, places.length}))
+        if series and not {places.age, places.length} & {*series.places}:
+            unused = f"{sheet.header[series.places[0]]} to {sheet.header[series.places[-1]]}"
+            notes.append(f"The columns {unused} are not read. To fit them, remove {sheet.header[places.length]!r}.")
+    return sheet, places if columns.id is None else places._replace(id=sheet.column(columns.id))
 
 
-def _unit(sheet: Sheet, place: int, given: str | None, known: dict[str, float], option: str) -> str | None:
-    """From the option, the column's title or its values, which must agree."""
-    if given is not None and given not in known:
-        raise InputError(f"{option} {given} is not allowed: it must be one of {', '.join(known)}.")
-    title = [word.removeprefix("length") for word in words(sheet.header[place])]
-    endings = {folded(cells[place]).lstrip("0123456789., ") for _, cells in sheet.rows}
-    units = known.keys() & {*title, *endings, given}
-    if len(units) > 1:
-        raise InputError(
-            f"The column {sheet.header[place]!r} is said to be in {' and in '.join(sorted(units))}: use one unit."
-        )
-    return units.pop() if units else None
-
-
-def _chosen(sheet: Sheet, conditions: tuple[str, ...], left_out: dict[str, list[int]]) -> Sheet:
-    for condition in conditions:
-        name, equals, value = condition.partition("=")
-        if not equals:
-            raise InputError(f"--where {condition} is not allowed: write COL=VALUE.")
-        place, wanted, kept = sheet.column(name), _comparable(value), []
-        few = len({_comparable(cells[place]) for _, cells in sheet.rows}) <= _MOST_LISTED  # then a misspelling shows
-        for row in sheet.rows:
-            if _comparable(row[1][place]) == wanted:
-                kept.append(row)
-            else:
-                reason = f"is {folded(row[1][place])!r}" if few else f"is not {value.strip()!r}"
-                left_out[f"{sheet.header[place]} {reason}"].append(row[0])
-        if not kept:
-            present = sorted({folded(cells[place]) for _, cells in sheet.rows})[:_MOST_LISTED]
-            raise InputError(f"No row has {sheet.header[place]} = {value!r}. The column has: {', '.join(present)}.")
-        sheet = sheet._replace(rows=kept)
-    return sheet
-
-
-def _comparable(cell: str | float) -> str | float:
+def _comparable(cell: Cell) -> Cell:
     """2001, 2001.0 and 2001,0 are one value."""
     try:
         return number if math.isfinite(number := float(folded(cell).replace(",", "."))) else folded(cell)
@@ -114,82 +170,145 @@ def _comparable(cell: str | float) -> str | float:
         return folded(cell)
 
 
-def _problem(what: str, cell: str | float, value: float) -> str:
-    if is_missing(cell):
-        return f"no {what}"
-    if math.isnan(value):
-        return f"the {what} is not a number"
-    if what == "age":
-        return "" if 0 <= value <= OLDEST else f"the age is not from 0 to {OLDEST}"
-    return "" if value > 0 else f"the {what} is not above 0"
+def _choose(sheet: Sheet, condition: str, rows: _Rows) -> None:
+    name, equals, value = condition.partition("=")
+    if not equals:
+        raise InputError(f"--where {condition} is not allowed: write COL=VALUE.")
+    title, cells = sheet.header[place := sheet.column(name)], sheet.cells(place)
+    texts = np.array([folded(cell) for cell in cells], object)
+    other, present = np.array([_comparable(cell) != _comparable(value) for cell in cells]), sorted({*texts[rows.kept]})
+    if other[rows.kept].all():
+        raise InputError(f"No row has {title} = {value!r}. The column has: {', '.join(present[:_MOST_LISTED])}.")
+    for text in present if len(present) <= _MOST_LISTED else ():  # then a misspelling shows
+        rows.drop(other & (texts == text), f"{title} is {text!r}")
+    rows.drop(other, f"{title} is not {value.strip()!r}")
+
+
+def _drop_unreadable(sheet: Sheet, read: dict[str, tuple[int, Array]], rows: _Rows) -> None:
+    chosen, unreadable = int(rows.kept.sum()), []
+    for what, (place, values) in read.items():
+        cells = sheet.cells(place)
+        missing = np.array([is_missing(cell) for cell in cells], bool)
+        text = np.isnan(values) & ~missing
+        unreadable += [(rows.line[index], cells[index]) for index in np.flatnonzero(text & rows.kept).tolist()]
+        rows.drop(missing, f"no {what}")
+        rows.drop(text, f"the {what} is not a number")
+        rows.drop(
+            values < 0 if what == "age" else values <= 0, f"the {what} is {'below' if what == 'age' else 'not above'} 0"
+        )
+    if len(unreadable) > max(2, _MOST_UNREADABLE * chosen):
+        line, cell = min(unreadable, key=lambda found: found[0])
+        raise InputError(
+            f"{sheet.path}: {len(unreadable)} of {chosen} rows have text for {' or '.join(read)}, first {cell!r} in "
+            f"line {line}."
+        )
+
+
+def _drop_codes(age: units.Measured, length: units.Measured, rows: _Rows) -> None:
+    rows.drop_of_kept(screening.is_sum(length.written[rows.kept]), "the length is the sum of the others")
+    coded = screening.coded_sizes(length.written[rows.kept])
+    rows.drop_of_kept(coded, "the length is a code for a missing one, such as 999")
+    coded = np.zeros_like(rows.kept)
+    coded[rows.kept] = screening.coded_ages(age.written[rows.kept], length.values[rows.kept])
+    for code in np.unique(age.written[coded]).tolist():
+        rows.drop(age.written == code, f"the age {code:g} is taken as a code for a missing one")
+    if np.unique(age.values[rows.kept & (age.values > OLDEST)]).size > 2:
+        raise InputError(
+            f"The ages reach {age.values[rows.kept].max():g} years, and the limit is {OLDEST}. If they are months, "
+            "weeks or days, say so with --age-unit."
+        )
+    rows.drop(age.values > OLDEST, f"the age is not from 0 to {OLDEST}")
+
+
+def _fish(sheet: Sheet, place: int, age: Array, length: Array, rows: _Rows) -> Array:
+    rows.drop(np.array([is_missing(cell) for cell in sheet.cells(place)], bool), "no id")
+    fish = np.unique([folded(cell) for cell in sheet.cells(place)], return_inverse=True)[1]
+    if rows.kept.any():
+        again, conflict = screening.repeats(*(column[rows.kept] for column in (fish, age, length, rows.line)))
+        rows.drop_of_kept(again, "the row repeats an earlier one")
+        rows.drop_of_kept(conflict[~again], "the id has two lengths at one age")
+    return fish
+
+
+def _reading_warnings(sheet: Sheet, places: Places, number: Array) -> list[str]:
+    warnings = []
+    if {"mean", "avg", "average", "median"} & {*titles.tokens(sheet.header[places.length])}:
+        warnings.append(
+            "The lengths seem to be means, so they understate how much fish differ, and how fast they evolve."
+        )
+    if (number % 1).any():
+        warnings.append(
+            "The counts are not whole numbers. The intervals hold only if they add up to the fish measured."
+        )
+    for place, title in enumerate(sheet.header) if places.id is None and places.count is None else ():
+        ids = [folded(cell) for cell in sheet.cells(place)] if titles.is_id(title) else []
+        if 5 < len({*ids}) < 0.7 * len(ids):
+            warnings.append(
+                f"Rows share their {title!r}. If they are one fish, give --id: the intervals are too narrow."
+            )
+    return warnings
 
 
 def read_sample(path: Path, columns: Columns) -> Sample:
-    def is_header(titles: list[str]) -> bool:
-        ages, lengths = (
-            {i for i, title in enumerate(titles) if _matches(title, getattr(columns, what), what)}
-            for what in _KNOWN_WORDS
-        )
-        return bool(ages and lengths and len(ages | lengths) > 1)
-
     if columns.decimal not in (None, ".", ","):
         raise InputError(f"--decimal {columns.decimal} is not allowed: it must be . or ,")
-    wanted = " and ".join(
-        f"the column {name!r}" if (name := getattr(columns, what)) else f"a column for {what} (name it with --{what})"
-        for what in _KNOWN_WORDS
+    sheet, left_out = _read(path, columns), defaultdict[str, list[int]](list)
+    notes, rows = list(sheet.notes), _Rows(sheet, left_out)
+    rows.drop(np.isin(rows.line, screening.summary_lines(sheet)), "the row is a total or another summary")
+    sheet, places = _long_table(rows.of(sheet), columns, notes)
+    rows = _Rows(sheet, left_out)
+    for condition in columns.where:
+        _choose(sheet, condition, rows)
+
+    # Numbers are read from all rows, since the others may show the decimal mark.
+    age = units.measured(sheet, places.age, "age", columns.age_unit, columns.decimal)
+    length = units.measured(sheet, places.length, "length", columns.length_unit, columns.decimal)
+    read, number = (
+        {"age": (places.age, age.written), "length": (places.length, length.written)},
+        np.ones(rows.line.size),
     )
-    whole = read_sheet(path, is_header, wanted, columns.sheet)
-    places = {what: _find(whole, getattr(columns, what), what) for what in _KNOWN_WORDS}
-    length_unit = _unit(whole, places["length"], columns.length_unit, CM_PER_UNIT, "--length-unit")
-    left_out: dict[str, list[int]] = defaultdict(list)
-    sheet = _chosen(whole, columns.where, left_out)
-    chosen = np.isin([line for line, _ in whole.rows], [line for line, _ in sheet.rows])
-
-    def read(place: int, suffix: str | None) -> Array:
-        """From the whole file, whose other rows may show the decimal mark."""
-        return np.array(numbers(whole, place, suffix=suffix or "", decimal=columns.decimal))[chosen]
-
-    values = {"age": read(places["age"], "+"), "length": read(places["length"], length_unit)}
-    id_place = None if columns.id is None else sheet.column(columns.id)
-    kept, unreadable = [], []
-    for index, (line, cells) in enumerate(sheet.rows):
-        problems = {what: _problem(what, cells[place], values[what][index]) for what, place in places.items()}
-        unreadable += [(line, cells[places[what]]) for what, text in problems.items() if text.endswith("a number")][:1]
-        if id_place is not None and is_missing(cells[id_place]):
-            problems["id"] = "no id"
-        if problem := next(filter(None, problems.values()), ""):
-            left_out[problem].append(line)
-        else:
-            kept.append(index)
-    if len(unreadable) > max(2, _MOST_UNREADABLE * len(sheet.rows)):
-        line, cell = unreadable[0]
+    if places.count is not None:
+        read["count"] = places.count, (number := np.array(numbers(sheet, places.count, decimal=columns.decimal)))
+        if (number != 1).any() and sheet.header[places.count] != layouts.CELL:
+            notes.append(f"Each row stands for as many fish as {sheet.header[places.count]!r} says.")
+    _drop_unreadable(sheet, read, rows)
+    if not columns.pool:
+        groups.require_one_species(rows.of(sheet))
+    _drop_codes(age, length, rows)
+    fish = None if places.id is None else _fish(sheet, places.id, age.values, length.values, rows)
+    kept, notes = rows.kept, notes + age.notes + length.notes
+    if fish is not None and (number[kept] != 1).any():
         raise InputError(
-            f"{path}: {len(unreadable)} of {len(sheet.rows)} rows have text for an age or a length, first "
-            f"{cell!r} in line {line}."
+            f"A row with an id is one fish, but the counts say otherwise. Drop --id, or give --count {NO_COUNT}."
         )
-    rows, notes = [sheet.rows[index] for index in kept], []
-    if plus := sum(str(cells[places["age"]]).endswith("+") for _, cells in rows):
-        notes.append(f"Ages written with a +, read as the number before it: {plus}.")
-    fish = weight = weight_unit = None
-    if id_place is not None:
-        fish = np.unique([folded(cells[id_place]) for _, cells in rows], return_inverse=True)[1]
+    screening.require_one_unit(age.values[kept], length.values[kept], rows.line[kept], sheet.header[places.length])
+
+    weight = weight_unit = weight_place = None
     if columns.weight is not None:
-        weight_unit = _unit(
-            whole, place := sheet.column(columns.weight), columns.weight_unit, KG_PER_UNIT, "--weight-unit"
+        weight_place = sheet.column(columns.weight)
+        written, weight, weight_unit, more = units.measured(
+            sheet, weight_place, "weight", columns.weight_unit, columns.decimal
         )
-        weight = np.where((weight := read(place, weight_unit)[kept]) > 0, weight, np.nan)
+        weight = np.where((weight[kept] > 0) & ~screening.coded_sizes(written[kept]), weight[kept], np.nan)
+        notes += more
         if lacking := int(np.isnan(weight).sum()):
             notes.append(f"Rows without a usable weight, left out of the length–weight fit only: {lacking}.")
-    lines = np.array([line for line, _ in rows])
+    factors = (length.values / length.written.clip(1e-300))[kept]
     return Sample(
-        path.name,
-        lines,
-        values["age"][kept],
-        values["length"][kept],
-        fish,
-        weight,
-        length_unit,
-        weight_unit,
-        dict(left_out),
-        notes,
+        name=printable(os.fsencode(path.name).decode(errors="replace")),
+        line=rows.line[kept],
+        age=age.values[kept],
+        length=length.values[kept],
+        number=number[kept],
+        fish=None if fish is None else fish[kept],
+        weight=weight,
+        groups=groups.groupings(rows.of(sheet), {*places, weight_place}),
+        age_unit_known=age.unit is not None,
+        length_unit=length.unit,
+        length_factor=float(factors[0]) if factors.size and np.allclose(factors, factors[0]) else 1.0,
+        weight_unit=weight_unit,
+        left_out=dict(left_out),
+        notes=notes,
+        warnings=_reading_warnings(rows.of(sheet), places, number[kept])
+        + screening.lone_ages(age.values[kept], rows.line[kept]),
     )

@@ -7,7 +7,8 @@ import numpy as np
 
 from fishevo.analysis import life_table
 from fishevo.analysis.fitting.growth import GrowthFit
-from fishevo.analysis.fitting.sample import CM_PER_UNIT, KG_PER_UNIT, OLDEST, Sample
+from fishevo.analysis.fitting.sample import OLDEST, Sample
+from fishevo.analysis.fitting.units import CM_PER_UNIT, KG_PER_UNIT
 from fishevo.data import parameters
 from fishevo.data.errors import InputError
 from fishevo.data.parameters import Values
@@ -61,8 +62,9 @@ class _Ledger:
 
 
 def _growth(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float, heritability: float) -> None:
-    curve, fitted = fit.simulated, f"Least squares on {sample.age.size} rows of {sample.name}"
-    ledger.enter("fitted", fitted, length_at_birth=curve.birth_length * cm)
+    curve, fitted = fit.simulated, f"Least squares on {sample.n:.10g} lengths in {sample.name}"
+    newborn = ("fitted", fitted) if curve == fit.curve else ("assumed", "The fitted curve gives no newborn's length")
+    ledger.enter(*newborn, length_at_birth=curve.birth_length * cm)
     if fit.trade_off:
         own, source = (
             np.array([fish.linf for fish in fit.individuals]) * cm,
@@ -79,9 +81,13 @@ def _growth(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float, heritabi
         )
         spread_source = f"the spread of L∞ among {line.n} fish"
     else:
-        older = sample.age >= np.median(sample.age)
-        spread = curve.linf * cm * np.std(sample.length[older] / curve(sample.age[older]))
+        older = sample.age >= np.quantile(sample.age, 0.5, weights=sample.number, method="inverted_cdf")
+        older &= sample.age > 0
+        ratios = sample.length[older] / curve(sample.age[older])
+        spread = curve.linf * cm * math.sqrt(np.cov(ratios, aweights=sample.number[older], ddof=0))
         ledger.enter("fitted", fitted, linf_midpoint=curve.linf * cm, k_intercept=math.log(curve.k))
+        if fit.linf.low == fit.linf.high:
+            ledger.enter("assumed", "Given to the fit", linf_midpoint=curve.linf * cm)
         ledger.enter("assumed", "One length per fish cannot show it", k_slope=0, k_sd=0.1)
         spread_source = "the scatter of the older half of the fish, taken as that of L∞"
     allelic = ledger.values["loci"] / 2
@@ -104,7 +110,7 @@ def _weight(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float, notes: l
         )
     condition = float(np.nanmedian(sample.weight / (sample.length * cm) ** 3))
     low, high = _PLAUSIBLE_CONDITION
-    plausible = [unit for unit, kg in KG_PER_UNIT.items() if low <= 1000 * kg * condition <= high]
+    plausible = [unit for unit in ("g", "kg", "lb") if low <= 1000 * KG_PER_UNIT[unit] * condition <= high]
     unit = sample.weight_unit or (plausible[0] if len(plausible) == 1 else None)
     if unit is None and plausible:
         raise InputError(f"The weights could be in {' or '.join(plausible)}: say which with --weight-unit.")
@@ -117,7 +123,7 @@ def _weight(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float, notes: l
         notes.append(f"The weights are taken to be in {unit}, the only unit that fits the lengths.")
     exponent = fit.weight.slope.value
     scale = math.exp(fit.weight.intercept.value + fit.weight.residual_sd**2 / 2) * KG_PER_UNIT[unit] / cm**exponent
-    source = f"ln weight on ln length for {fit.weight.n} rows of {sample.name}, corrected to give the mean"
+    source = f"ln weight on ln length for {fit.weight.n} fish in {sample.name}, corrected to give the mean"
     return ledger.enter("fitted", source, weight_scale=scale, weight_exponent=exponent)
 
 
@@ -177,7 +183,7 @@ def stock_study(sample: Sample, fit: GrowthFit, biology: Biology) -> tuple[Study
     """The study, and what its user should know."""
     if sample.length_unit is None:
         raise InputError(
-            f"A study needs the unit of length, which {sample.name} does not name: give --length-unit mm or cm."
+            f"A study needs the unit of length, which {sample.name} does not name: give it with --length-unit."
         )
     cm, ledger, notes = CM_PER_UNIT[sample.length_unit], _Ledger(), list[str]()
     _growth(ledger, sample, fit, cm, biology.heritability)

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import stats
 
 from fishevo.analysis import rules
-from fishevo.analysis.life_table import study_warnings
-from fishevo.analysis.page import Block, Chart, Note, Table, cell
+from fishevo.analysis.page import Block, Chart, Table, cell
 from fishevo.analysis.plots import MOST_LINES, PALETTE, legend, panels, thinned, titled, varied_keys
 from fishevo.analysis.report import MOST_ROWS, scenario_values, time_charts
 from fishevo.analysis.reports.vendace import fishing_marks
@@ -25,8 +24,6 @@ _INTERVALS = "Means over replicates, with the range of the middle 90% of them."
 
 
 def blocks(result: Result) -> Iterator[Block]:
-    for warning in study_warnings(study_of(result)):
-        yield Note("Check this stock", warning, warning=True)
     yield from fishing_blocks(result)
     for column, what in (
         ("spawning_biomass", "Spawning biomass"),

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import fishevo
-from fishevo.scenarios.reading import bundled
+from fishevo.scenarios.documents import bundled
 
 SHORT = ("--set", "years=30", "--set", "burn_in=5", "--replicates", 2)
 

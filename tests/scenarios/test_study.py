@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 from fishevo import InputError
 from fishevo.data import parameters
 from fishevo.ensemble.parts import key_columns
+from fishevo.scenarios.documents import bundled
 from fishevo.scenarios.models import MODELS
-from fishevo.scenarios.reading import bundled, parse_settings, read_study
+from fishevo.scenarios.overrides import parse_settings
+from fishevo.scenarios.reading import read_study
 from fishevo.scenarios.writing import as_toml
 
 HEAD = 'model = "vendace"\n'

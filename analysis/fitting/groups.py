@@ -1,0 +1,77 @@
+"""Kinds of fish in one file that one curve may not suit: species, sexes, sites."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+
+import numpy as np
+from scipy import stats
+
+from fishevo.analysis.fitting import titles
+from fishevo.data.errors import InputError, some_of
+from fishevo.numerics.arrays import Array
+from fishevo.scenarios.cells import folded, tidy
+from fishevo.scenarios.numbers import is_missing
+from fishevo.scenarios.tabular import Sheet
+
+_MOST_GROUPS, _FEWEST_FISH = 30, 5
+_LEAST_DIFFERENCE, _SIGNIFICANT = 0.03, 0.005
+_FOLLOWS_SIZE = {"maturity", "mature", "mat", "stage", "plus", "weight", "age", "length", "lngt", "size"}
+
+
+def _labels(sheet: Sheet, place: int) -> Array:
+    """Each row's label as it is first spelt; empty where it has none."""
+    spelt: dict[str, str] = {}
+    labels = [
+        ""
+        if is_missing(cell)
+        else spelt.setdefault(folded(cell), tidy(cell) if isinstance(cell, str) else folded(cell))
+        for cell in sheet.cells(place)
+    ]
+    return np.array(labels, object)
+
+
+def require_one_species(sheet: Sheet) -> None:
+    for place, title in enumerate(sheet.header):
+        if titles.is_species(title) and len(found := Counter(filter(None, _labels(sheet, place)))) > 1:
+            listed = some_of([f"{name} ({rows:,} rows)" for name, rows in found.most_common()], 12)
+            raise InputError(
+                f"{sheet.path} holds several species: the column {title!r} has {listed}. Pick one with "
+                f'--where "{title}={found.most_common()[0][0]}", or fit one curve to all with --pool.'
+            )
+
+
+def groupings(sheet: Sheet, used: Collection[int | None]) -> dict[str, Array]:
+    """The labels of each column that sorts the fish into a few groups."""
+    found = {}
+    for place, title in enumerate(sheet.header):
+        if place in used or titles.is_unit(title) or _FOLLOWS_SIZE & {*titles.tokens(title)}:
+            continue
+        names = {*(labels := _labels(sheet, place))} - {""}
+        named = titles.is_group(title) or titles.is_species(title) or any(name[0].isalpha() for name in names)
+        if named and 1 < len(names) <= _MOST_GROUPS:
+            found[title] = labels
+    return found
+
+
+def differing(groups: Mapping[str, Array], ratio: Array, count: Array, fish: Array | None) -> Iterator[str]:
+    """An analysis of variance of length over the fitted length. A fish with several rows counts once."""
+    rows = np.arange(ratio.size)
+    if fish is not None:
+        _, rows, own = np.unique(fish, return_index=True, return_inverse=True)
+        ratio, count = np.bincount(own, ratio) / np.bincount(own), count[rows]
+    for title, labels in groups.items():
+        names, group = np.unique(labels[rows].astype(str), return_inverse=True)
+        sizes = np.bincount(group, count)
+        means, large = np.bincount(group, count * ratio) / sizes, (sizes >= _FEWEST_FISH) & (names != "")
+        if (kinds := int(large.sum())) < 2:
+            continue
+        names, within = names[large], float((count * large[group]) @ (ratio - means[group]) ** 2)
+        sizes, means = sizes[large], means[large]
+        between, freedom = sizes @ (means - np.average(means, weights=sizes)) ** 2, sizes.sum() - kinds
+        significant = between / (kinds - 1) > stats.f.isf(_SIGNIFICANT, kinds - 1, freedom) * within / freedom
+        if significant and (gap := means.max() / means.min() - 1) > _LEAST_DIFFERENCE:
+            longest = names[means.argmax()]
+            yield (
+                f"Growth differs by {title}: at the same age, {longest} is {gap:.0%} longer than "
+                f'{names[means.argmin()]}. The curve pools them; fit one with --where "{title}={longest}".'
+            )

@@ -1,0 +1,50 @@
+"""Whether a sample and its curve could be those of a fish, in the units that they are said to have."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from fishevo.analysis.fitting.groups import differing
+from fishevo.analysis.fitting.sample import Sample
+from fishevo.analysis.fitting.units import CM_PER_UNIT
+from fishevo.data.errors import InputError, some_of
+from fishevo.numerics.arrays import Array
+
+_POSSIBLE_CM, _LARGE_CM = (0.5, 2000), 300
+_USUAL_PERFORMANCE = (1.3, 4.5)
+"""log10 k + 2·log10 L∞ in cm (Pauly and Munro 1984), from gobies to billfish. A wrong unit of length moves it by 2."""
+_SLOWEST_K = 0.035
+
+
+def require_possible_lengths(sample: Sample) -> None:
+    if sample.length_unit and sample.length.size:
+        typical = float(np.quantile(sample.length, 0.9))
+        if not _POSSIBLE_CM[0] < typical * CM_PER_UNIT[sample.length_unit] < _POSSIBLE_CM[1]:
+            raise InputError(
+                f"No fish is like these, whose longer ones have {typical:g} {sample.length_unit}. Check the unit in "
+                "the header or in --length-unit."
+            )
+
+
+def oddities(sample: Sample, curve: Callable[[Array], Array], linf: float, k: float) -> Iterator[str]:
+    expected = np.maximum(curve(sample.age), 0.2 * linf)
+    odd = (sample.length > 3 * expected) | ((sample.length < expected / 4) & (expected > 0.3 * linf))
+    if odd.any():
+        yield (
+            f"Lengths far from the curve, kept in the fit, in lines {some_of(sample.line[odd].tolist(), 8)}. Are they "
+            "in another unit, or codes for a missing value?"
+        )
+    if not sample.age_unit_known and k < _SLOWEST_K and sample.age.max() > 30:
+        yield (
+            f"The ages reach {sample.age.max():g} and k is {k:.2g}, slower than almost any fish grows in a year. If "
+            "they are months, weeks or days, say so with --age-unit."
+        )
+    elif sample.length_unit:
+        cm = linf * CM_PER_UNIT[sample.length_unit]
+        if cm > _LARGE_CM or not _USUAL_PERFORMANCE[0] < math.log10(k * cm**2) < _USUAL_PERFORMANCE[1]:
+            yield (
+                f"An L∞ of {linf:.4g} {sample.length_unit} with a k of {k:.2g} is implausible for most fish. Are the "
+                f"lengths really in {sample.length_unit}? Check the header and --length-unit."
+            )
+    yield from differing(sample.groups, sample.length / expected, sample.number, sample.fish)

@@ -1,0 +1,35 @@
+"""The libraries and the processor that computed a replicate. Under others its last digits differ, and so its path."""
+
+import functools
+import platform
+from collections.abc import Sequence
+from importlib import metadata
+from typing import Any
+
+Platform = dict[str, Any]
+"""`versions`, `machine` and `processor`. The first release did not record the processor."""
+KEYS = ("versions", "machine", "processor")
+_LIBRARIES = ("fishevo", "numpy", "numba", "llvmlite", "scipy", "pyarrow", "mesa")
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    return {name: metadata.version(name) for name in _LIBRARIES} | {"python": platform.python_version()}
+
+
+@functools.cache
+def this_platform() -> Platform:
+    from fishevo.numerics.processor import processor  # it loads numba, which reading a result does not need
+
+    return {"versions": versions(), "machine": platform.machine(), "processor": processor()}
+
+
+def _flat(one: Platform) -> dict[str, str]:
+    return dict(one["versions"]) | {key: one[key] for key in KEYS[1:] if one.get(key)}
+
+
+def differences(platforms: Sequence[Platform]) -> str:
+    """In words; empty if there are none."""
+    flat = [_flat(one) for one in platforms]
+    seen = {name: dict.fromkeys(str(one[name]) for one in flat if name in one) for each in flat for name in each}
+    return "; ".join(f"{name} {' and '.join(found)}" for name, found in seen.items() if len(found) > 1)

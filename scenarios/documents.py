@@ -1,0 +1,112 @@
+"""Finding a study and parsing it as it is written: a bundled name, a TOML file, a manifest or a dict."""
+
+import json
+import os
+import re
+import tomllib
+import unicodedata
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fishevo.data.arguments import as_table, user_path
+from fishevo.data.errors import InputError, suggestion
+from fishevo.data.parameters import Values
+from fishevo.scenarios.study import FORMAT
+from fishevo.scenarios.text import decode, looks_garbled, read_bytes
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+_BUNDLED = Path(__file__).with_name("studies")
+_MOST_ODD_SPACES = 2000
+_OTHER_ENCODING = "It is not in UTF-8 and seems to be in a code page such as Shift-JIS, GBK or Windows-1251"
+
+
+class Written(NamedTuple):
+    document: Values
+    folder: Path
+    """Where its file names start from."""
+    notes: list[str]
+
+
+def bundled() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_BUNDLED.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def require_format(document: Mapping[str, Any], what: object) -> None:
+    if isinstance(version := document.get("format"), int) and version > FORMAT:
+        raise InputError(f"{what} has format {version}, but this fishevo reads up to format {FORMAT}. Upgrade fishevo.")
+
+
+def _odd_space(character: str) -> bool:
+    return character != " " and unicodedata.category(character) in ("Zs", "Cf")
+
+
+def _named(character: str) -> str:
+    return f"{unicodedata.name(character, 'character').lower()} (U+{ord(character):04X})"
+
+
+def _cause(line: str, column: int) -> str:
+    """What a word processor, a locale or Windows may have done to a line that TOML refuses at this column."""
+    if not (character := line[column : column + 1]).isascii():
+        return f" That is a {_named(character)}: outside quotes, type plain \" ' - and spaces."
+    if "\\" in line[:column]:
+        return " A backslash starts an escape: write a Windows path with / or in single quotes."
+    if re.search(r"=\s*-?\d+,\d", line):
+        return " Decimals take a point, and thousands no separator."
+    return ""
+
+
+def _toml(text: str, path: Path, garbled: bool, notes: list[str]) -> Values:
+    """Where TOML stumbles over a no-break space or the like, it was meant as a space. In quotes it stays."""
+    lines, mended = text.split("\n"), list[str]()
+    while True:
+        try:
+            document = tomllib.loads("\n".join(lines))
+            break
+        except ValueError as error:
+            place = re.search(r"line (\d+), column (\d+)", str(error))
+            row, column = (int(place[1]) - 1, int(place[2]) - 1) if place else (0, len(lines[0]))
+            line = lines[row]
+            if column < len(line) and _odd_space(line[column]) and len(mended) < _MOST_ODD_SPACES:
+                mended.append(f"a {_named(line[column])} in line {row + 1}")
+                lines[row] = f"{line[:column]} {line[column + 1 :]}"
+                continue
+            cause = f" {_OTHER_ENCODING}: save it as UTF-8." if garbled else _cause(line, column) * bool(place)
+            raise InputError(f"{path} is not valid TOML: {error}.{cause}") from None
+    if mended:
+        more = f", and {len(mended) - 1} more" * (len(mended) > 1)
+        notes.append(f"{path} has {mended[0]}{more}, read as a plain space.")
+    if garbled:
+        notes.append(f"{path}: {_OTHER_ENCODING}, so its title and names are garbled. Save it as UTF-8.")
+    return document
+
+
+def _manifest_study(text: str, path: Path) -> Values:
+    try:
+        manifest = json.loads(text)
+    except ValueError as error:
+        raise InputError(f"{path} is not valid JSON: {error}.") from None
+    require_format(manifest, path)
+    if not isinstance(study := manifest.get("study"), dict):
+        raise InputError(f"{path} is not a fishevo manifest: it holds no study.")
+    return study
+
+
+def written(source: Source) -> Written:
+    if not isinstance(source, str | os.PathLike):
+        return Written(as_table("study", source), Path(), [])
+    path = user_path(source)
+    if not os.path.isfile(path) and str(source) in bundled():
+        path = bundled()[str(source)]
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder. To repeat the run in it, name {path / 'manifest.json'}.")
+    if not os.path.exists(path):
+        hint = "" if path.suffix else f" {suggestion(str(source), bundled())}"
+        raise InputError(f"There is no study file or bundled study {str(source)!r:.200}.{hint}")
+    text, notes = decode(content := read_bytes(path), path), list[str]()
+    try:
+        if text.lstrip().startswith("{"):
+            return Written(_manifest_study(text, path), path.parent, notes)
+        return Written(_toml(text, path, looks_garbled(content, text), notes), path.parent, notes)
+    except RecursionError:
+        raise InputError(f"{path} has brackets nested too deeply to read; no key takes that.") from None

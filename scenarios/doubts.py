@@ -1,0 +1,102 @@
+"""Finding what a study says in vain: keys without effect, and scenarios that cannot mean what they say."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from fishevo.data import parameters
+from fishevo.data.doubts import Doubt, Idle
+from fishevo.data.errors import some_of
+from fishevo.data.schedule import period_settings
+from fishevo.scenarios.models import simulator
+from fishevo.scenarios.study import Scenario, Study, describe
+
+Setting = tuple[str, str | None]
+"""A key, and the case that gives it, if one does."""
+
+
+def _chosen_keys(study: Study) -> list[str]:
+    """Of [parameters]. A study that lists most keys, as `show` and `fit` write it, chose those off their defaults."""
+    table = parameters.table_for(study.model, study.parameters)
+    listing = 2 * len(study.parameters) > len(table)
+    defaults = [table, *(parameters.table_for(study.model, case) for case in study.cases.values())]
+    return [
+        key
+        for key, value in study.parameters.items()
+        if key in study.overridden or not listing or all(value != known[key].value for known in defaults)
+    ]
+
+
+def _is_owed(study: Study, key: str) -> bool:
+    """Whether the value is there because a study must give one, or because a fit wrote it."""
+    if key in study.overridden:
+        return False
+    if key in study.provenance:
+        return bool(study.provenance[key]["value"] == study.parameters[key])
+    return parameters.table(study.model)[key].value is None
+
+
+def _scenarios(study: Study) -> Iterator[tuple[Scenario, dict[str, str], list[Doubt]]]:
+    """Each with its idle keys and their reasons, and its doubts."""
+    swept = {key for key, values in study.sweep.items() if len(values) > 1}
+    for scenario in map(study.scenario, range(1, study.scenario_count + 1)):
+        found = list(simulator(study.model).doubts(scenario.values))
+        idle = [item for item in reversed(found) if isinstance(item, Idle)]  # the first reason counts
+        reasons = {key: item.reason for item in idle for key in item.keys if key in swept or not item.only_swept}
+        # A subclass may read any key for ends of its own.
+        yield scenario, {} if study.subclass else reasons, [item for item in found if isinstance(item, Doubt)]
+
+
+def idle_keys(study: Study, keys: Iterable[str]) -> dict[str, str]:
+    """Those of the keys that have no effect in any scenario, with the reason."""
+    idle = dict.fromkeys(keys, "")
+    for _, reasons, _ in _scenarios(study):
+        if not (idle := {key: known or reasons[key] for key, known in idle.items() if key in reasons}):
+            break
+    return idle
+
+
+def idle_messages(reasons: dict[Setting, list[str]]) -> list[str]:
+    """One for all the keys that share their reasons and their cases."""
+    cases_of: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for (key, case), why in reasons.items():
+        cases_of[key, " or ".join(why[:3])] += [] if case is None else [case]
+    keys_of = defaultdict(list)
+    for (key, reason), cases in cases_of.items():
+        keys_of[reason, f" in the case{'s' * (len(cases) > 1)} {some_of(cases)}" * bool(cases)].append(key)
+    return [
+        f"{', '.join(keys)} {'have' if keys[1:] else 'has'} no effect{where}, since {reason}."
+        for (reason, where), keys in keys_of.items()
+    ]
+
+
+def doubts(study: Study) -> list[str]:
+    """What the user should hear about a study that is valid. A sound one gives nothing."""
+    chosen = _chosen_keys(study)
+    shared = (
+        [key for key in chosen if not _is_owed(study, key)] + [*study.sweep] + ["replicates"] * (study.replicates > 1)
+    )
+    idle: dict[Setting, dict[str, None]] = defaultdict(dict)
+    effective: set[Setting] = set()
+    raised: dict[str, tuple[str, list[Scenario]]] = {}
+    for scenario, reasons, found in _scenarios(study):
+        case = study.cases.get(name := scenario.labels.get("case"), {})  # type: ignore[arg-type]
+        settings = [(key, None) for key in (*shared, *period_settings(scenario.values))] + [(key, name) for key in case]
+        for key, giver in settings:
+            if reason := "a case gives its own" if giver is None and key in case else reasons.get(key):
+                idle[key, giver][reason] = None
+            else:
+                effective.add((key, giver))
+        for doubt in found:
+            if not doubt.keys or {*doubt.keys} & {*chosen, *study.sweep, *case}:
+                kind = re.sub(r"[-\d.e+,]*\d", "#", doubt.message)  # a sweep would repeat it with other numbers
+                raised.setdefault(kind, (doubt.message, []))[1].append(scenario._replace(values={}))
+    messages = [f"{message}{_where(study, scenarios)}" for message, scenarios in raised.values()]
+    idle_reasons = {setting: list(why) for setting, why in idle.items() if setting not in effective}
+    return [*study.notes, *messages, *idle_messages(idle_reasons)]
+
+
+def _where(study: Study, scenarios: list[Scenario]) -> str:
+    if (count := len({scenario.number for scenario in scenarios})) == study.scenario_count:
+        return ""
+    return f" (In the scenario with {describe(scenarios[0].labels)}{f', and {count - 1:,} more' * (count > 1)}.)"

@@ -1,0 +1,103 @@
+"""How `--set` and `parameters=` meet a study's parameters, sweep and cases. An unfished control stays unfished."""
+
+import tomllib
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+from fishevo.data import parameters
+from fishevo.data.errors import InputError, some_of
+from fishevo.data.parameters import Values
+from fishevo.scenarios.models import MODELS
+
+CONTROL = "unfished"
+
+
+class Groups(Protocol):
+    """The places where a study gives values."""
+
+    @property
+    def model(self) -> str: ...
+    @property
+    def parameters(self) -> Values: ...
+    @property
+    def sweep(self) -> dict[str, list[Any]]: ...
+    @property
+    def cases(self) -> dict[str, Values]: ...
+
+
+def parse_settings(settings: list[str]) -> Values:
+    """KEY=VALUE pairs. A value is read as TOML, and as bare text if it is not TOML."""
+    parsed = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals or not key:
+            raise InputError(f"--set {setting} is not allowed: write KEY=VALUE.")
+        try:
+            parsed[key] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            try:
+                parsed[key] = float(text) if "_" not in text else text  # TOML refuses .5 and 5.
+            except ValueError:
+                parsed[key] = text
+    return parsed
+
+
+def closed_cases(study: Groups) -> list[str]:
+    """The cases whose point is an effort of 0: they set it so, or inherit it while another case sets one."""
+    effort = MODELS[study.model].effort
+    inherited = study.parameters.get(effort) if any(case.get(effort) for case in study.cases.values()) else None
+    return [name for name, case in study.cases.items() if case.get(effort, inherited) == 0]
+
+
+def _period_efforts(study: Groups, name: str) -> list[Any]:
+    """Of every period that reaches a case; None for one that takes the case's own."""
+    case = study.cases[name]
+    schedules = study.sweep.get("schedule", [study.parameters.get("schedule")])
+    schedules = [case["schedule"]] if "schedule" in case else schedules
+    periods = [period for schedule in schedules if isinstance(schedule, list) for period in schedule]
+    return [period.get(MODELS[study.model].effort) for period in periods if isinstance(period, dict)]
+
+
+def _is_control(study: Groups, name: str) -> bool:
+    """Not so a closure after a history of fishing, which a schedule can give to all cases."""
+    efforts = _period_efforts(study, name)
+    pointless_otherwise = None not in efforts and "schedule" not in study.cases[name]
+    return name.casefold() == CONTROL or not any(efforts) or pointless_otherwise
+
+
+def require_swept_or_set(study: Groups) -> None:
+    effort, closed = MODELS[study.model].effort, {*closed_cases(study)}
+    for key in study.sweep:
+        setters = [name for name, case in study.cases.items() if key in case]
+        if key == effort or key == "schedule":
+            setters = [name for name in setters if name not in closed or study.cases[name][key]]
+        if key in study.parameters or setters:
+            raise InputError(f"{key} is both swept and set: keep one of the two.")
+
+
+def override(study: Groups, overrides: Mapping[str, Any]) -> list[str]:
+    """Enter the values in place, and return what the user should hear of that.
+
+    A list for a key that takes one value sweeps it. A swept key stays a column of the tables.
+    """
+    effort, closed, notes = MODELS[study.model].effort, closed_cases(study), []
+    controls = [name for name in closed if _is_control(study, name)]
+    for key, value in overrides.items():
+        spared = {*closed} if key == effort else {*controls} if key == "schedule" else set()
+        study.parameters.pop(key, None)
+        if changed := [
+            name for name, case in study.cases.items() if case.pop(key, value) != value and name not in spared
+        ]:
+            notes.append(f"Setting {key} replaces the value that these cases give it: {some_of(changed)}.")
+        if isinstance(value, list) and not parameters.lookup(study.model, key).is_list:
+            study.sweep[key] = value
+        elif key in study.sweep:
+            study.sweep[key] = [value]
+        else:
+            study.parameters[key] = value
+    for name in closed if effort in overrides else ():
+        study.cases[name][effort] = 0
+    for name in controls:
+        if any(_period_efforts(study, name)):
+            study.cases[name]["schedule"] = []
+    return notes

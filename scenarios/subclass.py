@@ -1,0 +1,177 @@
+"""A user's Mesa subclass as part of a study: a digest of all that it could compute with, and a copy for workers."""
+
+import contextlib
+import dis
+import functools
+import hashlib
+import inspect
+import os
+import pickle
+import re
+import site
+import sys
+import sysconfig
+import types
+from collections.abc import Iterator
+from typing import Any
+
+from fishevo.data.errors import InputError
+
+_CODE_FIELDS = (
+    *("co_code", "co_consts", "co_names", "co_varnames", "co_freevars", "co_cellvars", "co_exceptiontable"),
+    *("co_argcount", "co_posonlyargcount", "co_kwonlyargcount"),
+)
+_BOOKKEEPING = {"_abc_impl", "_is_protocol", "_value2member_map_"}
+
+
+@functools.cache
+def _library_folders() -> tuple[str, ...]:
+    paths = (*map(sysconfig.get_path, ("stdlib", "platstdlib")), *site.getsitepackages(), site.getusersitepackages())
+    return tuple(os.path.realpath(path) + os.sep for path in paths)
+
+
+def _code_objects(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _code_objects(constant)
+
+
+class _Walk:
+    """Follows the user's own code to everything that it names. A library's code is known by its name alone.
+
+    Source files would not do: a notebook has none, and a file may have changed since it was imported.
+    """
+
+    def __init__(self, model: type) -> None:
+        classes = (*model.__mro__, *getattr(model, "fish_class", object).__mro__)
+        self._own_packages = {cls.__module__.partition(".")[0] for cls in classes}
+        self._own_packages -= {"fishevo", "mesa", *sys.stdlib_module_names}
+        self._seen: dict[int, tuple[Any, str]] = {}
+        self.modules: set[str] = set()
+        self.digest = self._digest(model)
+
+    def _is_own(self, module: str | None) -> bool:
+        package = (module or "builtins").partition(".")[0]
+        if package not in self._own_packages:
+            file = getattr(sys.modules.get(package), "__file__", None)
+            if package in ("fishevo", "mesa", *sys.builtin_module_names):
+                return False
+            if file and os.path.realpath(file).startswith(_library_folders()):
+                return False
+        self.modules.add(str(module))
+        return True
+
+    def _digest(self, thing: Any) -> str:
+        if thing is None or type(thing) in (bool, int, float, complex, str, bytes):
+            return repr(thing)
+        if id(thing) not in self._seen:
+            self._seen[id(thing)] = thing, f"circle to {getattr(thing, '__qualname__', type(thing).__name__)}"
+            text = "\0".join([type(thing).__name__, *map(self._digest, self._parts(thing))])
+            self._seen[id(thing)] = thing, hashlib.sha256(text.encode()).hexdigest()
+        return self._seen[id(thing)][1]
+
+    def _parts(self, thing: Any) -> list[Any]:
+        if isinstance(thing, types.CodeType):
+            return [getattr(thing, field) for field in _CODE_FIELDS]
+        if isinstance(thing, types.FunctionType) and self._is_own(thing.__globals__.get("__name__")):
+            return self._function_parts(thing)
+        if isinstance(thing, type) and self._is_own(thing.__module__):
+            members = {name: item for name, item in vars(thing).items() if name not in _BOOKKEEPING}
+            used = [(name, item) for name, item in members.items() if name[:2] != "__" or callable(item)]
+            return [thing.__bases__, *sorted((name, item) for name, item in used if name[:10] != "__annotate")]
+        if isinstance(thing, types.ModuleType):
+            return [thing.__name__]
+        if isinstance(thing, property):
+            return [thing.fget, thing.fset]
+        if isinstance(thing, types.MethodType):
+            return [thing.__func__, thing.__self__]
+        if isinstance(thing, functools.cached_property):
+            return [thing.func]
+        if not isinstance(thing, type) and (inner := inspect.getattr_static(thing, "__wrapped__", None)):
+            cells = _cell_contents(thing) if isinstance(thing, types.FunctionType) else []
+            return [getattr(thing, "__wrapped__", inner), *cells]  # also a static, cached or compiled function
+        if isinstance(thing, types.FunctionType):
+            return [thing.__module__, thing.__qualname__, thing.__defaults__, *_cell_contents(thing)]
+        if isinstance(thing, type):
+            return [thing.__module__, thing.__qualname__]
+        if isinstance(thing, set | frozenset):
+            return sorted(map(self._digest, thing))
+        if type(thing) in (list, tuple):
+            return list(thing)
+        if type(thing) in (dict, types.MappingProxyType):
+            return list(thing.items())
+        return _state(thing)
+
+    def _function_parts(self, function: types.FunctionType) -> list[Any]:
+        codes = list(_code_objects(function.__code__))
+        steps = [step for code in codes for step in dis.get_instructions(code)]
+        names = sorted({name for code in codes for name in code.co_names})
+        read = sorted({step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")})
+        reached = [function.__globals__.get(name) for name in read] + _cell_contents(function)
+        for name in (step.argval for step in steps if step.opname == "IMPORT_NAME"):
+            with contextlib.suppress(Exception):
+                reached.append(__import__(name))
+        for module in reached:  # which grows as it is read, to follow package.module.name
+            if isinstance(module, types.ModuleType) and self._is_own(module.__name__):
+                members = [vars(module)[name] for name in names if name in vars(module)]
+                reached += [
+                    m for m in members if not (isinstance(m, types.ModuleType) and any(m is r for r in reached))
+                ]
+        return [function.__code__, function.__defaults__, function.__kwdefaults__, vars(function), *reached]
+
+
+def _cell_contents(function: types.FunctionType) -> list[Any]:
+    contents = []
+    for cell in function.__closure__ or ():
+        with contextlib.suppress(ValueError):  # an empty cell
+            contents.append(cell.cell_contents)
+    return contents
+
+
+def _state(thing: Any) -> list[Any]:
+    """What pickle would store of an object. One that cannot be stored, such as an open file, is known by its repr."""
+    if hasattr(thing, "to_numpy") and hasattr(thing, "axes"):  # pandas lays one table out in several ways
+        return [thing.to_numpy().tolist(), [axis.tolist() for axis in thing.axes]]
+    try:
+        reduced = thing.__reduce_ex__(4)
+    except Exception:
+        return [re.sub(r" at 0x[0-9a-fA-F]+", "", repr(thing))]
+    if isinstance(reduced, str):
+        return [reduced]
+    return [list(part) if isinstance(part, Iterator) else part for part in reduced]
+
+
+def subclass_name(mesa_model: type) -> str:
+    """The class's name, with a digest that changes with its code and with any value or function that this reads."""
+    from fishevo.agents.twin import VendaceModel
+
+    if not (isinstance(mesa_model, type) and issubclass(mesa_model, VendaceModel)):
+        raise InputError(f"mesa_model = {mesa_model!r} is not allowed: it must be a subclass of VendaceModel.")
+    try:
+        return f"{mesa_model.__qualname__} ({_Walk(mesa_model).digest[:12]})"
+    except RecursionError:
+        raise InputError(f"{mesa_model.__qualname__} reads an object that is nested too deeply to record.") from None
+
+
+class ByValue:
+    """Unpickles as the class as it is now. By name, a worker would import the file afresh and miss changes."""
+
+    def __init__(self, mesa_model: type) -> None:
+        import cloudpickle
+
+        names = _Walk(mesa_model).modules - {*cloudpickle.list_registry_pickle_by_value()}
+        modules = [sys.modules[name] for name in names if name in sys.modules]
+        try:
+            for module in modules:
+                cloudpickle.register_pickle_by_value(module)
+            self._content = cloudpickle.dumps(mesa_model)
+        except (pickle.PicklingError, TypeError):
+            self._content = b""
+        finally:
+            for module in modules:
+                cloudpickle.unregister_pickle_by_value(module)
+        self._model = mesa_model
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return (pickle.loads, (self._content,)) if self._content else (next, (iter([self._model]),))
