@@ -53,7 +53,7 @@ class ArrayEngine:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Copying and pickling part the two views of the fish, and a shallow copy would share its arrays."""
         self.__dict__ = copy.deepcopy(state)
-        self._fish = self._fish._replace(reals=self._fish.words.view(np.float32))
+        self._fish: Fish = self._fish._replace(reals=self._fish.words.view(np.float32))
 
     @property
     def year(self) -> int:

@@ -13,12 +13,12 @@ from fishevo.data.arguments import as_table, user_path
 from fishevo.data.errors import InputError, suggestion
 from fishevo.data.parameters import Values
 from fishevo.scenarios.study import FORMAT
-from fishevo.scenarios.text import decode, looks_garbled, read_bytes
+from fishevo.scenarios.text import decode, is_guessed, looks_garbled, read_bytes
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 _BUNDLED = Path(__file__).with_name("studies")
 _MOST_ODD_SPACES = 2000
-_OTHER_ENCODING = "It is not in UTF-8 and seems to be in a code page such as Shift-JIS, GBK or Windows-1251"
+_OTHER_ENCODING = "The file is not in UTF-8, and may be in a code page such as Shift-JIS, GBK or Windows-1251"
 
 
 class Written(NamedTuple):
@@ -56,7 +56,7 @@ def _cause(line: str, column: int) -> str:
     return ""
 
 
-def _toml(text: str, path: Path, garbled: bool, notes: list[str]) -> Values:
+def _toml(text: str, path: Path, guessed: bool, notes: list[str]) -> Values:
     """Where TOML stumbles over a no-break space or the like, it was meant as a space. In quotes it stays."""
     lines, mended = text.split("\n"), list[str]()
     while True:
@@ -71,13 +71,14 @@ def _toml(text: str, path: Path, garbled: bool, notes: list[str]) -> Values:
                 mended.append(f"a {_named(line[column])} in line {row + 1}")
                 lines[row] = f"{line[:column]} {line[column + 1 :]}"
                 continue
-            cause = f" {_OTHER_ENCODING}: save it as UTF-8." if garbled else _cause(line, column) * bool(place)
+            cause = _cause(line, column) * bool(place)
+            cause = f" {_OTHER_ENCODING}: save it as UTF-8." if guessed and not line.isascii() else cause
             raise InputError(f"{path} is not valid TOML: {error}.{cause}") from None
     if mended:
         more = f", and {len(mended) - 1} more" * (len(mended) > 1)
         notes.append(f"{path} has {mended[0]}{more}, read as a plain space.")
-    if garbled:
-        notes.append(f"{path}: {_OTHER_ENCODING}, so its title and names are garbled. Save it as UTF-8.")
+    if guessed and looks_garbled(text):
+        notes.append(f"The title or names in {path} seem garbled. {_OTHER_ENCODING}: save it as UTF-8.")
     return document
 
 
@@ -107,6 +108,6 @@ def written(source: Source) -> Written:
     try:
         if text.lstrip().startswith("{"):
             return Written(_manifest_study(text, path), path.parent, notes)
-        return Written(_toml(text, path, looks_garbled(content, text), notes), path.parent, notes)
+        return Written(_toml(text, path, is_guessed(content), notes), path.parent, notes)
     except RecursionError:
         raise InputError(f"{path} has brackets nested too deeply to read; no key takes that.") from None

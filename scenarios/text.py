@@ -47,7 +47,11 @@ def decode(content: bytes, path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def looks_garbled(content: bytes, text: str) -> bool:
-    """Whether `decode` took another code page for Windows-1252, whose languages seldom run accents together."""
-    guessed = b"\x00" not in content and "\ufffd" in content.decode("utf-8", errors="replace")
-    return guessed and bool(re.search(r"[^\x00-\x7f\xa0]{3}|[\ufffd\u0192\u2020\u2021\u02c6\u2039\u201a]", text))
+def is_guessed(content: bytes) -> bool:
+    """Whether `decode` has to guess the code page."""
+    return b"\x00" not in content and content.decode(errors="replace").encode() != content
+
+
+def looks_garbled(text: str) -> bool:
+    """Whether another code page was taken for Windows-1252, whose languages seldom run accents and signs together."""
+    return bool(re.search(r"[^\x00-\x7f\xa0]{3}|[\ufffdƒ†‡ˆ‰‹‚]", text))

@@ -182,7 +182,8 @@ def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
         "max_length": lengths.max() if lengths.size else math.nan,
         "lasting_length": late["max_length"].min(),
     }
-    return {
+    result: dict[str, Rows] = {
         "years": {"year": np.arange(1, years + 1)} | {column: census[column] for column in CENSUS.names or ()},
         "outcomes": {key: [value] for key, value in outcome.items()},
-    } | {table: stack(rows, TABLES[table]) for table, rows in found.items()}
+    }
+    return result | {table: stack(rows, TABLES[table]) for table, rows in found.items()}

@@ -89,7 +89,7 @@ def _share_outside(values: Values, mean: Array, variance: Array) -> Array:
     below, above = (
         (np.log(values[key] / mean) + log_variance / 2) / np.sqrt(2 * log_variance) for key in ("mesh_min", "mesh_max")
     )
-    return np.array([math.erfc(-low) + math.erfc(high) for low, high in zip(below, above, strict=True)]) / 2
+    return np.array([(math.erfc(-low) + math.erfc(high)) / 2 for low, high in zip(below, above, strict=True)])
 
 
 def check(values: Values) -> None:

@@ -31,7 +31,7 @@ def test_the_mesa_examples(root, tmp_path, monkeypatch):
     subclassing, handing_over = examples(root / "docs/mesa.md", "python")
     exec(subclassing, names := {"__name__": "__main__"})
     large = pd.read_parquet("infested/years").groupby("year")[["large_fish", "deaths_natural"]].mean()
-    healthy = names["fishevo"].run(names["study"], parameters={"record_fish": [10]})
+    healthy = names["fishevo"].run(names["study"], parameters={"record_fish": [10], "engine": "mesa"})
     assert large["large_fish"][10] < (healthy.fish["length"] > 12).sum() / 2
     assert large["deaths_natural"][1] > 1.1 * healthy.years.query("year == 1")["deaths_natural"].mean()
     exec(handing_over, names)

@@ -111,7 +111,7 @@ def _bifurcation(values: Values, variance: float, size: float, rng: np.random.Ge
 
 def _ensemble(study: Study, pool: Executor) -> Rows:
     scenario = study.scenario(1)
-    values = scenario.values | {"record_sizes": [], "years": min(scenario.values["years"], _ENSEMBLE_YEARS)}
+    values: Values = scenario.values | {"record_sizes": [], "years": min(scenario.values["years"], _ENSEMBLE_YEARS)}
     values |= {key: False for key in values if key.startswith("find_")}
 
     def run(method: str, replicate: int) -> Rows:

@@ -48,7 +48,7 @@ def run_engine(engine: str, model: str, values: Values, seed: int) -> Runs:
     """The years after a burn-in on the array engine. With one seed, both engines get one start and one environment."""
     burnt_in = ArrayEngine(rng=seed, model=model, **values)
     burnt_in.advance(values["burn_in"])
-    arguments = values | {"rng": seed + 1, "model": model, "population": burnt_in.population()}
+    arguments: Values = values | {"rng": seed + 1, "model": model, "population": burnt_in.population()}
     if engine == "arrays":
         rows = ArrayEngine(**arguments).advance(values["years"])
         return {name: rows[name] for name in TABLES["years"]}

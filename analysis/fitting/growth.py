@@ -126,8 +126,8 @@ def _individuals(sample: Sample, birth_length: float, warnings: list[str]) -> li
     order = np.argsort(sample.fish, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(sample.fish[order])) + 1)
     usable = [rows for rows in groups if (sample.age[rows] > 0).sum() >= _FEWEST_AGES]
-    columns = sample.age, sample.length, sample.number
-    curves = [curve for rows in usable if (curve := _least_squares(*(c[rows] for c in columns), birth_length))]
+    fits = (_least_squares(sample.age[rows], sample.length[rows], sample.number[rows], birth_length) for rows in usable)
+    curves = [curve for curve in fits if curve]
     if len(curves) < _FEWEST_FISH:
         warnings.append(
             f"Only {len(curves)} fish have lengths at {_FEWEST_AGES} or more ages that show an asymptote; "
@@ -193,7 +193,7 @@ def fit_growth(sample: Sample, linf: float | None = None) -> GrowthFit:
         np.array([curve.linf, curve.k, t0])[free], jacobian[:, free], length - curve(age), number, sample.fish
     )
     asymptote, k, start = [Estimate(linf, linf, linf), *found] if linf else found
-    warnings = [*sample.warnings, *oddities(sample, curve, curve.linf, curve.k)]
+    warnings = [*sample.warnings, *oddities(sample, curve(age), curve.linf, curve.k)]
     if not linf and (k.low <= 0 or curve.linf > 1.3 * length.max()):
         warnings.append(
             "The data hardly reach the asymptote: L∞ is an extrapolation, and its interval is too narrow above."

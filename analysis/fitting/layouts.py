@@ -39,7 +39,7 @@ _CALENDAR = (1850, 2150)
 class Places(NamedTuple):
     age: int
     length: int
-    count: int | None = None
+    number: int | None = None
     id: int | None = None
 
 

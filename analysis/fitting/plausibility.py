@@ -1,7 +1,7 @@
 """Whether a sample and its curve could be those of a fish, in the units that they are said to have."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -27,8 +27,8 @@ def require_possible_lengths(sample: Sample) -> None:
             )
 
 
-def oddities(sample: Sample, curve: Callable[[Array], Array], linf: float, k: float) -> Iterator[str]:
-    expected = np.maximum(curve(sample.age), 0.2 * linf)
+def oddities(sample: Sample, fitted: Array, linf: float, k: float) -> Iterator[str]:
+    expected = np.maximum(fitted, 0.2 * linf)
     odd = (sample.length > 3 * expected) | ((sample.length < expected / 4) & (expected > 0.3 * linf))
     if odd.any():
         yield (

@@ -28,7 +28,8 @@ class Columns(NamedTuple):
     length: str | None = None
     id: str | None = None
     weight: str | None = None
-    count: str | None = None  # type: ignore[assignment]
+    number: str | None = None
+    """The column that counts the fish of a row."""
     where: tuple[str, ...] = ()
     pool: bool = False
     age_unit: str | None = None
@@ -121,8 +122,8 @@ def _one(sheet: Sheet, found: list[int], given: str | None, what: str) -> int:
 
 
 def _count_place(sheet: Sheet, columns: Columns, used: set[int]) -> int | None:
-    if columns.count is not None:
-        return None if columns.count.casefold() == NO_COUNT else sheet.column(columns.count)
+    if columns.number is not None:
+        return None if columns.number.casefold() == NO_COUNT else sheet.column(columns.number)
     used |= {sheet.column(name) for name in (columns.id, columns.weight) if name is not None}
     others = [(place, title) for place, title in enumerate(sheet.header) if place not in used]
     if found := [place for place, title in others if titles.is_count(title)]:
@@ -155,7 +156,7 @@ def _long_table(sheet: Sheet, columns: Columns, notes: list[str]) -> tuple[Sheet
         notes.append(note)
     else:
         places = Places(_one(sheet, ages, columns.age, "age"), _one(sheet, lengths, columns.length, "length"))
-        places = places._replace(count=_count_place(sheet, columns, {places.age, places.length}))
+        places = places._replace(number=_count_place(sheet, columns, {places.age, places.length}))
         if series and not {places.age, places.length} & {*series.places}:
             unused = f"{sheet.header[series.places[0]]} to {sheet.header[series.places[-1]]}"
             notes.append(f"The columns {unused} are not read. To fit them, remove {sheet.header[places.length]!r}.")
@@ -240,7 +241,7 @@ def _reading_warnings(sheet: Sheet, places: Places, number: Array) -> list[str]:
         warnings.append(
             "The counts are not whole numbers. The intervals hold only if they add up to the fish measured."
         )
-    for place, title in enumerate(sheet.header) if places.id is None and places.count is None else ():
+    for place, title in enumerate(sheet.header) if places.id is None and places.number is None else ():
         ids = [folded(cell) for cell in sheet.cells(place)] if titles.is_id(title) else []
         if 5 < len({*ids}) < 0.7 * len(ids):
             warnings.append(
@@ -267,10 +268,10 @@ def read_sample(path: Path, columns: Columns) -> Sample:
         {"age": (places.age, age.written), "length": (places.length, length.written)},
         np.ones(rows.line.size),
     )
-    if places.count is not None:
-        read["count"] = places.count, (number := np.array(numbers(sheet, places.count, decimal=columns.decimal)))
-        if (number != 1).any() and sheet.header[places.count] != layouts.CELL:
-            notes.append(f"Each row stands for as many fish as {sheet.header[places.count]!r} says.")
+    if places.number is not None:
+        read["count"] = places.number, (number := np.array(numbers(sheet, places.number, decimal=columns.decimal)))
+        if (number != 1).any() and sheet.header[places.number] != layouts.CELL:
+            notes.append(f"Each row stands for as many fish as {sheet.header[places.number]!r} says.")
     _drop_unreadable(sheet, read, rows)
     if not columns.pool:
         groups.require_one_species(rows.of(sheet))

@@ -16,6 +16,7 @@ _TOTAL = re.compile(r"(.*\W)?((sub)?totals?|sum|sums|summe|summa|gesamt|totalt|t
 _STATISTIC = re.compile(
     r"(mean|average|avg|median|min|minimum|max|maximum|n|count|s\.?d|std|stdev|s\.?e|all|overall)\W*"
 )
+_DESCRIBES = {"type", "method", "measure", "measurement", "comment", "comments", "notes"}
 _NUMERAL = re.compile(r"[-+\d.,]+")
 _CODE = re.compile(r"77|88|9[789]|8{3,}|9{2,}[789]|9{2,}\.9+")
 _SHORT = 0.6  # of the length of fish a little younger
@@ -26,8 +27,6 @@ def summary_lines(sheet: Sheet) -> list[int]:
     """Totals and means that a spreadsheet put among the fish. A category that is spelt like one is not."""
     found = set()
     for place, title in enumerate(sheet.header):
-        if {"type", "method", "measure", "measurement", "comment", "comments", "notes"} & {*titles.tokens(title)}:
-            continue
         texts = [folded(cell) for cell in sheet.cells(place)]
         times = Counter(texts)
         totals = {text for text in times if len(text) < 30 and _TOTAL.fullmatch(text)}
@@ -35,6 +34,8 @@ def summary_lines(sheet: Sheet) -> list[int]:
         if not labels or sum(times[text] for text in labels) > max(len(texts) / 3, 1):
             continue
         numeric = all(text in labels or is_missing(text) or _NUMERAL.fullmatch(text) for text in times)
+        if _DESCRIBES & {*titles.tokens(title)}:  # there, total may be a kind of length
+            totals = set()
         body = len(texts)
         while texts[body - 1] in labels and times[texts[body - 1]] == 1:
             body -= 1

@@ -1,4 +1,3 @@
-import json
 import shutil
 import tomllib
 
@@ -17,17 +16,6 @@ AGES = np.tile(np.arange(1, 13), 5)
 LENGTHS = (120 * (1 - np.exp(-0.25 * (AGES + 0.5))) + np.random.default_rng(1).normal(0, 4, AGES.size)).round(1)
 CLEAN = "age,length,lake\n" + "".join(f"{age},{length},Pyhäjärvi\n" for age, length in zip(AGES, LENGTHS, strict=True))
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
-
-
-@pytest.fixture
-def fit(cli, tmp_path):
-    def call(content, *options, status=0):
-        (tmp_path / "fish.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        done = cli("fit", "fish.csv", "--json", *options)
-        assert done.status == status, done.err
-        return done.err if status else json.loads(done.out)
-
-    return call
 
 
 def test_estimates_and_intervals_are_those_of_curve_fit(fit):
@@ -106,7 +94,7 @@ def test_thousands_separators_are_read_only_when_the_file_shows_its_decimal_mark
         (CLEAN.replace(".", ","), (), "line 2 has more values"),
         (CLEAN.replace("\n5,", '\n"5,', 1), (), "quotation mark"),
         (CLEAN.replace("length", "length_mm"), ("--length-unit", "cm"), "in cm and in mm"),
-        (CLEAN.replace("length", "length (in)"), (), "convert it to mm or cm"),
+        (CLEAN, ("--length-unit", "ft"), "one of mm, cm, m, in"),
         (CLEAN, ("--where", "lake=Saimaa"), "The column has: pyhäjärvi"),
         (CLEAN, ("--where", "lak=x"), "Did you mean 'lake'"),
         (CLEAN, ("--id", "lake"), "two lengths at one age"),

@@ -57,3 +57,14 @@ def test_a_dry_run_writes_nothing_and_estimates_the_disk(cli, tmp_path):
 def test_help_imports_no_scientific_library():
     code = "import sys, fishevo.cli.main; print({'numpy', 'pandas', 'numba', 'mesa'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_no_escape_sequence_of_a_study_reaches_the_terminal(cli, tmp_path):
+    name = r'"\u001b[2J\u009b31m\u202e"'
+    head = f'model = "vendace"\ntitle = {name}\n[parameters]\nyears = 9\nburn_in = 2\nfishing_start = 3\n'
+    (tmp_path / "s.toml").write_text(f"{head}[cases]\nplain = {{}}\n{name} = {{ gillnet_sd = 2 }}")
+    (tmp_path / "bad.toml").write_text(f"{head}[cases]\nplain = {{}}\n{name} = {{ fishing_end = 1 }}")
+    for command in (["run", "s.toml"], ["show", "s.toml"], ["run", "bad.toml"]):
+        done = cli(*command)
+        assert "[2J" in (printed := done.out + done.err)
+        assert not {*printed} & {*"\x1b\x9b\u202e"}

@@ -29,6 +29,14 @@ HEAD = 'model = "vendace"\n'
         (HEAD + "seed = -1", "seed = -1"),
         (HEAD + "format = 2", "Upgrade fishevo"),
         (HEAD + "[parameters", "not valid TOML.*"),
+        (HEAD + "title = " + "[" * 2000 + "]" * 2000, "nested too deeply"),
+        ('{"study": ' + "[" * 200_000, "nested too deeply"),
+        (HEAD + "[parameters]\nc = " + "[" * 50 + "]" * 50, "nested over 10 deep"),
+        (HEAD + "title = “Mine”", "left double quotation mark"),
+        (HEAD + "[parameters]\nc = −8", "minus sign"),
+        (HEAD + "[parameters]\namplitude = 0,5", "Decimals take a point"),
+        (HEAD + '[parameters]\nenvironment_file = "C:\\data"', "Windows path"),
+        (HEAD + f"[sweep]\nc = {[x / 100 for x in range(30_000)] + [299.99]}", "299.99 twice"),
         (HEAD + "[parameters]\namplitde = 0.5", "Did you mean 'amplitude'"),
         (HEAD + "[parameters]\nF = 0.5", "Did you mean 'fishing_mortality'"),
         (HEAD + "[parameters]\namplitude = 1.5", "amplitude = 1.5 .* at least 0 and at most 1"),
@@ -56,9 +64,10 @@ HEAD = 'model = "vendace"\n'
         (HEAD + f"[sweep]\nc = {[*range(400)]}\nd = {[*range(400)]}", "limit is 100,000"),
         (HEAD + "replicates = 2000000\n[sweep]\nc = [1, 2]", "limit is 2,000,000"),
     ],
+    ids=lambda text: text[-30:],
 )
 def test_bad_input_gets_one_message_and_exit_2_before_any_work(cli, tmp_path, text, message):
-    (tmp_path / "study.toml").write_text(text)
+    (tmp_path / "study.toml").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=message):
         read_study(tmp_path / "study.toml")
     done = cli("run", "study.toml", "--out", "out")
@@ -71,6 +80,24 @@ def test_a_study_saved_by_notepad_opens(tmp_path, encoding):
     text = 'model = "vendace"\r\ntitle = "Pyhäjärvi"\r\n[parameters]\r\namplitude = 0.2\r\n'
     (tmp_path / "study.toml").write_bytes(text.encode(encoding))
     assert read_study(tmp_path / "study.toml") == read_study(tomllib.loads(text))
+    assert not read_study(tmp_path / "study.toml").notes
+
+
+def test_a_no_break_space_is_a_space_outside_quotes(tmp_path):
+    (path := tmp_path / "study.toml").write_text(
+        HEAD + 'title\xa0=\xa0"a\xa0b"\n\u3000seed = 4\u200b', encoding="utf-8"
+    )
+    study = read_study(path)
+    assert (study.title, study.seed) == ("a\xa0b", 4)
+    assert "no-break space (U+00A0) in line 2, and 3 more" in study.notes[0]
+
+
+def test_another_code_page_is_named_whether_it_breaks_the_file_or_garbles_it(tmp_path):
+    (path := tmp_path / "study.toml").write_text(HEAD + 'title = "予想表"', encoding="shift-jis")
+    with pytest.raises(InputError, match=r"Shift-JIS.*save it as UTF-8"):
+        read_study(path)
+    path.write_text(HEAD + 'title = "Ряпушка"', encoding="cp1251")
+    assert "garbled" in read_study(path).notes[0]
 
 
 @pytest.mark.parametrize("name", bundled())
