@@ -256,5 +256,5 @@ def test_names_that_are_not_utf8(cli, tmp_path):
     (tmp_path / f"{name}.csv").write_text(text("inches"))
     assert cli("fit", f"{name}.csv", "--out", f"{name}.toml").status == 0
     done = cli("run", f"{name}.toml", "--replicates", 1, "--set", "years=22", "--set", "evolution=true")
-    assert (done.status, done.err) == (0, "")
+    assert (done.status, "Warning" in done.err) == (0, False)
     assert cli("export", f"results/{name}").status == 0

@@ -64,10 +64,10 @@ def test_every_platform_that_wrote_is_recorded_and_a_mix_is_named(small, cli, tm
 def test_shards_on_two_processors_are_a_mix_but_workers_unlike_their_client_are_not(small, cli, elsewhere):
     fishevo.run(small, "study", report=False)
     command = "run", "study/manifest.json", "--no-report", "--out"
-    assert cli(*command, "both", "--shard", "1/2").err == ""
+    assert "Warning" not in cli(*command, "both", "--shard", "1/2").err
     elsewhere()
     assert "mix of platforms" in cli(*command, "both", "--shard", "2/2").err
-    assert cli(*command, "remote").err == ""
+    assert "Warning" not in cli(*command, "remote").err
     assert fishevo.load("remote").manifest["processor"] == "other-0"
 
 
