@@ -17,6 +17,7 @@ _GEAR_KEYS = {
 }
 _ANY_GEAR = tuple(dict.fromkeys(key for keys in _GEAR_KEYS.values() for key in keys))
 _LEAST_SELECTED = 0.01
+_LARGEST_NEWBORN = 0.55  # of L∞
 _CONDITIONS = (1e-4, 1.0)  # g/cm³: well past eels and puffers, and well short of a factor of 1000 from most fish
 
 
@@ -58,6 +59,8 @@ def _gear_doubts(values: Values) -> Iterator[Doubt]:
             yield Doubt(f"The {gear.replace('_', ' ')} gear, with {sizes}, will catch next to nothing: {fish}")
         elif gear == "slot" and period["maximum_length"] > 2 * longest:
             yield Doubt(f"The slot's maximum_length = {period['maximum_length']:g} will spare no fish: {fish}")
+        elif gear == "slot" and period["release_mortality"] and period["smallest_hooked"] > longest:
+            yield Doubt(f"With smallest_hooked = {period['smallest_hooked']:g} no fish will be released: {fish}")
 
 
 def _idle_biology(values: Values) -> Iterator[Idle]:
@@ -84,10 +87,12 @@ def doubts(values: Values) -> Iterator[Idle | Doubt]:
     )
     yield from _gear_doubts(values)
     linf = values["linf_midpoint"]
-    if values["length_at_birth"] >= linf:
+    if values["min_maturity_age"] > values["max_age"]:
+        yield Doubt(f"No fish will mature: min_maturity_age is above max_age = {values['max_age']}.")
+    if values["length_at_birth"] > _LARGEST_NEWBORN * linf:
         yield Doubt(
-            f"length_at_birth = {values['length_at_birth']:g} is not below linf_midpoint = {linf:g}, so the fish will "
-            "hardly grow. Both are in cm."
+            f"length_at_birth = {values['length_at_birth']:g} is near or above linf_midpoint = {linf:g}, so the fish "
+            "will hardly grow. Both are in cm."
         )
     if not _CONDITIONS[0] * linf**3 < GRAMS_PER_KG * weight(values, linf) < _CONDITIONS[1] * linf**3:
         yield Doubt(

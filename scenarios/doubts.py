@@ -7,10 +7,11 @@ from collections.abc import Iterable, Iterator
 from fishevo.data import parameters
 from fishevo.data.doubts import Doubt, Idle
 from fishevo.data.errors import some_of
-from fishevo.data.schedule import period_settings
-from fishevo.scenarios.models import simulator
+from fishevo.data.schedule import fished_periods, period_settings
+from fishevo.scenarios.models import MODELS, simulator
 from fishevo.scenarios.study import Scenario, Study, describe
 
+_SOUNDS_UNFISHED = re.compile(r"(?i)un(fished|exploited|harvested)|pristine|(no|without)\W?_?(fishing|harvest)")
 Setting = tuple[str, str | None]
 """A key, and the case that gives it, if one does."""
 
@@ -80,13 +81,17 @@ def doubts(study: Study) -> list[str]:
     effective: set[Setting] = set()
     raised: dict[str, tuple[str, list[Scenario]]] = {}
     for scenario, reasons, found in _scenarios(study):
-        case = study.cases.get(name := scenario.labels.get("case"), {})  # type: ignore[arg-type]
+        case = study.cases.get(name := scenario.labels.get("case", ""), {})
         settings = [(key, None) for key in (*shared, *period_settings(scenario.values))] + [(key, name) for key in case]
         for key, giver in settings:
             if reason := "a case gives its own" if giver is None and key in case else reasons.get(key):
                 idle[key, giver][reason] = None
             else:
                 effective.add((key, giver))
+        if _SOUNDS_UNFISHED.fullmatch(name or "") and (effort := MODELS[study.model].effort):
+            found = [doubt for doubt in found if effort not in doubt.keys]  # that nothing is fished is meant
+            if fished_periods(scenario.values, effort):
+                found.append(Doubt(f"The case {name!r} is fished. Give it {effort} = 0 and schedule = []."))
         for doubt in found:
             if not doubt.keys or {*doubt.keys} & {*chosen, *study.sweep, *case}:
                 kind = re.sub(r"[-\d.e+,]*\d", "#", doubt.message)  # a sweep would repeat it with other numbers

@@ -88,13 +88,18 @@ class _Walk:
             return [thing.__func__, thing.__self__]
         if isinstance(thing, functools.cached_property):
             return [thing.func]
+        if thing is os.environ:  # the variables that are read count, and not all the others
+            return []
         if not isinstance(thing, type) and (inner := inspect.getattr_static(thing, "__wrapped__", None)):
             cells = _cell_contents(thing) if isinstance(thing, types.FunctionType) else []
             return [getattr(thing, "__wrapped__", inner), *cells]  # also a static, cached or compiled function
         if isinstance(thing, types.FunctionType):
             return [thing.__module__, thing.__qualname__, thing.__defaults__, *_cell_contents(thing)]
         if isinstance(thing, type):
-            return [thing.__module__, thing.__qualname__]
+            members = dict(vars(thing)) if thing.__module__.startswith("fishevo.") else {}
+            methods = {name: item for name, item in members.items() if isinstance(item, types.FunctionType)}
+            patched = [pair for pair in methods.items() if self._is_own(pair[1].__globals__.get("__name__"))]
+            return [thing.__module__, thing.__qualname__, *patched]
         if isinstance(thing, set | frozenset):
             return sorted(map(self._digest, thing))
         if type(thing) in (list, tuple):
@@ -106,9 +111,14 @@ class _Walk:
     def _function_parts(self, function: types.FunctionType) -> list[Any]:
         codes = list(_code_objects(function.__code__))
         steps = [step for code in codes for step in dis.get_instructions(code)]
-        names = sorted({name for code in codes for name in code.co_names})
+        texts = {constant for code in codes for constant in code.co_consts if isinstance(constant, str)}
+        names = sorted({name for code in codes for name in code.co_names} | texts)  # a text may go to getattr
         read = sorted({step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")})
         reached = [function.__globals__.get(name) for name in read] + _cell_contents(function)
+        if "argv" in names:
+            reached.append(sys.argv[1:])
+        if {"environ", "getenv"} & {*names}:
+            reached.append({text: os.environ[text] for text in sorted(texts & {*os.environ})})
         for name in (step.argval for step in steps if step.opname == "IMPORT_NAME"):
             with contextlib.suppress(Exception):
                 reached.append(__import__(name))

@@ -26,6 +26,12 @@ class Sheet(NamedTuple):
     """Each row that is not empty, with its line number, as wide as the header. Only xlsx gives floats."""
     delimiter: str
     notes: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
+    """Of each column, if a row of them stood under the header."""
+    preamble: str = ""
+    """The text above the header."""
+    restarts: tuple[int, ...] = ()
+    """The lines in which the header stands again."""
 
     def column(self, name: str) -> int:
         """The one column of this name, in any letter case."""
@@ -87,7 +93,7 @@ def _starts_table(cells: list[Cell], following: list[Line], header: list[str], i
 def _below_header(path: Path, lines: list[Line], delimiter: str, is_header: HeaderTest) -> Sheet:
     """The rows under the first line, and under any later header with the same names. Other blocks are passed over."""
     lines = [(line, cells) for line, cells in lines if any(cell != "" for cell in cells)]
-    header, rows, notes = _titles(lines[0][1]), [], []
+    header, rows, notes, restarts = _titles(lines[0][1]), [], [], []
     named = max(index for index, title in enumerate(header) if title) + 1
     names, first = [*map(folded, header[:named])], folded(header[0])
     order: Sequence[int] | None = range(len(header))
@@ -100,6 +106,7 @@ def _below_header(path: Path, lines: list[Line], delimiter: str, is_header: Head
                     range(len(header)) if titles == names else [*map(titles.index, names), *range(named, len(header))]
                 )
                 notes.append(f"The header stands again in line {line}, and the rows under it are read too.")
+                restarts.append(line)
             elif is_header(_titles(cells)):
                 raise InputError(
                     f"{path} has a second table with other columns from line {line}. Keep one table in the file."
@@ -114,7 +121,7 @@ def _below_header(path: Path, lines: list[Line], delimiter: str, is_header: Head
                     f"apart. A value with {delimiter!r} in it, such as a decimal comma, needs quotation marks."
                 )
             rows.append((line, [cells[place] if place < len(cells) else "" for place in order]))
-    return Sheet(path, header, rows, delimiter, tuple(notes[:3]))
+    return Sheet(path, header, rows, delimiter, tuple(notes[:3]), restarts=tuple(restarts))
 
 
 def _readings(path: Path, sheet: str | None) -> tuple[dict[str, Reading], bool]:
@@ -149,4 +156,6 @@ def read_sheet(path: Path, is_header: HeaderTest, wanted: str, sheet: str | None
         raise InputError(f"{path} has such a table on the sheets {', '.join(map(repr, found))}: choose with --sheet.")
     name = max(found, key=lambda name: _support(readings[name], found[name]))
     lines = [item for item in readings[name]() if item[0] >= found[name]]
-    return _below_header(path, lines, "" if is_workbook else name, is_header)
+    above = [cells for line, cells in itertools.islice(readings[name](), _HEAD_LINES) if line < found[name]]
+    preamble = "\n".join(" ".join(map(folded, cells)) for cells in above)
+    return _below_header(path, lines, "" if is_workbook else name, is_header)._replace(preamble=preamble)

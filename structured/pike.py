@@ -69,6 +69,9 @@ def doubts(values: Values) -> Iterator[Idle | Doubt]:
     else:
         yield Idle(["extinction_threshold"], "method is 'ibm'")
         yield Idle(["find_equilibrium"], "method is 'ibm'", only_swept=not values["find_equilibrium"])
+    for key in ("maturation_length", "best_survival_length"):
+        if values[key] > 1.5 * max(values["mesh_max"], values["asymptotic_length"]):
+            yield Doubt(f"No fish comes near {key} = {values[key]:g}. Lengths are in cm.", [key])
     if values["fixed_offspring_length"]:
         yield Idle(["offspring_log_length", "offspring_length_decline"], "fixed_offspring_length is set")
     if not values["growth_competition"] and not values["survival_competition"]:

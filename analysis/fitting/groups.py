@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -14,7 +15,9 @@ from fishevo.scenarios.numbers import is_missing
 from fishevo.scenarios.tabular import Sheet
 
 _MOST_GROUPS, _FEWEST_FISH = 30, 5
-_LEAST_DIFFERENCE, _SIGNIFICANT = 0.03, 0.005
+_LEAST_DIFFERENCE, _AS_SPECIES_DIFFER, _SIGNIFICANT = 0.03, 0.3, 0.005
+_NO_GROUP = {"unknown", "undetermined", "immature", "juvenile", "-9"}
+_TABLES = "table of the file"
 _FOLLOWS_SIZE = {"maturity", "mature", "mat", "stage", "plus", "weight", "age", "length", "lngt", "size"}
 
 
@@ -40,26 +43,35 @@ def require_one_species(sheet: Sheet) -> None:
             )
 
 
-def groupings(sheet: Sheet, used: Collection[int | None]) -> dict[str, Array]:
-    """The labels of each column that sorts the fish into a few groups."""
+class Grouping(NamedTuple):
+    labels: Array
+    least_difference: float
+
+
+def groupings(sheet: Sheet, used: Collection[int | None]) -> dict[str, Grouping]:
+    """Each column that sorts the fish into a few groups. Plain numbers may be months, so they must differ by more."""
     found = {}
     for place, title in enumerate(sheet.header):
         if place in used or titles.is_unit(title) or _FOLLOWS_SIZE & {*titles.tokens(title)}:
             continue
-        names = {*(labels := _labels(sheet, place))} - {""}
-        named = titles.is_group(title) or titles.is_species(title) or any(name[0].isalpha() for name in names)
-        if named and 1 < len(names) <= _MOST_GROUPS:
-            found[title] = labels
+        labels = _labels(sheet, place)
+        labels[np.isin(labels, [name for name in {*labels} if name.casefold() in _NO_GROUP])] = ""
+        if 1 < len(names := {*labels} - {""}) <= _MOST_GROUPS:
+            named = titles.is_group(title) or titles.is_species(title) or any(name[0].isalpha() for name in names)
+            found[title] = Grouping(labels, _LEAST_DIFFERENCE if named else _AS_SPECIES_DIFFER)
+    if sheet.restarts:
+        tables = np.searchsorted(sheet.restarts, [line for line, _ in sheet.rows]) + 1
+        found[_TABLES] = Grouping(np.array([f"table {number}" for number in tables], object), _LEAST_DIFFERENCE)
     return found
 
 
-def differing(groups: Mapping[str, Array], ratio: Array, count: Array, fish: Array | None) -> Iterator[str]:
+def differing(groups: Mapping[str, Grouping], ratio: Array, count: Array, fish: Array | None) -> Iterator[str]:
     """An analysis of variance of length over the fitted length. A fish with several rows counts once."""
     rows = np.arange(ratio.size)
     if fish is not None:
         _, rows, own = np.unique(fish, return_index=True, return_inverse=True)
         ratio, count = np.bincount(own, ratio) / np.bincount(own), count[rows]
-    for title, labels in groups.items():
+    for title, (labels, least) in groups.items():
         names, group = np.unique(labels[rows].astype(str), return_inverse=True)
         sizes = np.bincount(group, count)
         means, large = np.bincount(group, count * ratio) / sizes, (sizes >= _FEWEST_FISH) & (names != "")
@@ -69,9 +81,10 @@ def differing(groups: Mapping[str, Array], ratio: Array, count: Array, fish: Arr
         sizes, means = sizes[large], means[large]
         between, freedom = sizes @ (means - np.average(means, weights=sizes)) ** 2, sizes.sum() - kinds
         significant = between / (kinds - 1) > stats.f.isf(_SIGNIFICANT, kinds - 1, freedom) * within / freedom
-        if significant and (gap := means.max() / means.min() - 1) > _LEAST_DIFFERENCE:
-            longest = names[means.argmax()]
+        if significant and (gap := means.max() / means.min() - 1) > least:
+            longest, shortest = names[means.argmax()], names[means.argmin()]
+            remedy = f'; fit one with --where "{title}={longest}"' * (title != _TABLES)
             yield (
-                f"Growth differs by {title}: at the same age, {longest} is {gap:.0%} longer than "
-                f'{names[means.argmin()]}. The curve pools them; fit one with --where "{title}={longest}".'
+                f"Growth differs by {title}: at the same age, {longest} is {gap:.0%} longer than {shortest}. The curve "
+                f"pools them{remedy}."
             )

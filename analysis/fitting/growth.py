@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, stats
 
-from fishevo.analysis.fitting.plausibility import oddities, require_possible_lengths
+from fishevo.analysis.fitting.plausibility import odd_exponent, oddities, require_possible_lengths
 from fishevo.analysis.fitting.sample import Sample
 from fishevo.data.errors import InputError
 from fishevo.numerics.arrays import Array
@@ -209,4 +209,5 @@ def fit_growth(sample: Sample, linf: float | None = None) -> GrowthFit:
             raise InputError(f"The length–weight relation needs weights at {_FEWEST_ROWS} different lengths or more.")
         fish = None if sample.fish is None else sample.fish[weighed]
         weight = _regression(np.log(length[weighed]), np.log(sample.weight[weighed]), number[weighed], fish)
+        warnings += odd_exponent(weight.slope.value)
     return GrowthFit(asymptote, k, start, curve, simulated, individuals, trade_off, weight, warnings)

@@ -69,11 +69,11 @@ def series_in(header: list[str]) -> Series | None:
     stem = max(found, key=lambda stem: len(found[stem]), default=())
     if len(members := sorted(found[stem])) < _FEWEST_COLUMNS or _CALENDAR[0] < members[0][0] < _CALENDAR[1]:
         return None
-    if not stem and not any(
-        titles.is_id(t) or titles.mentions(t, "length") or titles.mentions(t, "age") for t in header
-    ):
+    places = [place for _, place in members]
+    named = any(titles.is_id(t) or titles.mentions(t, "length") or titles.mentions(t, "age") for t in header)
+    if not stem and not (named and places == [*range(places[0], places[0] + len(places))]):
         return None  # a row of data
-    return Series([place for _, place in members], [number for number, _ in members], stem)
+    return Series(places, [number for number, _ in members], stem)
 
 
 def _rising(table: Array) -> bool:
@@ -84,16 +84,19 @@ def _rising(table: Array) -> bool:
     return len(rows) > 0.8 * (table > 0).any(axis=1).sum() and rising > 0.8 * len(several)
 
 
-def _melted(sheet: Sheet, series: Series, new_titles: list[str], keep: Array, by_row: bool) -> Sheet:
+def _melted(sheet: Sheet, series: Series, new_titles: list[str], keep: Array, by_row: bool, by_age: bool) -> Sheet:
     """A row for each kept cell: the other columns, the cell's title as a number, the cell, and perhaps its row."""
     others = [place for place in range(len(sheet.header)) if place not in series.places]
+    plus = ["+" in sheet.header[place] and by_age for place in series.places]
+    labels: list[Cell] = [f"{number:g}+" if more else number for number, more in zip(series.numbers, plus, strict=True)]
     rows: list[tuple[int, list[Cell]]] = [
         (line, [*(cells[other] for other in others), number, cells[place], *[float(line)] * by_row])
         for (line, cells), kept in zip(sheet.rows, keep, strict=True)
-        for place, number, wanted in zip(series.places, series.numbers, kept, strict=True)
+        for place, number, wanted in zip(series.places, labels, kept, strict=True)
         if wanted
     ]
-    return sheet._replace(header=[*(sheet.header[place] for place in others), *new_titles], rows=rows)
+    units = sheet.units and (*(sheet.units[p] for p in others), *[sheet.units[series.places[0]]] * len(new_titles))
+    return sheet._replace(header=[*(sheet.header[place] for place in others), *new_titles], rows=rows, units=units)
 
 
 def _annuli(sheet: Sheet, series: Series, table: Array, age: int | None, span: str) -> tuple[Sheet, Places, str]:
@@ -109,7 +112,7 @@ def _annuli(sheet: Sheet, series: Series, table: Array, age: int | None, span: s
         table != 0
     )
     unit = "".join(f" ({unit})" for unit in title_units(sheet.header[series.places[0]], "length"))
-    long = _melted(sheet, series, ["annulus", f"length at annulus{unit}", "row"], keep, by_row=True)
+    long = _melted(sheet, series, ["annulus", f"length at annulus{unit}", "row"], keep, by_row=True, by_age=True)
     end = len(long.header)
     return long, Places(end - 3, end - 2, id=end - 1), f"Read as lengths at ages {span}, with a fish in each row."
 
@@ -131,7 +134,7 @@ def _key(
     keep = np.array([[not is_missing(cells[p]) for p in series.places] for _, cells in sheet.rows]) & (table != 0)
     units = title_units(sheet.header[series.places[0]], "length") or title_units(sheet.header[place], "length")
     title = "age of the column" if by_length else "length of the column" + "".join(f" ({unit})" for unit in units)
-    long = _melted(sheet, series, [title, CELL], keep, by_row=False)
+    long = _melted(sheet, series, [title, CELL], keep, by_row=False, by_age=by_length)
     own, end = place - sum(other < place for other in series.places), len(long.header)
     if not by_length:
         long.header[own] = "age of the row"

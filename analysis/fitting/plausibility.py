@@ -11,10 +11,11 @@ from fishevo.analysis.fitting.units import CM_PER_UNIT
 from fishevo.data.errors import InputError, some_of
 from fishevo.numerics.arrays import Array
 
-_POSSIBLE_CM, _LARGE_CM = (0.5, 2000), 300
-_USUAL_PERFORMANCE = (1.3, 4.5)
-"""log10 k + 2·log10 L∞ in cm (Pauly and Munro 1984), from gobies to billfish. A wrong unit of length moves it by 2."""
+_POSSIBLE_CM, _LARGE_CM = (0.5, 2000), 500
+_USUAL_PERFORMANCE = (1.3, 4.2)
+"""log10 k + 2·log10 L∞ in cm (Pauly and Munro 1984), from gobies to bluefin. A wrong unit of length moves it by 2."""
 _SLOWEST_K = 0.035
+_USUAL_EXPONENT = (2.2, 3.9)
 
 
 def require_possible_lengths(sample: Sample) -> None:
@@ -37,8 +38,8 @@ def oddities(sample: Sample, fitted: Array, linf: float, k: float) -> Iterator[s
         )
     if not sample.age_unit_known and k < _SLOWEST_K and sample.age.max() > 30:
         yield (
-            f"The ages reach {sample.age.max():g} and k is {k:.2g}, slower than almost any fish grows in a year. If "
-            "they are months, weeks or days, say so with --age-unit."
+            f"The ages reach {sample.age.max():g} and k is {k:.2g}, slower than almost any fish grows in a year. Say "
+            "with --age-unit whether they are years, months, weeks or days."
         )
     elif sample.length_unit:
         cm = linf * CM_PER_UNIT[sample.length_unit]
@@ -48,3 +49,11 @@ def oddities(sample: Sample, fitted: Array, linf: float, k: float) -> Iterator[s
                 f"lengths really in {sample.length_unit}? Check the header and --length-unit."
             )
     yield from differing(sample.groups, sample.length / expected, sample.number, sample.fish)
+
+
+def odd_exponent(exponent: float) -> Iterator[str]:
+    if not _USUAL_EXPONENT[0] < exponent < _USUAL_EXPONENT[1]:
+        yield (
+            f"Weight rises as length to the power {exponent:.2f}, and in most fish that is near 3. Is each weight "
+            "that of one fish, and are all in one unit?"
+        )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishevo.analysis.fitting import groups, layouts, screening, titles, units
+from fishevo.analysis.fitting import counts, groups, layouts, screening, titles, units
 from fishevo.analysis.fitting.layouts import Places
 from fishevo.data.errors import InputError, printable
 from fishevo.numerics.arrays import Array
@@ -17,7 +17,6 @@ from fishevo.scenarios.numbers import is_missing, numbers
 from fishevo.scenarios.tabular import Sheet, read_sheet
 
 OLDEST = 200
-NO_COUNT = "none"
 _MOST_UNREADABLE, _MOST_LISTED = 0.2, 12
 
 
@@ -51,7 +50,7 @@ class Sample(NamedTuple):
     """A number for each fish, if they have ids."""
     weight: Array | None
     """NaN where a row has none."""
-    groups: dict[str, Array]
+    groups: dict[str, groups.Grouping]
     age_unit_known: bool
     length_unit: str | None
     length_factor: float
@@ -121,27 +120,11 @@ def _one(sheet: Sheet, found: list[int], given: str | None, what: str) -> int:
     return found[0]
 
 
-def _count_place(sheet: Sheet, columns: Columns, used: set[int]) -> int | None:
+def _count_place(sheet: Sheet, columns: Columns, places: Places) -> int | None:
     if columns.number is not None:
-        return None if columns.number.casefold() == NO_COUNT else sheet.column(columns.number)
-    used |= {sheet.column(name) for name in (columns.id, columns.weight) if name is not None}
-    others = [(place, title) for place, title in enumerate(sheet.header) if place not in used]
-    if found := [place for place, title in others if titles.is_count(title)]:
-        return _one(sheet, found, None, "count")
-    for place, title in others:
-        if titles.may_be_count(title) and (known := [x for x in numbers(sheet, place, decimal=".") if x == x]):
-            serial = len({*known}) == len(known) > 0.9 * len(sheet.rows) and (
-                len(known) > 50 or max(known) - min(known) < 1.5 * len(known)
-            )
-            if serial or {*known} == {1}:
-                continue
-            if folded(title) == "n":
-                return place
-            raise InputError(
-                f"The column {title!r} may be how many fish each row stands for. If so give --count {title!r}, and if "
-                f"not --count {NO_COUNT}."
-            )
-    return None
+        return None if columns.number.casefold() == counts.NO_COUNT else sheet.column(columns.number)
+    named = [sheet.column(name) for name in (columns.id, columns.weight) if name is not None]
+    return counts.count_place(sheet, places.age, places.length, named)
 
 
 def _long_table(sheet: Sheet, columns: Columns, notes: list[str]) -> tuple[Sheet, Places]:
@@ -156,7 +139,8 @@ def _long_table(sheet: Sheet, columns: Columns, notes: list[str]) -> tuple[Sheet
         notes.append(note)
     else:
         places = Places(_one(sheet, ages, columns.age, "age"), _one(sheet, lengths, columns.length, "length"))
-        places = places._replace(number=_count_place(sheet, columns, {places.age, places.length}))
+        places = places._replace(number=_count_place(sheet, columns, places))
+        notes.append(f"Ages are from {sheet.header[places.age]!r}, and lengths from {sheet.header[places.length]!r}.")
         if series and not {places.age, places.length} & {*series.places}:
             unused = f"{sheet.header[series.places[0]]} to {sheet.header[series.places[-1]]}"
             notes.append(f"The columns {unused} are not read. To fit them, remove {sheet.header[places.length]!r}.")
@@ -253,7 +237,7 @@ def _reading_warnings(sheet: Sheet, places: Places, number: Array) -> list[str]:
 def read_sample(path: Path, columns: Columns) -> Sample:
     if columns.decimal not in (None, ".", ","):
         raise InputError(f"--decimal {columns.decimal} is not allowed: it must be . or ,")
-    sheet, left_out = _read(path, columns), defaultdict[str, list[int]](list)
+    sheet, left_out = units.with_unit_row(_read(path, columns)), defaultdict[str, list[int]](list)
     notes, rows = list(sheet.notes), _Rows(sheet, left_out)
     rows.drop(np.isin(rows.line, screening.summary_lines(sheet)), "the row is a total or another summary")
     sheet, places = _long_table(rows.of(sheet), columns, notes)
@@ -280,7 +264,7 @@ def read_sample(path: Path, columns: Columns) -> Sample:
     kept, notes = rows.kept, notes + age.notes + length.notes
     if fish is not None and (number[kept] != 1).any():
         raise InputError(
-            f"A row with an id is one fish, but the counts say otherwise. Drop --id, or give --count {NO_COUNT}."
+            f"A row with an id is one fish, but the counts say otherwise. Drop --id, or give --count {counts.NO_COUNT}."
         )
     screening.require_one_unit(age.values[kept], length.values[kept], rows.line[kept], sheet.header[places.length])
 
@@ -311,5 +295,6 @@ def read_sample(path: Path, columns: Columns) -> Sample:
         left_out=dict(left_out),
         notes=notes,
         warnings=_reading_warnings(rows.of(sheet), places, number[kept])
+        + screening.plus_group(rows.of(sheet), places.age, age.values[kept], number[kept])
         + screening.lone_ages(age.values[kept], rows.line[kept]),
     )

@@ -9,12 +9,12 @@ from fishevo.analysis.fitting import titles
 from fishevo.data.errors import InputError, some_of
 from fishevo.numerics.arrays import Array
 from fishevo.scenarios.cells import Cell, folded
-from fishevo.scenarios.numbers import is_missing
 from fishevo.scenarios.tabular import Sheet
 
-_TOTAL = re.compile(r"(.*\W)?((sub)?totals?|sum|sums|summe|summa|gesamt|totalt|totaal|totale|yhteensä|σ|∑)(\W.*)?")
+_TOTAL = re.compile(r"(.*\W)?((sub)?totals?|summe|summa|gesamt|totalt|totaal|totale|yhteensä|σ|∑)(\W.*)?")
 _STATISTIC = re.compile(
-    r"(mean|average|avg|median|min|minimum|max|maximum|n|count|s\.?d|std|stdev|s\.?e|all|overall)\W*"
+    r"(sums?|mean|average|avg|median|min|minimum|max|maximum|n|count|s\.?d|s\.?e|st(an)?d(ard)?\.? ?(dev\w*|err\w*)?"
+    r"|stdev|all|overall|mittelwert|moyenne|media|medel|keskiarvo|gemiddelde)\W*"
 )
 _DESCRIBES = {"type", "method", "measure", "measurement", "comment", "comments", "notes"}
 _NUMERAL = re.compile(r"[-+\d.,]+")
@@ -33,7 +33,7 @@ def summary_lines(sheet: Sheet) -> list[int]:
         labels = totals | {text for text in times if _STATISTIC.fullmatch(text)}
         if not labels or sum(times[text] for text in labels) > max(len(texts) / 3, 1):
             continue
-        numeric = all(text in labels or is_missing(text) or _NUMERAL.fullmatch(text) for text in times)
+        numeric = sum(count for text, count in times.items() if _NUMERAL.fullmatch(text)) > len(texts) / 2
         if _DESCRIBES & {*titles.tokens(title)}:  # there, total may be a kind of length
             totals = set()
         body = len(texts)
@@ -123,3 +123,14 @@ def require_one_unit(age: Array, length: Array, line: Array, title: Cell) -> Non
             f"The lengths under {title!r} seem to be in two units: those in lines {some_of(sorted(strays))} differ "
             "fivefold or more from others of their age. Use one unit, or add a column `unit` with mm or cm in each row."
         )
+
+
+def plus_group(sheet: Sheet, place: int, age: Array, number: Array) -> list[str]:
+    """A + on the oldest age alone means that age or more, and not growth since the last annulus."""
+    plus = np.array([str(cell).endswith("+") for cell in sheet.cells(place)], bool)
+    if not plus.any() or (age[plus] < age.max()).any() or (share := number[plus].sum() / number.sum()) < 0.02:
+        return []
+    return [
+        f"{share:.0%} of the fish are in a plus group, and are read as exactly {age.max():g} years old. That raises L∞ "
+        "and natural mortality: leave them out or give their ages, and give --max-age."
+    ]

@@ -15,12 +15,17 @@ _RUN_TOGETHER = {
         r"(individual|fish|total|fork|standard|body)?(length|lngth?|len|[tfs]l)(class|group)?((in)?(mm|cm|m|in|inch|inches))?"
     ),
 }
+_OF_SOMETHING_ELSE = {
+    *("head", "gonad", "otolith", "oto", "scale", "jaw", "fin", "snout", "gape", "gut", "spine", "prey", "egg"),
+    *("net", "mesh", "tow", "haul", "warp", "sweep", "line", "vessel", "day", "season", "transect", "reach"),
+}
+_ABOUT_THE_AGE = {"source", "method", "quality", "confidence", "error", "type", "structure", "plus", "maturity"}
 _COUNT_WORDS = {"count", "counts", "freq", "frequency", "frequencies", "abundance", "nfish", "qty", "quantity"}
 _NUMBER_WORDS = {"n", "no", "nr", "nos", "num", "number", "numbers"}
 _AROUND_COUNT = {"of", "at", "fish", "individuals", "ind", "total", "aged", "measured", "sampled", "obs", "ca", "hl"}
 _COUNTED_BY = {"length", "lngt", "len", "age", "alk"}
 _SPECIES = re.compile(
-    r"(fish)?(species|spp?|spec|taxon|taxa|laji|art|espece|espèce|especie)(code|name|id)?"
+    r"(fish|sv)?(species|spp?|spec|taxon|taxa|laji|art|espece|espèce|especie)(code|name|id)?"
     r"|(valid)?aphia(id)?|(sci|scientific|latin|common|english)name\w*"
 )
 _IDS = re.compile(r"(fish|individual|specimen|tag|otolith)(id|no|nr|number)?|id")
@@ -49,7 +54,7 @@ def is_count(title: str) -> bool:
 
 
 def may_be_count(title: str) -> bool:
-    return squashed(title) in _NUMBER_WORDS | {"anzahl", "antal", "antall", "kpl", "nombre", "aantal"}
+    return squashed(title) in _NUMBER_WORDS | {"anzahl", "antal", "antall", "kpl", "nombre", "nb", "aantal"}
 
 
 def is_unit(title: str) -> bool:
@@ -84,4 +89,6 @@ def candidates(titles: list[str], given: str | None, what: str) -> list[int]:
         return [place for place, title in enumerate(titles) if words(title) == words(given)]
     by_word = [place for place, title in enumerate(titles) if _WORDS[what] & {*words(title)}]
     by_word = [place for place in by_word if not is_count(titles[place]) and not is_unit(titles[place])]
+    other = _OF_SOMETHING_ELSE if what == "length" else _ABOUT_THE_AGE
+    by_word = [place for place in by_word if not other & {*tokens(titles[place])}]
     return by_word or [place for place, title in enumerate(titles) if _RUN_TOGETHER[what].fullmatch(squashed(title))]

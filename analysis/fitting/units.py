@@ -1,5 +1,6 @@
 """Ages, lengths and weights with their unit, from an option, the title, a column of units or each cell itself."""
 
+import itertools
 import re
 from typing import NamedTuple
 
@@ -20,10 +21,10 @@ _KEPT = {"age": ("years",), "length": ("cm", "mm"), "weight": ("g", "kg", "lb")}
 """Units that results are given in. Any other, or a mix, is turned into the first."""
 _SPELLINGS = {
     "age": {
-        "years": r"y|yrs?|years?",
-        "months": r"m|mos?|mons?|mths?|mnths?|months?",
-        "weeks": r"w|wks?|weeks?",
-        "days": r"d|days?|dph",
+        "years": r"y|yrs?|years?|jahre?|ans|años|anos|år|vuotta",
+        "months": r"m|mos?|mons?|mths?|mnths?|months?|monate?n?|mois|meses|mesi|maanden|måneder|månader|mnd|kk",
+        "weeks": r"w|wks?|weeks?|wochen|semaines|semanas|weken|uker|veckor",
+        "days": r"d|days?|dph|tagen?|jours|d[ií]as|giorni|dagen|dager|dagar|vrk",
     },
     "length": {
         "mm": r"mm|millimet(er|re)s?",
@@ -33,6 +34,7 @@ _SPELLINGS = {
     },
     "weight": {"g": r"g|gr|grams?", "kg": r"kgs?|kilograms?", "lb": r"lbs?|pounds?", "oz": r"oz|ounces?"},
 }
+_BEFORE_A_DATE = {"birth", "hatch", "catch", "capture", "sampling", "at", "of"}
 _DATRAS_CODES = {".": "mm", "0": "mm", "1": "cm", "2": "cm", "5": "cm"}
 _SUFFIX = re.compile(r"(.*\d\.?)\s*([^\W\d_]+|[\"”]|′′|'')\.?")
 _CLASS = re.compile(r"(\d+(?:[.,]\d+)?) ?[-–] ?(\d+(?:[.,]\d+)?)")
@@ -61,9 +63,43 @@ def title_units(title: str, what: str) -> set[str]:
     parts = [
         re.sub(r"^(total|fork)?(age|length|len|[tfs]l|weight|wt)(in(?=..))?", "", part) for part in titles.tokens(title)
     ]
+    parts = [part for before, part in itertools.pairwise(["", *parts]) if before not in _BEFORE_A_DATE]
     parts += re.findall(r"[\"”](?=\)?$)", title)
     clear = [part for part in parts if len(part) > 1 and part not in ("in", "ins")] + parts[-1:]
     return {unit for part in clear if (unit := unit_named(part, what))}
+
+
+def with_unit_row(sheet: Sheet) -> Sheet:
+    """A row of units under the header is no fish."""
+    cells = [folded(cell).strip("()[]") for cell in sheet.rows[0][1]] if sheet.rows else []
+    is_unit = [any(unit_named(cell, what) for what in _SIZES) for cell in cells]
+    if not any(is_unit) or any(cell[:1].isdigit() for cell in cells):
+        return sheet
+    return sheet._replace(rows=sheet.rows[1:], units=tuple(c * u for c, u in zip(cells, is_unit, strict=True)))
+
+
+def _stated(sheet: Sheet, place: int, what: str, given: str | None) -> set[str]:
+    """By the option, the title or a row of units, or else by the text above the header."""
+    title, option = sheet.header[place], {*filter(None, [unit_option(given, what)])}
+    named = title_units(title, what)
+    if re.search(r"(1 ?[/⁄] ?2|half)[ _-]?cm", folded(title)) and not option:
+        raise InputError(
+            f"The column {title!r} may count half centimetres. If so halve it, and if not give --length-unit."
+        )
+    if named and titles.tokens(title)[-1] in ("m", "w"):  # it may as well be a male, or a reader's initial
+        if what == "age" and not option:
+            raise InputError(f"The column {title!r} may be in {named.pop()}: give its unit with --age-unit.")
+        named = set() if option else named
+    if sheet.units and (unit := unit_named(sheet.units[place], what)):
+        named.add(unit)
+    above = re.findall(rf"\b{what}s?(?: (?:is|are))?(?: in|:| ?\() ?(\w\w+)", sheet.preamble)
+    return named | option or {unit for word in above if (unit := unit_named(word, what))}
+
+
+def _is_other_measure(sheet: Sheet, place: int) -> bool:
+    title = sheet.header[place]
+    ours = any(titles.mentions(title, what) for what in _SIZES) or titles.is_count(title) or titles.is_id(title)
+    return not ours and not titles.is_group(title) and any(str(cell)[:1].isdigit() for cell in sheet.cells(place))
 
 
 def _unit_column(sheet: Sheet, what: str) -> list[str | None] | None:
@@ -72,16 +108,19 @@ def _unit_column(sheet: Sheet, what: str) -> list[str | None] | None:
         own = titles.is_unit(title) and titles.mentions(title, what)
         if not own and len(titles.tokens(title)) != 1:
             continue
+        if not own and place and _is_other_measure(sheet, place - 1):  # as in `mesh, unit`
+            continue
         codes = _DATRAS_CODES if what == "length" and titles.is_length_code(title) else {}
         texts = [folded(cell) for cell in sheet.cells(place)]
         units = {text: codes.get(re.sub(r"(?<=\d)[.,]0+$", "", text)) or unit_named(text, what) for text in {*texts}}
         odd = sorted(text for text, unit in units.items() if not unit and not is_missing(text) and text != "-9")
-        if own and odd and any(units.values()):
-            raise InputError(
-                f"The column {title!r} has {some_of([*map(repr, odd)])}, which is no known unit of {what}."
-            )
-        # Sex has an m, so a column that is not called a unit needs a value that can be nothing else.
-        if not odd and any(unit and (titles.is_unit(title) or text in ("mm", "cm")) for text, unit in units.items()):
+        known = {text for text, unit in units.items() if unit}
+        if own and odd and known:
+            listed = some_of([*map(repr, odd)])
+            raise InputError(f"The column {title!r} has {listed}, which is no known unit of {what}.")
+        # An m may be a male, a month or a metre of depth, so another column needs a value that can be nothing else.
+        certain = known - {"m", "w", "d", "y"} if titles.is_unit(title) else known & {"mm", "cm"}
+        if not odd and (known if own else certain):
             return [units[text] for text in texts]
     return None
 
@@ -112,7 +151,7 @@ def measured(sheet: Sheet, place: int, what: str, given: str | None, decimal: st
     by_column = _unit_column(sheet, what) or [None] * len(split)
     own = np.array([unit or other or "" for (_, unit), other in zip(split, by_column, strict=True)], object)
     in_rows = {*own[written > 0]} - {""}
-    stated = title_units(title, what) | {*filter(None, [unit_option(given, what)])}
+    stated = _stated(sheet, place, what, given)
     if len(stated) > 1 or (stated and len(in_rows) == 1 and stated != in_rows and (own[written > 0] != "").all()):
         both = " and in ".join(sorted(stated | in_rows))
         raise InputError(f"The column {title!r} is said to be in {both}: use one unit.")

@@ -83,6 +83,14 @@ def spellings():
         yield csv(pd.DataFrame({title: months["age.mon"] * per_month, "TL (cm)": months["tl.cm"]})), (), MONTHLY
     yield text("months", "age.mon", "age"), ("--age-unit", "months"), MONTHLY
     yield csv(pd.DataFrame({"age": [f"{m} mo" for m in months["age.mon"]], "tl.cm": months["tl.cm"]})), (), MONTHLY
+    yield text("months", "age.mon", "age_mois"), (), MONTHLY
+    yield "Lake survey. Age in months\n" + text("months", "age.mon", "age"), (), MONTHLY
+    yield text("months", "age.mon,tl.cm", "age,tl\n(months),cm"), (), MONTHLY
+    yield csv(fish.assign(depth=age, Unit="m").rename(columns={"age": "age_M"})), ("--age-unit", "years"), SURVEY
+    yield csv(fish.assign(Unit=["W", "M"] * 40, head_length_mm=cm, age_source="otolith", a=0, b=1, c=2)), (), SURVEY
+    yield csv(fish.assign(n=[*range(1, 21)] * 4, season=["SUM", "AUT", "SPR", "AUT"] * 20)), (), SURVEY
+    yield csv(fish.assign(effort=2, units="days").rename(columns={"age": "Age at 1 Jan (birth day)"})), (), SURVEY
+    yield csv(fish.assign(state=["SD"] * 3 + ["ND"] * 77)), (), SURVEY
     for title in ("count", "Frequency", "n", "Number of fish", "number_at_length", "NoAtALK", "n_fish"):
         yield text("counts", "CANoAtLngt", title) + "3,70.0,0\n", (), COUNTED
     yield text("counts", "CANoAtLngt", "how many"), ("--count", "how many"), COUNTED
@@ -106,7 +114,7 @@ def spellings():
         yield text("inches", "Length (in)", title), (), SURVEY
     yield text("inches", " (in)", ""), ("--length-unit", "in"), SURVEY
     yield csv(pd.DataFrame({"age": age, "length_m": cm / 100})), (), SURVEY
-    for label in ("Grand total", "SUM:", "Mean", "Yhteensä", ""):
+    for label in ("Grand total", "SUM:", "Mean", "Std Dev", "Yhteensä", ""):
         yield text("total-row", "Total", label), (), SURVEY
     yield text("total-row", "\n41,", "\nTotal 2001,70,1300\n41,"), (), SURVEY
     yield csv(fish.assign(length_type=np.where(np.arange(80) < 5, "total", "fork"))), ("--length", "length_cm"), SURVEY
@@ -130,7 +138,13 @@ def stops():
     fish, key = survey(), table("age-length-key")
     yield text("two-species"), "'species' has Salmo salar (40 rows), Salmo trutta (40 rows)"
     yield text("two-species", "species", "SpecCode", "Salmo salar", "126436", "Salmo trutta", "126437"), "--pool"
-    yield text("counts", "CANoAtLngt", "Number"), "--count none"
+    for title in ("Number", "Total", "catch"):
+        yield text("counts", "CANoAtLngt", title), "--count none"
+    yield csv(fish.assign(count=np.repeat([30, 50], [30, 50]))), "--count none"
+    yield csv(fish.assign(Frequency=148 + fish["age"] / 7)), "--count none"
+    yield text("months", "age.mon", "age_m"), "may be in months"
+    yield text("missing-code", "length_cm", "head_length_cm"), "name it with --length"
+    yield text("missing-code", "length_cm", "Length (1/2 cm)"), "half centimetres"
     yield csv(fish.assign(age=fish["age"] * 365)), "--age-unit"
     yield csv(fish.assign(length_cm=fish["length_cm"] * np.where(np.arange(80) % 3, 1, 10))), "two units"
     yield text("unit-per-row", "CA,.,360", "CA,,360"), "not lines 2"
@@ -178,7 +192,8 @@ def test_species_are_picked_or_pooled_and_sexes_that_differ_get_a_note(fit):
     trout = fit(csv(both.query("species == 'Salmo trutta'")))
     assert fit(csv(both), "--where", "species=salmo TRUTTA")["linf"] == trout["linf"] < 55
     assert fit(csv(both), "--pool")["n"] == 80
-    fish = survey().assign(sex=["F", "M"] * 40, site=list("aabb") * 20)
+    fish = survey().assign(sex=["F", "M"] * 40, site=[f"lake {i % 13}" for i in range(80)])
+    assert fish.assign(r=fish["length_cm"] / curve(fish["age"], *SURVEY[:3])).groupby("site")["r"].mean().std() > 0.01
     assert not fit(csv(fish))["warnings"]
     fish.loc[fish["sex"] == "F", "length_cm"] *= 1.1
     (warning,) = fit(csv(fish))["warnings"]
@@ -202,11 +217,19 @@ def test_a_stock_that_really_gets_old_keeps_its_oldest(fit):
         (text("adults-only", "length_cm", "length_mm"), "implausible"),
         (csv(survey()) + "45,51\n", "lines 82 are 45 years old"),
         (text("counts", "Length_cm", "mean_length_cm"), "seem to be means"),
+        (csv(survey()).replace("\n10,", "\n9+,").replace("\n9,", "\n9+,"), "plus group"),
+        (text("two-species", "species", "code", "Salmo salar", "73", "Salmo trutta", "74"), "differs by code"),
+        ("".join(csv(one[["age", "length_cm"]]) for _, one in table("two-species").groupby("species")), "by table"),
     ],
-    ids=range(5),
+    ids=range(8),
 )
 def test_what_is_unlikely_gets_a_warning(fit, content, warning):
     assert warning in " ".join(fit(content)["warnings"])
+
+
+def test_weights_of_whole_classes_get_a_warning(fit):
+    counted = table("counts").assign(weight_g=lambda rows: rows["Length_cm"] ** 3 / 100 * rows["CANoAtLngt"])
+    assert "near 3" in fit(csv(counted), "--weight", "weight_g")["warnings"][-1]
 
 
 def test_a_known_linf_fits_a_sample_with_no_asymptote(fit, tmp_path):

@@ -66,10 +66,14 @@ def period(start, end, **values):
         (study(gear="minimum_size", minimum_length=110), {}, "will catch next to nothing"),
         (study(weight_scale=7e-3), {}, "would weigh 18.3 kg"),
         (study(length_at_birth=30), {}, "hardly grow"),
+        (study(min_maturity_age=9), {}, "No fish will mature"),
+        (study(gear="slot", smallest_hooked=70, release_mortality=0.3), {}, "no fish will be released"),
+        (study("pike", maturation_length=415), {}, "No fish comes near"),
+        (study(cases={"unfished": {}, "net": {"gear": "gillnet"}}), {}, "The case 'unfished' is fished"),
         (study(wavelength=1), {}, "as a constant"),
         ("gear-comparison", {"minimum_length": 26}, "replaces the value that these cases give it: slot."),
     ],
-    ids=range(30),
+    ids=range(34),
 )
 def test_one_warning_names_the_cause(source, overrides, message):
     (warning,) = advice(read_study(source, overrides=overrides))

@@ -10,7 +10,7 @@ import fishevo
 from fishevo.scenarios.subclass import subclass_name
 
 SOURCE = """
-import dataclasses, enum, functools, logging, math
+import dataclasses, enum, functools, logging, math, os, sys
 import numpy as np
 import pandas as pd
 import numba
@@ -71,7 +71,7 @@ class Host(Fish):
 
     @functools.cached_property
     def once(self):
-        return 121 + settings.DEPTH
+        return 121 + getattr(settings, "DEPTH") + len(os.environ["VIRULENCE"] + sys.argv[1])
 
 class Mine(VendaceModel):
     fish_class = Host
@@ -99,6 +99,19 @@ def test_an_edit_anywhere_makes_another_study_and_moving_the_code_does_not():
     assert name_of("# a comment\n\n" + SOURCE + "UNUSED = 1\n") == same
     assert [number for number in range(101, 125) if name_of(SOURCE.replace(str(number), "77")) == same] == []
     assert same not in (name_of(SOURCE, depth=6), name_of(SOURCE.replace("math.exp", "math.log")))
+
+
+def test_so_does_what_a_job_script_hands_in_and_a_patched_method(monkeypatch):
+    names = [name_of(SOURCE)]
+    for change in (
+        lambda: monkeypatch.setenv("VIRULENCE", "2"),
+        lambda: monkeypatch.setattr(sys, "argv", ["script", "2"]),
+        lambda: monkeypatch.setattr(fishevo.agents.Fish, "grow", lambda self, time: None),
+    ):
+        change()
+        names.append(name_of(SOURCE))
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    assert (len({*names}), name_of(SOURCE)) == (4, names[-1])
 
 
 def test_a_script_that_is_run_again_is_the_same_study():
