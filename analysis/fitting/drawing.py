@@ -22,6 +22,9 @@ def draw_fit(sample: Sample, fit: GrowthFit) -> Any:
             sample.age, sample.length, 4 + 200 * sample.number / sample.number.max(), PALETTE[0], alpha=0.4, lw=0
         )
     ax.plot(ages, fit.curve(ages), color=PALETTE[1], lw=2)
+    if fit.simulated != fit.curve:
+        ax.plot(ages, fit.simulated(ages), color=PALETTE[2], ls="--", label="The study's curve")
+        ax.legend(loc="lower right", frameon=False)
     ax.set_ylim(bottom=0)
     titled(
         ax, f"L∞ = {fit.linf.value:.4g}, k = {fit.k.value:.3g}, t0 = {fit.t0.value:.2f}", "Age (yr)", f"Length ({unit})"
