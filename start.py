@@ -1,10 +1,12 @@
 """Set fishevo up in .venv, then run it: `python start.py run vendace`, or `python start.py test`.
 
 It needs only Python. Whatever follows `start.py` goes to the `fishevo` command, or after `test` to pytest.
+`python start.py check` runs ruff, mypy, the import rules and the check of parameter keys.
 """
 
 import hashlib
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,6 +16,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+LINKS = VENV / "links"
+DEVELOPER = ["dev", "app", "cluster"]
 
 
 def install(extras):
@@ -47,6 +51,43 @@ def install(extras):
     stamp.write_text(" ".join({project, *extras} | (installed if project in installed else set())))
 
 
+def link():
+    """Lay the checkout out as the package that it installs as, for editors and static checks, which cannot follow an
+    editable install of mapped folders. It is kept out of site-packages, where pip would delete through the links.
+    """
+    import tomllib
+
+    folders = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]["package-dir"]
+    sources = [*(ROOT / folders.pop("fishevo")).glob("*.*"), *(ROOT / folder for folder in folders.values())]
+    if {path.resolve() for path in LINKS.glob("fishevo/*") if path.is_symlink()} == {*sources}:
+        return True
+    shutil.rmtree(LINKS, ignore_errors=True)
+    try:
+        (LINKS / "fishevo").mkdir(parents=True)
+        for source in sources:
+            (LINKS / "fishevo" / source.name).symlink_to(source, source.is_dir())
+    except OSError:  # Windows allows links only in its developer mode
+        shutil.rmtree(LINKS, ignore_errors=True)
+        return False
+    for site in (*VENV.glob("lib/*/site-packages"), *VENV.glob("Lib/site-packages")):
+        (site / "fishevo-links.pth").write_text(os.path.relpath(LINKS, site))
+    return True
+
+
+def check():
+    if not link():
+        sys.exit("The checks need symbolic links. On Windows, switch on developer mode.")
+    settings = ROOT / "pyproject.toml"
+    commands = [
+        (ROOT, "ruff", "check", "."),
+        (ROOT, "ruff", "format", "--check", "."),
+        (LINKS, "mypy", "--config-file", settings, "--package", "fishevo"),
+        (ROOT, "lint-imports", "--no-cache"),
+        (ROOT, "pytest", "--quiet", "tests/test_keys.py"),
+    ]
+    return max(abs(subprocess.call([PYTHON.with_name(tool), *rest], cwd=folder)) for folder, tool, *rest in commands)
+
+
 def wait_for(command):
     """Ctrl-C reaches both processes. Here it must do nothing, or the run would be killed while it saves."""
     signal.signal(signal.SIGINT, lambda number, frame: None)  # unlike SIG_IGN, a handler is not inherited
@@ -56,8 +97,12 @@ def wait_for(command):
 def main(arguments):
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"fishevo needs Python 3.11 or later; this is {sys.version.split()[0]}.")
+    if arguments == ["check"]:
+        install(DEVELOPER)
+        sys.exit(check())
     if arguments[:1] == ["test"]:
-        install(["dev", "app", "cluster"])
+        install(DEVELOPER)
+        link()
         os.chdir(ROOT)
         command = ["pytest", "--numprocesses=2", "--dist=worksteal", *arguments[1:]]
     else:

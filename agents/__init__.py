@@ -1,15 +1,20 @@
-"""Individual-based models. The four names in `__all__` are public; they are imported on first use."""
+"""Fish with genes: the vendace and stock models. The names in `__all__` are public, and imported on first use."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fishevo.agents.engine import ArrayEngine
-    from fishevo.agents.population import Population
-    from fishevo.agents.twin import Fish, VendaceModel
+    from .arrays.engine import ArrayEngine
+    from .population import Population
+    from .twin.model import Fish, VendaceModel
 
 __all__ = ["ArrayEngine", "Fish", "Population", "VendaceModel"]
-_HOMES = {"ArrayEngine": "engine", "Fish": "twin", "Population": "population", "VendaceModel": "twin"}
+_HOMES = {
+    "ArrayEngine": "arrays.engine",
+    "Fish": "twin.model",
+    "Population": "population",
+    "VendaceModel": "twin.model",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fishevo.data.errors import InputError
-from fishevo.data.parameters import Values
-from fishevo.numerics.arrays import Array
+from ..base.errors import InputError
+from ..base.values import Values
+from ..numerics.arrays import Array
 
 
 @dataclass(frozen=True)

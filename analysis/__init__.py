@@ -1,1 +1,1 @@
-"""Summaries, comparisons, validation, fitting, figures and the report."""
+"""Questions put to studies and results: fitting, advice, sensitivity, checks and reports."""

@@ -7,10 +7,11 @@ from typing import Any
 import mesa
 import numpy as np
 
-from fishevo.agents.engine import ArrayEngine
-from fishevo.data.parameters import Values, resolve
-from fishevo.scenarios.reading import read_study
-from fishevo.scenarios.writing import as_toml
+from ..agents.arrays.engine import ArrayEngine
+from ..base.values import Values
+from ..data.parameters import resolve
+from ..scenarios.reading import read_study
+from ..scenarios.writing import as_toml
 
 BURN_IN, SHOWN_YEARS = 300, 200
 _DEFAULTS = resolve("vendace")

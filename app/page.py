@@ -6,7 +6,7 @@ import solara
 from mesa.visualization.solara_viz import ModelController
 from mesa.visualization.utils import update_counter
 
-from fishevo.app.model import Controls, ExplorerModel
+from .model import Controls, ExplorerModel
 
 _SLIDERS = {
     "amplitude": ("Amplitude", 0, 1, 0.05),

@@ -5,7 +5,7 @@ import socket
 import subprocess
 import sys
 
-from fishevo.data.errors import InputError, SimulationError
+from ..base.errors import InputError, SimulationError
 
 _HOST = "127.0.0.1"
 
@@ -17,7 +17,7 @@ def serve(port: int, open_browser: bool) -> None:
         socket.create_server((_HOST, port)).close()
     except OSError as error:
         raise InputError(f"Cannot listen on port {port} ({error.strerror}). Choose another with --port.") from None
-    from fishevo.app.model import ExplorerModel
+    from .model import ExplorerModel
 
     print("Starting the engine (a first run compiles it) …", flush=True)
     ExplorerModel()

@@ -4,8 +4,8 @@ import numba
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from fishevo.structured import cohorts
-from fishevo.structured.cohorts import DENSITY, GROWTH, MASS, MORTALITY, PRODUCTION, RESERVES
+from fishevo.structured.cohorts import engine as cohorts
+from fishevo.structured.cohorts.engine import DENSITY, GROWTH, MASS, MORTALITY, PRODUCTION, RESERVES
 
 MOST_EVALUATIONS = 2_000_000
 

@@ -21,12 +21,16 @@ import plain_vendace
 import psutil
 from threadpoolctl import threadpool_limits
 
-from fishevo.agents import ArrayEngine, VendaceModel, vendace
+from fishevo.agents import ArrayEngine, VendaceModel
+from fishevo.agents.simulation import VENDACE as vendace
 from fishevo.data.columns import no_progress
 from fishevo.data.parameters import resolve
-from fishevo.structured import ipm, pike, spectrum, spectrum_evolution
-from fishevo.structured.perch_lake import Lake
-from fishevo.structured.spectrum_community import Community
+from fishevo.structured.cohorts.perch.lake import Lake
+from fishevo.structured.projection.pike import ipm
+from fishevo.structured.projection.pike import simulation as pike
+from fishevo.structured.spectrum import evolution as spectrum_evolution
+from fishevo.structured.spectrum import simulation as spectrum
+from fishevo.structured.spectrum.community import Community
 
 
 def race(*functions, rounds=3):

@@ -11,7 +11,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskProgressC
 from rich.table import Table
 from rich.text import Text
 
-from fishevo.data.errors import printable
+from ..base.errors import printable
 
 _LOG_SECONDS = 10
 

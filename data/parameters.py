@@ -2,23 +2,22 @@
 
 import csv
 import functools
-import itertools
 import json
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from fishevo.data.arguments import plain
-from fishevo.data.errors import InputError, suggestion
-
-Values = dict[str, Any]
+from ..base.arguments import plain
+from ..base.errors import IncompleteModel, InputError, suggestion
+from ..base.values import Values
 
 _LISTS = {"integers": "integer", "reals": "real"}
-# A table lists every one of its keys, values and sources, but may leave their definitions to the table named here.
-_DEFINED_IN = {"stock": "vendace", "harvest": "perch"}
+_DEFINED_IN = "# Empty definitions are those of "
+TABLE_FILES: dict[str, Path] = {}
+"""For models whose table is not in this folder."""
 
 
 @dataclass(frozen=True)
@@ -97,17 +96,29 @@ class Parameter:
         return bool(above and below)
 
 
-def _rows(model: str) -> dict[str, dict[str, str]]:
-    with Path(__file__).with_name(f"{model}.csv").open(encoding="utf-8", newline="") as file:
-        return {row["key"]: row for row in csv.DictReader(file, restval="")}
+def _file(model: str, suffix: str = "") -> Path:
+    path = TABLE_FILES.get(model, Path(__file__).with_name(f"{model}.csv"))
+    return path.with_stem(path.stem + suffix)
+
+
+def _rows(path: Path) -> tuple[dict[str, dict[str, str]], str]:
+    """By key, and the name of the model whose table defines the keys that this one only gives values and sources."""
+    lines = path.read_text(encoding="utf-8").splitlines()
+    other = lines.pop(0).removeprefix(_DEFINED_IN).removesuffix(".csv") if lines[0].startswith(_DEFINED_IN) else ""
+    return {row["key"]: row for row in csv.DictReader(lines, restval="")}, other
 
 
 @functools.cache
 def table(model: str) -> dict[str, Parameter]:
     """A model's parameters by key."""
-    definitions = _rows(_DEFINED_IN[model]) if model in _DEFINED_IN else {}
+    if not (path := _file(model)).exists():
+        raise IncompleteModel(f"The {model} model has no table of parameters: {path} does not exist.")
+    rows, other = _rows(path)
+    if missing := [field.name for field in fields(Parameter) if field.name not in next(iter(rows.values()))]:
+        raise IncompleteModel(f"{path} lacks the columns {', '.join(missing)}.")
+    definitions = _rows(_file(other))[0] if other else {}
     parameters = {}
-    for key, row in _rows(model).items():
+    for key, row in rows.items():
         if not row["kind"]:
             row = definitions[key] | {name: row[name] for name in ("value", "status", "source", "symbol")}
         text = row.pop("value")
@@ -120,9 +131,9 @@ def table(model: str) -> dict[str, Parameter]:
 
 @functools.cache
 def _variant_table(model: str, variant: str) -> dict[str, Parameter]:
-    if not Path(__file__).with_name(f"{model}-{variant}.csv").exists():
+    if not (path := _file(model, f"-{variant}")).exists():
         return table(model)
-    rows = _rows(f"{model}-{variant}")
+    rows, _ = _rows(path)
     changed = {key: replace(table(model)[key], **row | {"value": float(row["value"])}) for key, row in rows.items()}  # type: ignore[arg-type]
     return table(model) | changed
 
@@ -180,22 +191,3 @@ def resolve(model: str, given: Mapping[str, Any] | None = None) -> Values:
     values = with_defaults(model, checked(model, given or {}))
     require_complete(model, values)
     return values
-
-
-def require_order(values: Mapping[str, Any], *keys: str, strict: bool = True) -> None:
-    """An InputError unless the keys' values rise in this order."""
-    for low, high in itertools.pairwise(keys):
-        if values[low] > values[high] or (strict and values[low] == values[high]):
-            relation = "below" if strict else "at most"
-            raise InputError(f"{low} = {values[low]:g} must be {relation} {high} = {values[high]:g}.")
-
-
-def require_within_run(values: Mapping[str, Any], key: str) -> None:
-    """An InputError if a list of years reaches past the end of the run."""
-    if values[key] and max(values[key]) > values["years"]:
-        raise InputError(f"{key} asks for year {max(values[key])}, but the run ends with years = {values['years']}.")
-
-
-def snapshot_years(values: Mapping[str, Any], key: str) -> set[int]:
-    """The years listed under a key, and the last `record_last` of the run."""
-    return {*values[key], *range(values["years"], max(values["years"] - values["record_last"], 0), -1)}

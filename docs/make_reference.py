@@ -2,19 +2,9 @@
 
 from pathlib import Path
 
-from fishevo.agents.records import TABLES as VENDACE
 from fishevo.data import parameters
+from fishevo.scenarios.models import MODELS, simulator
 from fishevo.scenarios.study import label
-from fishevo.structured import harvest, perch, pike, spectrum_tables
-
-TABLES = {
-    "vendace": VENDACE,
-    "stock": {},
-    "pike": pike.TABLES,
-    "perch": perch.TABLES,
-    "harvest": harvest.TABLES,
-    "spectrum": spectrum_tables.TABLES,
-}
 
 
 def markdown(header, rows):
@@ -26,14 +16,18 @@ def reference():
         "# Reference",
         "",
         "Written by `python docs/make_reference.py`. `fishevo show STUDY` also gives each value's source. A table is",
-        "written if the run has it or a `record_` or `find_` key asks for it; the stock model has vendace's tables.",
+        "written if the run has it or a `record_` or `find_` key asks for it.",
     ]
-    for model, tables in TABLES.items():
+    for model in MODELS:
+        tables = simulator(model).TABLES
         rows = [
             (f"`{key}`", p.symbol, "" if p.value is None else label(p.value), p.unit, p.status, p.description)
             for key, p in parameters.table(model).items()
         ]
         lines += ["", f"## {model}", *markdown(("Key", "Symbol", "Default", "Unit", "Status", "Meaning"), rows)]
+        if (first := next(other for other in MODELS if simulator(other).TABLES is tables)) != model:
+            lines += ["", f"Its tables are those of {first}."]
+            continue
         for name, schema in tables.items():
             rows = [(f"`{key}`", column.unit, column.description) for key, column in schema.items()]
             lines += ["", f"### {model}: `{name}`", *markdown(("Column", "Unit", "Meaning"), rows)]

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
-from fishevo.data import parameters
-from fishevo.data.columns import Rows, no_progress
-from fishevo.data.parameters import Values
-from fishevo.ensemble.parts import arrow_table, parquet_bytes
-from fishevo.scenarios.models import simulator
-from fishevo.scenarios.study import Study
+from ..base.values import Values
+from ..data import parameters
+from ..data.columns import Rows, no_progress
+from ..scenarios.models import simulator
+from ..scenarios.study import Study
+from .parts import arrow_table, parquet_bytes
 
 _SCENARIOS_TRIED = 4
 _TRIAL_SECONDS = 2.0

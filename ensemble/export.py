@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from fishevo.data.errors import InputError
-from fishevo.ensemble.result import Result, arrow_parts, finished_scenarios
+from ..base.errors import InputError
+from .result import Result, arrow_parts, finished_scenarios
 
 CSV = "csv"
 

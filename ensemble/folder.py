@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from fishevo.data.errors import InputError, some_of
-from fishevo.data.parameters import Values
-from fishevo.ensemble import manifest
-from fishevo.ensemble.files import write_whole
-from fishevo.ensemble.parts import Unit, is_part_name, part_files, take_inventory
-from fishevo.ensemble.platforms import Platform, versions
-from fishevo.scenarios.reading import stored_study
-from fishevo.scenarios.study import Study
+from ..base.errors import InputError, some_of
+from ..base.values import Values
+from ..scenarios.reading import stored_study
+from ..scenarios.study import Study
+from . import manifest
+from .files import write_whole
+from .parts import Unit, is_part_name, part_files, take_inventory
+from .platforms import Platform, versions
 
 REPORT, FIGURES, RULES, WORK = "report.html", "figures", "rules.parquet", ".fishevo"
 _GATE_SECONDS = 600

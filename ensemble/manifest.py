@@ -6,12 +6,12 @@ import platform
 from collections.abc import Iterable
 from pathlib import Path
 
-from fishevo.data.errors import InputError
-from fishevo.data.parameters import Values
-from fishevo.ensemble import platforms
-from fishevo.ensemble.platforms import Platform
-from fishevo.scenarios.documents import require_format
-from fishevo.scenarios.study import FORMAT, Study
+from ..base.errors import InputError
+from ..base.values import Values
+from ..scenarios.documents import require_format
+from ..scenarios.study import FORMAT, Study
+from . import platforms
+from .platforms import Platform
 
 NAME = "manifest.json"
 _KEYS = {"format", "study", "fingerprint", "scenarios", "tables", "versions"}

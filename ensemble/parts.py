@@ -16,13 +16,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fishevo.data import parameters
-from fishevo.data.columns import Column, Rows, Schema, stack
-from fishevo.data.errors import InputError
-from fishevo.ensemble.files import write_whole
-from fishevo.ensemble.platforms import Platform
-from fishevo.numerics.arrays import Array
-from fishevo.scenarios.study import Study, label
+from ..base.errors import InputError
+from ..data import parameters
+from ..data.columns import Column, Rows, Schema, stack
+from ..numerics.arrays import Array
+from ..scenarios.study import Study, label
+from .files import write_whole
+from .platforms import Platform
 
 Unit = tuple[int, int]
 """A scenario's number and a replicate's."""

@@ -19,7 +19,7 @@ def versions() -> dict[str, str]:
 
 @functools.cache
 def this_platform() -> Platform:
-    from fishevo.numerics.processor import processor  # it loads numba, which reading a result does not need
+    from ..numerics.processor import processor
 
     return {"versions": versions(), "machine": platform.machine(), "processor": processor()}
 

@@ -12,18 +12,18 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fishevo.data.arguments import user_path
-from fishevo.data.errors import InputError, SimulationError, suggestion
-from fishevo.data.parameters import Values
-from fishevo.ensemble.files import TemporaryFolder
-from fishevo.ensemble.folder import failure_files
-from fishevo.ensemble.manifest import read_manifest, recorded_platforms
-from fishevo.ensemble.parts import Part, take_inventory
-from fishevo.ensemble.platforms import differences
-from fishevo.ensemble.runner import run_study
-from fishevo.scenarios.documents import Source
-from fishevo.scenarios.reading import read_study, stored_study
-from fishevo.scenarios.study import Study
+from ..base.arguments import user_path
+from ..base.errors import InputError, SimulationError, suggestion
+from ..base.values import Values
+from ..scenarios.documents import Source
+from ..scenarios.reading import read_study, stored_study
+from ..scenarios.study import Study
+from .files import TemporaryFolder
+from .folder import failure_files
+from .manifest import read_manifest, recorded_platforms
+from .parts import Part, take_inventory
+from .platforms import differences
+from .runner import run_study
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,7 +50,7 @@ class Result:
         tables = {name: self.__dict__[name] for name in self.tables if name in self.__dict__}
         if self._temporary is None:
             return object.__new__, (type(self),), self.__dict__
-        return _in_temporary, (self._temporary,), tables
+        return in_temporary, (self._temporary,), tables
 
     @property
     def complete(self) -> bool:
@@ -163,16 +163,10 @@ def arrow_rows(result: Result, name: str, columns: Sequence[str] | None = None, 
     return table.select(columns) if columns else table
 
 
-def _in_temporary(folder: TemporaryFolder) -> Result:
+def in_temporary(folder: TemporaryFolder) -> Result:
     result = Result(folder.path)
     result._temporary = folder
     return result
-
-
-def run_temporary(study: Study, **options: Any) -> Result:
-    """Run into a folder that lasts as long as the result."""
-    run_study(study, (folder := TemporaryFolder()).path, **options)
-    return _in_temporary(folder)
 
 
 def require_no_failures(result: Result) -> Result:
@@ -184,4 +178,5 @@ def require_no_failures(result: Result) -> Result:
 def simulate(source: Source, workers: int | None, replicates: int | None = None, **overrides: Any) -> Result:
     """A complete run of a study, for a check that needs only its numbers."""
     study = read_study(source, replicates=replicates, overrides=overrides)
-    return require_no_failures(run_temporary(study, workers=workers))
+    run_study(study, (folder := TemporaryFolder()).path, workers=workers)
+    return require_no_failures(in_temporary(folder))

@@ -9,14 +9,14 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fishevo.data.errors import SimulationError
-from fishevo.ensemble.folder import Claim, Shard, claim, remove_report
-from fishevo.ensemble.parts import Finished, Unit, write_part
-from fishevo.ensemble.platforms import Platform, versions
-from fishevo.ensemble.workers import Pool, cluster_pool, local_pool, run_replicate, worker_count
-from fishevo.scenarios.models import simulator
-from fishevo.scenarios.study import Study
-from fishevo.scenarios.subclass import ByValue
+from ..base.errors import SimulationError
+from ..scenarios.models import MODELS, simulator
+from ..scenarios.study import Study
+from ..scenarios.subclass import ByValue
+from .folder import Claim, Shard, claim, remove_report
+from .parts import Finished, Unit, write_part
+from .platforms import Platform, versions
+from .workers import Pool, cluster_pool, local_pool, run_replicate, worker_count
 
 Watcher = Callable[[float, int], None]
 """Told how many replicates are done, fractions included, and of how many."""
@@ -105,7 +105,7 @@ def _drive(study: Study, claimed: Claim, pool: Pool, watcher: Watcher) -> dict[U
             for unit in itertools.islice(waiting, max(0, 4 * pool.size() - len(running))):
                 scenario = study.scenario(unit[0])
                 task: list[Any] = [
-                    study.model,
+                    MODELS[study.model],
                     scenario.values | travelling,
                     study.stream_seed(scenario, unit[1]),
                     versions()["fishevo"],

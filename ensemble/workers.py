@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fishevo.data.arguments import whole_number
-from fishevo.data.columns import Progress, no_progress
-from fishevo.data.errors import InputError, SimulationError
-from fishevo.data.parameters import Values
-from fishevo.ensemble.parts import Finished
-from fishevo.ensemble.platforms import this_platform, versions
-from fishevo.scenarios.models import simulator
+from ..base.arguments import whole_number
+from ..base.errors import InputError, SimulationError
+from ..base.values import Values
+from ..data.columns import Progress, no_progress
+from ..scenarios.models import Model, register, simulator
+from .parts import Finished
+from .platforms import this_platform, versions
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -42,13 +42,14 @@ def worker_count(workers: int | None) -> int:
 
 
 def run_replicate(
-    model: str, values: Values, seed: int, version: str, progress: Progress = no_progress
+    model: Model, values: Values, seed: int, version: str, progress: Progress = no_progress
 ) -> Finished | str:
     """A replicate's tables, or the text of its error."""
     try:
         if version != versions()["fishevo"]:
             raise SimulationError(f"A worker has fishevo {versions()['fishevo']}, but the run has {version}.")
-        module = simulator(model)
+        register(model)  # a worker process knows only the bundled models
+        module = simulator(model.name)
         tables = module.simulate(values, seed, progress)
         # Converting here makes a malformed table this replicate's failure, and not the whole run's.
         converted = {

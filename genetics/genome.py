@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from fishevo.numerics.arrays import Array
-from fishevo.numerics.bits import popcount
-from fishevo.numerics.jit import i32, inline, kernel, u32
-from fishevo.numerics.random import fill_bits, uniform
+from ..numerics.arrays import Array
+from ..numerics.bits import popcount
+from ..numerics.jit import i32, inline, kernel, u32
+from ..numerics.random import fill_bits, uniform
 
 LOCI_PER_WORD = 16
 

@@ -1,8 +1,8 @@
 """Population-genetic statistics of packed genomes."""
 
-from fishevo.genetics.genome import LOCI_PER_WORD
-from fishevo.numerics.arrays import Array
-from fishevo.numerics.jit import kernel, u32
+from ..numerics.arrays import Array
+from ..numerics.jit import kernel, u32
+from .genome import LOCI_PER_WORD
 
 _BOTH_HALVES = u32(1 | 1 << LOCI_PER_WORD)
 _BATCH = 4096  # a count must fit in half a word

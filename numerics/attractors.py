@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishevo.numerics.arrays import Array
+from .arrays import Array
 
 FIXED_POINT, CYCLE, IRREGULAR, EXTINCT, UNSETTLED = "fixed point", "cycle", "irregular", "extinct", "unsettled"
 _FEWEST_SAMPLES = 16

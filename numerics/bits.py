@@ -8,8 +8,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from fishevo.numerics.arrays import Array
-from fishevo.numerics.jit import kernel, u32
+from .arrays import Array
+from .jit import kernel, u32
 
 PADDING = 64
 """Spare elements at the end of every work array: bulk kernels write whole blocks."""

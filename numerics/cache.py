@@ -24,10 +24,10 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-from fishevo.numerics.processor import processor
+from .processor import processor
 
-_FOLDER = Path(__file__).resolve().parent
-_ALWAYS_HASHED = (_FOLDER, _FOLDER.with_name("genetics"))  # kernels call no others outside their own folder
+_ROOT = Path(__file__).resolve().parent.parent
+_ALWAYS_HASHED = ("numerics", "genetics")  # kernels call no others outside their own top-level folder
 _SEAL_BYTES = hashlib.sha256().digest_size
 
 
@@ -37,8 +37,10 @@ def _cache_folder(source_folder: Path) -> Path:
     compiler = (numba.__version__, llvmlite.__version__, np.__version__, sys.implementation.cache_tag)
     options = (llvmlite.binding.get_process_triple(), str(numba.config.OPT), numba.config.BOUNDSCHECK)
     digest = hashlib.sha256(repr((compiler, options)).encode())
-    for folder in (*_ALWAYS_HASHED, source_folder):
-        for path in sorted(folder.glob("*.py")):
+    if source_folder.is_relative_to(_ROOT):
+        source_folder = _ROOT / source_folder.relative_to(_ROOT).parts[0]
+    for folder in (*(_ROOT / name for name in _ALWAYS_HASHED), source_folder):
+        for path in sorted(folder.rglob("*.py")):
             digest.update(path.read_bytes())
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     return Path(root, "fishevo", processor(), digest.hexdigest()[:16]).expanduser()

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from fishevo.numerics.arrays import Array
-from fishevo.numerics.bits import as_bits, as_double, as_float, as_long
-from fishevo.numerics.jit import f32, i32, i64, inline, reduction, u64
+from .arrays import Array
+from .bits import as_bits, as_double, as_float, as_long
+from .jit import f32, i32, i64, inline, reduction, u64
 
 _LN2_HIGH = f32(0.693359375)  # nine bits, so that its product with the exponent is exact
 _LN2_LOW = f32(math.log(2) - 0.693359375)

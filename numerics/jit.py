@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from fishevo.numerics.cache import KernelCache
+from .cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

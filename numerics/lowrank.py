@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fishevo.numerics.arrays import Array, aligned
-from fishevo.numerics.jit import compiled, kernel, reduction
+from .arrays import Array, aligned
+from .jit import compiled, kernel, reduction
 
 _GROUP = 4  # rows handled in one pass
 

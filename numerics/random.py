@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fishevo.numerics.arrays import Array
-from fishevo.numerics.bits import PADDING, positions
-from fishevo.numerics.fastmath import exp32, log32, sin_cos32
-from fishevo.numerics.jit import f32, i32, inline, kernel, u32, u64
+from .arrays import Array
+from .bits import PADDING, positions
+from .fastmath import exp32, log32, sin_cos32
+from .jit import f32, i32, inline, kernel, u32, u64
 
 LANES = PADDING
 _INVERSION_DEPTH = 8

@@ -9,14 +9,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fishevo.data.arguments import as_table, user_path
-from fishevo.data.errors import InputError, suggestion
-from fishevo.data.parameters import Values
-from fishevo.scenarios.study import FORMAT
-from fishevo.scenarios.text import decode, is_guessed, looks_garbled, read_bytes
+from ..base.arguments import as_table, user_path
+from ..base.errors import InputError, suggestion
+from ..base.values import Values
+from .files.text import decode, is_guessed, looks_garbled, read_bytes
+from .models import MODELS
+from .study import FORMAT
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
-_BUNDLED = Path(__file__).with_name("studies")
 _MOST_ODD_SPACES = 2000
 _OTHER_ENCODING = "The file is not in UTF-8, and may be in a code page such as Shift-JIS, GBK or Windows-1251"
 
@@ -29,7 +29,8 @@ class Written(NamedTuple):
 
 
 def bundled() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(_BUNDLED.glob("*.toml"), key=lambda path: path.stem)}
+    paths = (path for model in MODELS.values() if model.studies for path in model.studies.glob("*.toml"))
+    return dict(sorted((path.stem, path) for path in paths))
 
 
 def require_format(document: Mapping[str, Any], what: object) -> None:

@@ -4,12 +4,12 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from fishevo.data import parameters
-from fishevo.data.doubts import Doubt, Idle
-from fishevo.data.errors import some_of
-from fishevo.data.schedule import fished_periods, period_settings
-from fishevo.scenarios.models import MODELS, simulator
-from fishevo.scenarios.study import Scenario, Study, describe
+from ..base.doubts import Doubt, Idle
+from ..base.errors import some_of
+from ..base.schedule import fished_periods, period_settings
+from ..data import parameters
+from .models import MODELS, simulator
+from .study import Scenario, Study, describe
 
 _SOUNDS_UNFISHED = re.compile(r"(?i)un(fished|exploited|harvested)|pristine|(no|without)\W?_?(fishing|harvest)")
 Setting = tuple[str, str | None]

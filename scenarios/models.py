@@ -1,17 +1,24 @@
-"""The model registry."""
+"""The model registry. A model is its own files and one entry here; all that concerns every model follows from it."""
 
+import functools
 import importlib
 from collections.abc import Iterable
-from typing import NamedTuple, Protocol, cast
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol, cast
 
-from fishevo.data.columns import Progress, Rows, Schema
-from fishevo.data.doubts import Doubt, Idle
-from fishevo.data.errors import InputError, suggestion
-from fishevo.data.parameters import Values
+from ..base.doubts import Doubt, Idle
+from ..base.errors import IncompleteModel, InputError, suggestion
+from ..base.values import Values
+from ..data import parameters
+from ..data.citations import citation
+from ..data.columns import Progress, Rows, Schema
 
 
 class Simulator(Protocol):
-    """What the runner needs of a model's module. `values` holds every parameter of one scenario."""
+    """What the runner needs of a model. `values` holds every parameter of one scenario."""
+
+    TABLES: dict[str, Schema]
+    """Every table that it can write. `years` starts with `year`, and `outcomes` has `extinction_year`."""
 
     def check(self, values: Values) -> None:
         """Raise InputError for values that are each in range but cannot be run together."""
@@ -20,7 +27,7 @@ class Simulator(Protocol):
         """The keys that have no effect here, and anything else that the user may not have meant."""
 
     def tables(self, values: Values) -> dict[str, Schema]:
-        """The tables that `simulate` returns. `years` and `outcomes` are always among them."""
+        """Those of TABLES that `simulate` returns for these values."""
 
     def releases_gil(self, values: Values) -> bool:
         """Whether replicates can run side by side in threads; if not they get processes."""
@@ -29,38 +36,44 @@ class Simulator(Protocol):
         """One replicate."""
 
 
+PARTS = {
+    "simulation": ("TABLES", "check", "doubts", "tables", "releases_gil", "simulate"),
+    "report": ("blocks",),
+    "claims": ("PREFACE", "claims"),
+    "comparison": ("BY_NAME", "BOTH_SIDES", "compare"),
+    "advice": ("study_warnings",),
+}
+"""What each part of a model must define."""
+
+
 class Model(NamedTuple):
+    """Parts are named as `module` or `module:object`, and are imported only when they are used."""
+
+    name: str
     title: str
-    module: str
+    citation: str
     headline: tuple[str, ...]
     """The columns of `years` that summaries show first."""
+    simulation: str
+    report: str
+    claims: str = ""
+    comparison: str = ""
+    advice: str = ""
     effort: str = ""
     """The key that says how hard it is fished, if it can be."""
+    parameters: Path | None = None
+    """Its table of parameters, if that is not `data/NAME.csv`."""
+    studies: Path | None = None
+    """The folder of its bundled studies, if that is not `scenarios/studies/NAME`."""
 
 
-MODELS = {
-    "vendace": Model(
-        "Vendace: individual-based eco-evolutionary model",
-        "fishevo.agents.vendace",
-        ("mean_linf", "biomass"),
-        "fishing_mortality",
-    ),
-    "stock": Model(
-        "Your own stock: the vendace engine for any species",
-        "fishevo.agents.vendace",
-        ("mean_linf", "spawning_biomass"),
-        "fishing_mortality",
-    ),
-    "pike": Model("Pike with size-dependent cannibalism", "fishevo.structured.pike", ("abundance",)),
-    "perch": Model("Cannibalistic perch cohorts", "fishevo.structured.perch", ("density", "max_length")),
-    "harvest": Model(
-        "Harvest-induced evolution of maturation",
-        "fishevo.structured.harvest",
-        ("mean_maturation_length",),
-        "harvest_share",
-    ),
-    "spectrum": Model("Size spectrum with interference competition", "fishevo.structured.spectrum", ("biomass",)),
-}
+MODELS: dict[str, Model] = {}
+
+
+def register(model: Model) -> None:
+    MODELS[model.name] = model._replace(studies=model.studies or Path(__file__).with_name("studies") / model.name)
+    if model.parameters:
+        parameters.TABLE_FILES[model.name] = model.parameters
 
 
 def require_model(name: object) -> str:
@@ -69,5 +82,111 @@ def require_model(name: object) -> str:
     return name
 
 
+def with_part(kind: str) -> list[str]:
+    """The names of the models that have this optional part."""
+    return [name for name, model in MODELS.items() if getattr(model, kind)]
+
+
+@functools.cache
+def part(model: Model, kind: str) -> Any:
+    module, _, inside = (place := getattr(model, kind)).partition(":")
+    what = f"The {kind} of the {model.name} model, {place!r},"
+    try:
+        found = importlib.import_module(module) if module else None
+    except ModuleNotFoundError as error:
+        raise IncompleteModel(f"{what} cannot be imported: {error}.") from error
+    if (found := getattr(found, inside, None) if inside else found) is None:
+        raise IncompleteModel(f"{what} does not exist.")
+    if missing := [name for name in PARTS[kind] if not hasattr(found, name)]:
+        raise IncompleteModel(f"{what} lacks {', '.join(missing)}: see docs/architecture.md.")
+    if kind == "simulation":
+        _require_columns(model, found.TABLES)
+    return found
+
+
+def _require_columns(model: Model, tables: dict[str, Schema]) -> None:
+    fished = ("catch_number", "abundance") if model.effort else ()
+    needed = {"years": ("year", *model.headline, *fished), "outcomes": ("extinction_year",)}
+    missing = [f"the column {c!r} in {name}" for name in needed for c in needed[name] if c not in tables.get(name, ())]
+    keys = ("years", *((model.effort, "schedule", "fishing_start", "fishing_end") if model.effort else ()))
+    missing += [f"the parameter {key!r}" for key in keys if key not in parameters.table(model.name)]
+    if missing:
+        raise IncompleteModel(f"The {model.name} model lacks {' and '.join(missing)}.")
+
+
 def simulator(name: str) -> Simulator:
-    return cast(Simulator, importlib.import_module(MODELS[name].module))
+    return cast(Simulator, part(MODELS[name], "simulation"))
+
+
+register(
+    Model(
+        name="vendace",
+        title="Vendace: individual-based eco-evolutionary model",
+        citation=citation("vendace"),
+        headline=("mean_linf", "biomass"),
+        simulation="fishevo.agents.simulation:VENDACE",
+        report="fishevo.analysis.reports.models.vendace",
+        claims="fishevo.analysis.checks.claims.vendace",
+        comparison="fishevo.analysis.checks.comparisons.vendace",
+        effort="fishing_mortality",
+    )
+)
+register(
+    Model(
+        name="stock",
+        title="Your own stock: the vendace engine for any species",
+        citation=citation("vendace"),
+        headline=("mean_linf", "spawning_biomass"),
+        simulation="fishevo.agents.simulation:STOCK",
+        report="fishevo.analysis.reports.models.stock",
+        comparison="fishevo.analysis.checks.comparisons.vendace",
+        advice="fishevo.analysis.advice.life_table",
+        effort="fishing_mortality",
+    )
+)
+register(
+    Model(
+        name="pike",
+        title="Pike with size-dependent cannibalism",
+        citation=citation("pike"),
+        headline=("abundance",),
+        simulation="fishevo.structured.projection.pike.simulation",
+        report="fishevo.analysis.reports.models.pike",
+        claims="fishevo.analysis.checks.claims.pike",
+        comparison="fishevo.analysis.checks.comparisons.pike.comparison",
+    )
+)
+register(
+    Model(
+        name="perch",
+        title="Cannibalistic perch cohorts",
+        citation=citation("perch"),
+        headline=("density", "max_length"),
+        simulation="fishevo.structured.cohorts.perch.simulation",
+        report="fishevo.analysis.reports.models.perch",
+        claims="fishevo.analysis.checks.claims.perch",
+    )
+)
+register(
+    Model(
+        name="harvest",
+        title="Harvest-induced evolution of maturation",
+        citation=citation("harvest"),
+        headline=("mean_maturation_length",),
+        simulation="fishevo.structured.cohorts.harvest.simulation",
+        report="fishevo.analysis.reports.models.harvest",
+        claims="fishevo.analysis.checks.claims.harvest",
+        effort="harvest_share",
+    )
+)
+register(
+    Model(
+        name="spectrum",
+        title="Size spectrum with interference competition",
+        citation=citation("spectrum"),
+        headline=("biomass",),
+        simulation="fishevo.structured.spectrum.simulation",
+        report="fishevo.analysis.reports.models.spectrum",
+        claims="fishevo.analysis.checks.claims.spectrum",
+    )
+)

@@ -4,10 +4,10 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any, Protocol
 
-from fishevo.data import parameters
-from fishevo.data.errors import InputError, some_of
-from fishevo.data.parameters import Values
-from fishevo.scenarios.models import MODELS
+from ..base.errors import InputError, some_of
+from ..base.values import Values
+from ..data import parameters
+from .models import MODELS
 
 CONTROL = "unfished"
 

@@ -8,14 +8,14 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from fishevo.data import parameters
-from fishevo.data.arguments import as_table, plain, user_path
-from fishevo.data.errors import InputError, suggestion
-from fishevo.data.parameters import Values
-from fishevo.scenarios.documents import Source, require_format, written
-from fishevo.scenarios.models import require_model
-from fishevo.scenarios.overrides import override, require_swept_or_set
-from fishevo.scenarios.study import FORMAT, MAX_RUNS, MAX_SCENARIOS, Study, label
+from ..base.arguments import as_table, plain, user_path
+from ..base.errors import InputError, suggestion
+from ..base.values import Values
+from ..data import parameters
+from .documents import Source, require_format, written
+from .models import require_model
+from .overrides import override, require_swept_or_set
+from .study import FORMAT, MAX_RUNS, MAX_SCENARIOS, Study, label
 
 
 class _Provenance(BaseModel):
@@ -97,7 +97,7 @@ def _series(document: _Document, folder: Path, notes: list[str]) -> dict[str, li
     names = {values.get("environment_file") for values in groups} | set(document.sweep.get("environment_file", []))
     if not (files := sorted(filter(None, names))):
         return {}
-    from fishevo.scenarios.series import read_series
+    from .files.series import read_series
 
     if any(values.get("environment_series") for values in groups) or "environment_series" in document.sweep:
         raise InputError("Give environment_file or environment_series, not both.")
@@ -134,7 +134,7 @@ def read_study(
     require_swept_or_set(document)
     overrides = plain({} if overrides is None else as_table("parameters", overrides))
     if mesa_model is not None:
-        from fishevo.scenarios.subclass import subclass_name
+        from .subclass import subclass_name
 
         name = subclass_name(mesa_model)
         if document.subclass not in ("", name):

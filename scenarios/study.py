@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fishevo.data import parameters
-from fishevo.data.columns import Schema
-from fishevo.data.errors import InputError, printable
-from fishevo.data.parameters import Parameter, Values
-from fishevo.scenarios.models import simulator
+from ..base.errors import InputError, printable
+from ..base.values import Values
+from ..data import parameters
+from ..data.columns import Schema
+from ..data.parameters import Parameter
+from .models import simulator
 
 FORMAT = 1
 """The version of study files and result folders that this release writes."""
@@ -34,7 +35,7 @@ def _digest(content: Any) -> str:
 
 @dataclass(frozen=True)
 class Study:
-    """Made by `fishevo.scenarios.reading`, which checks every value."""
+    """Made by `reading.py`, which checks every value."""
 
     model: str
     replicates: int = 1

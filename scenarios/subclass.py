@@ -15,7 +15,7 @@ import types
 from collections.abc import Iterator
 from typing import Any
 
-from fishevo.data.errors import InputError
+from ..base.errors import InputError
 
 _CODE_FIELDS = (
     *("co_code", "co_consts", "co_names", "co_varnames", "co_freevars", "co_cellvars", "co_exceptiontable"),
@@ -154,7 +154,7 @@ def _state(thing: Any) -> list[Any]:
 
 def subclass_name(mesa_model: type) -> str:
     """The class's name, with a digest that changes with its code and with any value or function that this reads."""
-    from fishevo.agents.twin import VendaceModel
+    from ..agents.twin.model import VendaceModel
 
     if not (isinstance(mesa_model, type) and issubclass(mesa_model, VendaceModel)):
         raise InputError(f"mesa_model = {mesa_model!r} is not allowed: it must be a subclass of VendaceModel.")

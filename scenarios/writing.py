@@ -4,8 +4,8 @@ import json
 import re
 from typing import Any
 
-from fishevo.data import parameters
-from fishevo.scenarios.study import FORMAT, Study
+from ..data import parameters
+from .study import FORMAT, Study
 
 
 def _key(key: str) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from fishevo.numerics.arrays import Array
+from ..numerics.arrays import Array
 
 Landscape = Callable[[Array], Array]
 """The invasion fitness of each mutant trait. It is NaN where the resident does not persist."""

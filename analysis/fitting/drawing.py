@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from fishevo.analysis.fitting.growth import GrowthFit
-from fishevo.analysis.fitting.sample import Sample
-from fishevo.analysis.plots import PALETTE, panels, thinned, titled
+from ..reports.plots import PALETTE, panels, thinned, titled
+from .growth import GrowthFit
+from .reading.sample import Sample
 
 
 def draw_fit(sample: Sample, fit: GrowthFit) -> Any:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, stats
 
-from fishevo.analysis.fitting.plausibility import odd_exponent, oddities, require_possible_lengths
-from fishevo.analysis.fitting.sample import Sample
-from fishevo.data.errors import InputError
-from fishevo.numerics.arrays import Array
+from ...base.errors import InputError
+from ...numerics.arrays import Array
+from .plausibility import odd_exponent, oddities, require_possible_lengths
+from .reading.sample import Sample
 
 _FEWEST_ROWS, _FEWEST_AGES, _FEWEST_FISH = 5, 3, 10
 _FURTHEST_ASYMPTOTE, _FURTHEST_GIVEN = 3, 8  # times the longest fish

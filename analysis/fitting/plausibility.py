@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fishevo.analysis.fitting.groups import differing
-from fishevo.analysis.fitting.sample import Sample
-from fishevo.analysis.fitting.units import CM_PER_UNIT
-from fishevo.data.errors import InputError, some_of
-from fishevo.numerics.arrays import Array
+from ...base.errors import InputError, some_of
+from ...numerics.arrays import Array
+from .reading.groups import differing
+from .reading.sample import Sample
+from .reading.units import CM_PER_UNIT
 
 _POSSIBLE_CM, _LARGE_CM = (0.5, 2000), 500
 _USUAL_PERFORMANCE = (1.3, 4.2)

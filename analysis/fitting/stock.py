@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishevo.analysis import life_table
-from fishevo.analysis.fitting.growth import GrowthFit
-from fishevo.analysis.fitting.sample import OLDEST, Sample
-from fishevo.analysis.fitting.units import CM_PER_UNIT, KG_PER_UNIT
-from fishevo.data import parameters
-from fishevo.data.errors import InputError
-from fishevo.data.parameters import Values
-from fishevo.scenarios.reading import read_study
-from fishevo.scenarios.study import Study
+from ...base.errors import InputError
+from ...base.values import Values
+from ...data import parameters
+from ...scenarios.reading import read_study
+from ...scenarios.study import Study
+from ..advice import life_table
+from .growth import GrowthFit
+from .reading.sample import OLDEST, Sample
+from .reading.units import CM_PER_UNIT, KG_PER_UNIT
 
 _FISH = 20_000
 _PLAUSIBLE_CONDITION = (5e-4, 0.1)  # g/cm³, from eels to puffers

@@ -1,1 +1,1 @@
-"""Each model's part of the report: a module named after the model, with `blocks(result)`."""
+"""Reports: the page, what its figures share, and each model's own blocks. `document.py` puts them together."""

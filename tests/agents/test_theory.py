@@ -205,6 +205,7 @@ def test_hardy_weinberg_and_linkage_equilibrium_without_selection():
     assert np.abs(linkage).max() < 0.03
 
 
+@pytest.mark.filterwarnings("ignore:natural_mortality.* no effect")
 def test_drift_loses_heterozygosity_at_one_over_twice_the_effective_size():
     """With max_age 1, generations do not overlap, and N identical fish of a year are all the parents there are.
 

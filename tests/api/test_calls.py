@@ -34,6 +34,12 @@ def test_numpy_and_pandas_values_give_the_run_that_plain_ones_do(small, tmp_path
             fishevo.run(small, parameters=bad)
 
 
+def test_a_warning_points_at_the_callers_line(small):
+    with pytest.warns(UserWarning, match="no effect") as caught:
+        fishevo.run(small, parameters={"gillnet_sd": 2})
+    assert [warning.filename for warning in caught] == [__file__]
+
+
 def test_a_tilde_is_the_home_folder(small, cli, tmp_path, monkeypatch):
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(tmp_path / "home"))

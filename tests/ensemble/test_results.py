@@ -9,7 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import fishevo
-from fishevo.agents import vendace
+from fishevo.agents.simulation import VENDACE as vendace
 from fishevo.ensemble.workers import available_cpus
 
 

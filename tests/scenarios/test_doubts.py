@@ -5,7 +5,7 @@ import tomllib
 import pytest
 
 import fishevo
-from fishevo.analysis.advice import advice
+from fishevo.analysis.advice.warnings import advice
 from fishevo.scenarios.documents import bundled
 from fishevo.scenarios.reading import read_study
 from fishevo.scenarios.writing import as_toml

@@ -6,9 +6,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from fishevo import InputError
+from fishevo.base.doubts import Idle
 from fishevo.data import parameters
 from fishevo.data.columns import no_progress
-from fishevo.data.doubts import Idle
 from fishevo.scenarios.models import MODELS, simulator
 from fishevo.scenarios.reading import read_study, stored_study
 

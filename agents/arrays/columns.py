@@ -1,0 +1,70 @@
+"""How the array engine stores its fish: one column each, in 32-bit rows, with every age class in one block.
+
+Ageing shifts the table of blocks and moves no fish. The young are added after the last block, and the gaps that
+the dead leave are closed when the columns run out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ...numerics.bits import PADDING, move_words
+from ...numerics.jit import inner
+
+LENGTH, LINF, K, STATE, GENOME = range(5)
+"""Rows that move with a fish. The genome takes as many as it needs, and the last row is the weight."""
+FEMALE, MATURE = 1, 2
+YOUNG_SHIFT = 2
+"""A state word holds the two flags above and, over them, the young that the fish has left."""
+
+
+class Fish(NamedTuple):
+    words: Array
+    reals: Array
+    """The same memory as `words`, seen as float32."""
+    start: Array
+    """First column of each age class."""
+    number: Array
+
+
+class Work(NamedTuple):
+    """Padded scratch arrays, each long enough for every column of fish."""
+
+    bits: Array
+    flags: Array
+    listed: Array
+    counts: Array
+    females: Array
+    males: Array
+    mothers: Array
+    fathers: Array
+    first: Array
+    second: Array
+
+
+def new_work(capacity: int) -> Work:
+    size = capacity + PADDING
+    bits, flags = np.empty(3 * size, np.uint32), np.empty(size, np.uint8)
+    return Work(bits, flags, *np.empty((6, size), np.uint32), *np.empty((2, size), np.float32))
+
+
+@inner
+def close_gaps(fish: Fish) -> None:
+    end = 0
+    for age in range(fish.start.size - 1, -1, -1):
+        for row in range(fish.words.shape[0]):
+            move_words(fish.words[row, fish.start[age] :], fish.words[row, end:], fish.number[age])
+        fish.start[age] = end
+        end += fish.number[age]
+
+
+@inner
+def remove(fish: Fish, age: int, places: Array, n: int) -> None:
+    """Remove the fish at n rising places in a block, by moving its last fish there. Weights are left stale."""
+    last = fish.number[age] - 1
+    for row in range(fish.words.shape[0] - 1):
+        block = fish.words[row, fish.start[age] :]
+        for j in range(n):
+            block[places[np.uint64(n - 1 - j)]] = block[np.uint64(last - j)]
+    fish.number[age] -= n

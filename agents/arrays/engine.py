@@ -1,0 +1,170 @@
+"""The array engine as an object that can be stepped, changed in mid-run and handed a population."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from ...base.arguments import whole_number
+from ...base.errors import InputError, SimulationError
+from ...genetics.genome import pack, unpack, word_count
+from ...numerics.arrays import Array
+from ...numerics.random import new_stream
+from ...numerics.seeds import named_seed
+from ..population import Population
+from ..shared import settings
+from ..shared.records import YEAR_ROW, Records, new_records
+from ..shared.settings import weight
+from .columns import FEMALE, GENOME, LENGTH, LINF, MATURE, STATE, YOUNG_SHIFT, Fish, K, new_work
+from .environment import multipliers
+from .fishing import period_table
+from .life_history import founders, life_history
+from .year import ALIVE, STATUS, advance
+
+_FIXED_KEYS = ("loci", "max_age", "weight_scale", "weight_exponent")  # these shape the stored columns
+_HEADROOM = 2
+_MOST_YEARS = 10**9
+
+
+class ArrayEngine:
+    """One population of the vendace or stock model on the fast engine. Keywords are the model's parameters.
+
+    A new population stands at year −burn_in; `advance(engine.parameters["burn_in"])` burns it in.
+    """
+
+    def __init__(
+        self,
+        *,
+        rng: settings.Rng = None,
+        population: Population | None = None,
+        model: str = "vendace",
+        **parameters: Any,
+    ) -> None:
+        self._model, seed = model, parameters.pop("seed", None)
+        self.parameters = settings.resolved(model, parameters)
+        year = -self.parameters["burn_in"] if population is None else population.year
+        seed = settings.seed_from(rng, seed)
+        self._environment_rng = np.random.default_rng(named_seed(seed, "environment", year))
+        self._stream = new_stream(named_seed(seed, "fish", year))
+        if population is None:
+            population = founders(self.parameters, np.random.default_rng(named_seed(seed, "founders", year)))
+        population.check(self.parameters)
+        self._load(population)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Copying and pickling part the two views of the fish, and a shallow copy would share its arrays."""
+        self.__dict__ = copy.deepcopy(state)
+        self._fish: Fish = self._fish._replace(reals=self._fish.words.view(np.float32))
+
+    @property
+    def year(self) -> int:
+        """The year of the last census."""
+        return int(self._status["year"][0])
+
+    @property
+    def abundance(self) -> int:
+        return int(self._fish.number.sum())
+
+    @property
+    def extinction_year(self) -> int | None:
+        year = int(self._status["extinction_year"][0])
+        return None if year == ALIVE else year
+
+    def change(self, **parameters: Any) -> None:
+        """Change parameter values from the next year on."""
+        values = settings.resolved(self._model, self.parameters | parameters)
+        for key in _FIXED_KEYS:
+            if values[key] != self.parameters[key]:
+                raise InputError(f"{key} cannot change in mid-run: start a new engine.")
+        self.parameters = values
+
+    def advance(self, years: int = 1) -> Array:
+        """Simulate some years. Returns their rows of the `years` table, as a structured array."""
+        years = whole_number("years", years, 0, _MOST_YEARS)
+        records = new_records(self.parameters, self.year + 1, years)
+        self.record_until(self.year + years, records)
+        return records.years
+
+    def population(self) -> Population:
+        """A copy of the fish, for the Mesa twin or another engine to take over."""
+        fish, loci = self._fish, self.parameters["loci"]
+        places = np.concatenate([start + np.arange(n) for start, n in zip(fish.start, fish.number, strict=True)])
+        words = fish.words[:, places]
+        length, linf, k = fish.reals[[LENGTH, LINF, K]][:, places].astype(np.float64)
+        return Population(
+            year=self.year,
+            age=np.repeat(np.arange(fish.number.size), fish.number),
+            female=words[STATE] & FEMALE > 0,
+            mature=words[STATE] & MATURE > 0,
+            length=length,
+            linf=linf,
+            k=k,
+            alleles=unpack(words[GENOME:-1], loci),
+            young=(words[STATE] >> YOUNG_SHIFT).astype(np.int64),
+            noise=self._noise,
+            gene_pool=None if self._gene_pool is None else unpack(self._gene_pool, loci),
+        )
+
+    def _load(self, population: Population) -> None:
+        values, n = self.parameters, len(population)
+        order = np.argsort(-population.age.astype(np.int64), kind="stable")
+        number = np.bincount(population.age, minlength=values["max_age"] + 1)
+        words = np.empty((GENOME + word_count(values["loci"]) + 1, _HEADROOM * n + 1), np.uint32)
+        self._fish = Fish(words, words.view(np.float32), n - np.cumsum(number), number)
+        weights = weight(values, population.length)
+        for row, column in ((LENGTH, population.length), (LINF, population.linf), (K, population.k), (-1, weights)):
+            self._fish.reals[row, :n] = column[order]
+        mature = population.mature.astype(bool)
+        state = FEMALE * population.female.astype(bool) + MATURE * mature + (population.young << YOUNG_SHIFT)
+        words[STATE, :n] = state[order]
+        words[GENOME:-1, :n] = pack(population.alleles[order])
+        self._work = new_work(words.shape[1])
+        self._noise = population.noise
+        self._gene_pool = None if population.gene_pool is None else pack(population.gene_pool)
+        self._status = np.zeros(1, STATUS)
+        self._status["year"] = population.year
+        self._status["extinction_year"] = ALIVE if n else population.year
+        self._status["biomass"], self._status["spawning_biomass"] = weights.sum(), weights[mature].sum()
+
+    def record_until(self, last_year: int, records: Records) -> None:
+        """Simulate up to a year, filling the records from their first year on."""
+        for stop in sorted({0, records.first_year - 1, last_year}):
+            if self.year < stop <= last_year:
+                self._run(stop, records)
+
+    def _run(self, last_year: int, records: Records) -> None:
+        """Simulate years that are all recorded or all not, and all on one side of year 0."""
+        values, years = self.parameters, np.arange(self.year + 1, last_year + 1)
+        offset = years[0] - records.first_year
+        rows = records.years[offset : offset + years.size] if offset >= 0 else np.zeros(years.size, YEAR_ROW)
+        rows["year"] = years
+        rows["environment"], self._noise = multipliers(values, years, self._noise, self._environment_rng)
+        if values["evolution"] or self.year < 0:
+            self._gene_pool = None
+        elif self._gene_pool is None:
+            fish = self.population()
+            young = np.searchsorted(np.cumsum(self._fish.number), len(fish) * settings.GENE_POOL_SHARE)
+            self._gene_pool = pack(fish.alleles[fish.age <= young])
+        gene_pool = np.empty((0, 0), np.uint32) if self._gene_pool is None else self._gene_pool
+        model = life_history(values), period_table(self._model, values), gene_pool, self._stream
+        allele_counts = np.zeros(values["loci"], np.int64)
+        while rows.size:
+            rows = rows[advance(self._fish, *model, self._work, allele_counts, self._status, rows, records) :]
+            if rows.size:
+                self._enlarge()
+
+    def _enlarge(self) -> None:
+        """Make room for the young that are waiting. Every fish keeps its column, since its mate lists name it."""
+        old, work, unborn = self._fish, self._work, int(self._status["unborn"][0])
+        if (alive := self.abundance + unborn) > settings.MAX_FISH:
+            raise SimulationError(
+                f"In year {self.year + 1} the population reached {alive:,} fish; the limit is {settings.MAX_FISH:,}. "
+                "Lower carrying_capacity or egg_survival."
+            )
+        end = int(old.start[0])
+        words = np.empty((old.words.shape[0], max(end + unborn, _HEADROOM * alive) * 5 // 4), np.uint32)
+        words[:, :end] = old.words[:, :end]
+        self._fish = Fish(words, words.view(np.float32), old.start, old.number)
+        self._work = new_work(words.shape[1])
+        for name in ("females", "counts", "males"):
+            getattr(self._work, name)[:end] = getattr(work, name)[:end]

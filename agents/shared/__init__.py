@@ -1,0 +1,1 @@
+"""What the two engines share: their checked values and their tables, and none of their biology."""

@@ -1,0 +1,105 @@
+"""What may be amiss in a scenario of the vendace or stock model."""
+
+import math
+from collections.abc import Iterator
+
+from ...base.doubts import Doubt, Idle
+from ...base.schedule import fished_periods, schedule_doubts
+from ...base.values import Values
+from .settings import GRAMS_PER_KG, trawl_curve, weight
+
+_GEAR_KEYS = {
+    "trawl": ("c", "d", "trawl_length", "trawl_slope"),
+    "gillnet": ("gillnet_length", "gillnet_sd"),
+    "minimum_size": ("minimum_length", "smallest_hooked", "release_mortality"),
+    "slot": ("minimum_length", "maximum_length", "smallest_hooked", "release_mortality"),
+}
+_ANY_GEAR = tuple(dict.fromkeys(key for keys in _GEAR_KEYS.values() for key in keys))
+_LEAST_SELECTED = 0.01
+_LARGEST_NEWBORN = 0.55  # of L∞
+_CONDITIONS = (1e-4, 1.0)  # g/cm³: well past eels and puffers, and well short of a factor of 1000 from most fish
+
+
+def _longest(values: Values) -> float:
+    """cm: an L∞ three standard deviations above the founders' mean."""
+    alleles = values["loci"] * (2 * values["initial_allele_frequency"] - 1)
+    alleles += 3 * math.sqrt(values["loci"] / 2 + values["environmental_sd"] ** 2)
+    return float(max(values["linf_midpoint"] + values["linf_per_allele"] * alleles, values["length_at_birth"]))
+
+
+def _selects_some(model: str, period: Values, shortest: float, longest: float) -> bool:
+    if period["gear"] == "trawl":
+        intercept, slope = trawl_curve(model, period)
+        return intercept + max(slope * shortest, slope * longest) > math.log(_LEAST_SELECTED)
+    if period["gear"] == "gillnet":
+        gap = max(shortest - period["gillnet_length"], period["gillnet_length"] - longest, 0)
+        return bool(-0.5 * (gap / period["gillnet_sd"]) ** 2 > math.log(_LEAST_SELECTED))
+    return bool(
+        period["minimum_length"] <= longest and (period["gear"] != "slot" or period["maximum_length"] >= shortest)
+    )
+
+
+def _idle_gear(period: Values) -> Iterator[Idle]:
+    gear = period["gear"]
+    yield Idle([key for key in _ANY_GEAR if key not in _GEAR_KEYS[gear]], f"gear is {gear!r}")
+    if not period["release_mortality"]:
+        yield Idle(["smallest_hooked"], "release_mortality is 0")
+    if gear == "minimum_size" and period["smallest_hooked"] >= period["minimum_length"]:
+        yield Idle(["release_mortality"], "smallest_hooked is not below minimum_length, so no fish is released")
+
+
+def _gear_doubts(model: str, values: Values) -> Iterator[Doubt]:
+    shortest, longest = values["length_at_birth"], _longest(values)
+    for period in fished_periods(values, "fishing_mortality"):
+        gear = period["gear"]
+        fish = f"the fish are {shortest:.3g} to about {longest:.3g} cm long. Lengths are in cm."
+        if not _selects_some(model, period, shortest, longest):
+            sizes = " and ".join(f"{key} = {period[key]:g}" for key in [k for k in _GEAR_KEYS[gear] if k in period][:2])
+            yield Doubt(f"The {gear.replace('_', ' ')} gear, with {sizes}, will catch next to nothing: {fish}")
+        elif gear == "slot" and period["maximum_length"] > 2 * longest:
+            yield Doubt(f"The slot's maximum_length = {period['maximum_length']:g} will spare no fish: {fish}")
+        elif gear == "slot" and period["release_mortality"] and period["smallest_hooked"] > longest:
+            yield Doubt(f"With smallest_hooked = {period['smallest_hooked']:g} no fish will be released: {fish}")
+
+
+def _idle_biology(values: Values) -> Iterator[Idle]:
+    if values["engine"] == "arrays":
+        yield Idle(["burn_in_engine"], "engine is 'arrays'")
+    other_curve = "half_saturation_biomass" if values["recruitment"] == "logistic" else "egg_capacity_ratio"
+    yield Idle([other_curve], f"recruitment is {values['recruitment']!r}")
+    for switch, keys in (
+        ("amplitude", ["wavelength"]),
+        ("noise_sd", ["noise_autocorrelation"]),
+        ("linf_per_allele", ["environmental_sd"]),
+        ("density_steepness", ["density_midpoint", "carrying_capacity", "egg_capacity_ratio"]),
+    ):
+        if not values[switch]:
+            yield Idle(keys, f"{switch} is 0")
+    if values["senescence_age"] > values["max_age"]:
+        yield Idle(["natural_mortality", "senescent_mortality"], "no fish reaches senescence_age, from which it acts")
+
+
+def doubts(model: str, values: Values) -> Iterator[Idle | Doubt]:
+    yield from _idle_biology(values)
+    yield from schedule_doubts(
+        values, "fishing_mortality", ("gear", *_ANY_GEAR, "limit_biomass", "trigger_biomass"), _idle_gear
+    )
+    yield from _gear_doubts(model, values)
+    linf = values["linf_midpoint"]
+    if values["min_maturity_age"] > values["max_age"]:
+        yield Doubt(f"No fish will mature: min_maturity_age is above max_age = {values['max_age']}.")
+    if values["length_at_birth"] > _LARGEST_NEWBORN * linf:
+        yield Doubt(
+            f"length_at_birth = {values['length_at_birth']:g} is near or above linf_midpoint = {linf:g}, so the fish "
+            "will hardly grow. Both are in cm."
+        )
+    if not _CONDITIONS[0] * linf**3 < GRAMS_PER_KG * weight(values, linf) < _CONDITIONS[1] * linf**3:
+        yield Doubt(
+            f"A fish of {linf:g} cm would weigh {weight(values, linf):.3g} kg. weight_scale is in kg for lengths in "
+            "cm, where it is near 1e-5 for most fish."
+        )
+    if values["amplitude"] and values["wavelength"] < 2:
+        yield Doubt(
+            f"wavelength = {values['wavelength']:g} is under 2 years. The environment is read once a year, so it will "
+            "act as a longer wave, or as a constant."
+        )

@@ -1,0 +1,140 @@
+"""What the vendace and stock models record, on either engine."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.values import Values
+from ...data.columns import EXTINCTION_YEAR, YEAR, Column, Rows, Schema
+from ...numerics.arrays import Array
+from ..population import Population
+from .settings import last_pristine_year, linf_class_count
+
+_AGE = Column("yr", "Age", "integer")
+TABLES: dict[str, Schema] = {
+    "years": {
+        "year": YEAR,
+        "abundance": Column("fish", "Fish of all ages", "integer"),
+        "biomass": Column("kg", "Biomass"),
+        "mean_linf": Column("cm", "Mean L∞"),
+        "juveniles": Column("fish", "Fish of age 0: the year's births", "integer"),
+        "recruits": Column("fish", "Fish of age 1", "integer"),
+        "catch_biomass": Column("kg", "Landed catch"),
+        "spawning_biomass": Column("kg", "Biomass of mature fish of both sexes"),
+        "catch_number": Column("fish", "Deaths by being landed", "integer"),
+        "deaths_release": Column("fish", "Deaths after release", "integer"),
+        "deaths_natural": Column("fish", "Natural deaths", "integer"),
+        "deaths_old_age": Column("fish", "Deaths on passing max_age", "integer"),
+        "var_linf": Column("cm²", "Variance of L∞"),
+        "mean_genotype": Column("alleles", "Mean number of 1 alleles"),
+        "var_genotype": Column("alleles²", "Variance of the number of 1 alleles"),
+        "heterozygosity": Column("", "Expected heterozygosity 2p(1 − p), mean over loci"),
+        "fixed_loci": Column("loci", "Loci with only one allele left", "integer"),
+        "mean_maturation_age": Column("yr", "Mean age of the fish that matured this year"),
+        "mean_maturation_length": Column("cm", "Their mean length"),
+        "mean_adult_length": Column("cm", "Mean length of mature fish"),
+        "generation_time": Column("yr", "Mean age of the mothers of this year's young"),
+        "applied_fishing_mortality": Column("1/yr", "Fishing mortality after the schedule and the control rule"),
+        "environment": Column("", "This year's multiplier on egg survival"),
+    },
+    "outcomes": {"extinction_year": EXTINCTION_YEAR},
+    "lifetime_output": {
+        "linf_class": Column("cm", "Midpoint of the L∞ class"),
+        "females": Column("fish", "Females of the cohorts born and gone within the pristine years", "integer"),
+        "young": Column("fish", "The young they left", "integer"),
+        "mean_young": Column("fish", "Lifetime reproductive output per female"),
+    },
+    "ages": {
+        "year": YEAR,
+        "age": _AGE,
+        "abundance": Column("fish", "Fish of this age", "integer"),
+        "biomass": Column("kg", "Their biomass"),
+        "mean_length": Column("cm", "Their mean length"),
+    },
+    "alleles": {
+        "year": YEAR,
+        "locus": Column("", "Locus, from 1", "integer"),
+        "frequency": Column("", "Frequency of the 1 allele"),
+    },
+    "fish": {
+        "year": YEAR,
+        "age": _AGE,
+        "female": Column("", "Whether the fish is female", "boolean"),
+        "mature": Column("", "Whether it is mature", "boolean"),
+        "length": Column("cm", "Length"),
+        "weight": Column("kg", "Weight"),
+        "linf": Column("cm", "Asymptotic length"),
+        "k": Column("1/yr", "Growth coefficient"),
+        "genotype": Column("alleles", "Number of 1 alleles", "integer"),
+    },
+}
+YEAR_ROW = np.dtype([(name, np.float64) for name in TABLES["years"]], align=True)
+
+
+class Records(NamedTuple):
+    """Arrays that an engine fills, with a row for each year from `first_year`. An empty array is not wanted."""
+
+    first_year: int
+    years: Array
+    ages: Array
+    """Number, biomass and summed length, by year and age."""
+    alleles: Array
+    last_cohort: int
+    """The last birth year that counts toward lifetime output."""
+    class_width: float
+    lifetime: Array
+    """Females and their young, by L∞ class."""
+
+
+def new_records(values: Values, first_year: int, count: int) -> Records:
+    return Records(
+        first_year=first_year,
+        years=np.zeros(count, YEAR_ROW),
+        ages=np.zeros((count * values["record_ages"], values["max_age"] + 1, 3)),
+        alleles=np.full((count * values["record_alleles"], values["loci"]), np.nan),
+        last_cohort=last_pristine_year(values) - values["max_age"] - 1,
+        class_width=values["linf_class_width"],
+        lifetime=np.zeros((linf_class_count(values), 2), np.int64),
+    )
+
+
+def as_tables(records: Records) -> dict[str, Rows]:
+    """The years and lifetime_output tables, and ages and alleles where they were recorded."""
+    year = records.years["year"]
+    (classes,) = np.nonzero(records.lifetime[:, 0])
+    females, young = records.lifetime[classes].T
+    tables: dict[str, Rows] = {
+        "years": {name: records.years[name] for name in TABLES["years"]},
+        "lifetime_output": {
+            "linf_class": (classes + 0.5) * records.class_width,
+            "females": females,
+            "young": young,
+            "mean_young": young / females,
+        },
+    }
+    if records.ages.size:
+        ages = records.ages.shape[1]
+        number, biomass, length = records.ages.reshape(-1, 3).T
+        tables["ages"] = {
+            "year": np.repeat(year, ages),
+            "age": np.tile(np.arange(ages), year.size),
+            "abundance": number,
+            "biomass": biomass,
+            "mean_length": length / np.where(number > 0, number, np.nan),
+        }
+    if records.alleles.size:
+        loci = records.alleles.shape[1]
+        tables["alleles"] = {
+            "year": np.repeat(year, loci),
+            "locus": np.tile(np.arange(1, loci + 1), year.size),
+            "frequency": records.alleles.ravel(),
+        }
+    return tables
+
+
+def fish_rows(population: Population, weight: Array) -> Rows:
+    return {
+        "year": np.full(len(population), population.year),
+        "weight": weight,
+        "genotype": population.alleles.sum(axis=(1, 2), dtype=np.int64),
+    } | {name: getattr(population, name) for name in ("age", "female", "mature", "length", "linf", "k")}

@@ -1,0 +1,101 @@
+"""The Mesa twin's bookkeeping: its tables, and the passing of populations to and from it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from mesa import Model
+
+from ...base.errors import InputError
+from ..population import Population
+from ..shared.records import TABLES, Records
+
+_ATTRIBUTES = {"age": int, "female": bool, "mature": bool, "length": float, "linf": float, "k": float, "young": int}
+_TALLIED = ("catch_biomass", "catch_number", "deaths_release", "deaths_natural", "deaths_old_age", "environment")
+
+
+def _mean(values: Sequence[float]) -> float:
+    return float(np.mean(values)) if values else math.nan
+
+
+def _variance(values: Sequence[float]) -> float:
+    return float(np.var(values)) if values else math.nan
+
+
+def _as_array(model: Model, genotypes: Sequence[Any]) -> Any:
+    flat = b"".join(bytes(maternal + paternal) for maternal, paternal in genotypes)
+    return np.frombuffer(flat, np.uint8).reshape(-1, 2, model.parameters["loci"]).copy()
+
+
+def _allele_frequencies(model: Model) -> Any:
+    alleles = _as_array(model, [fish.genotype for fish in model.agents])
+    return alleles.mean(axis=(0, 1)) if len(alleles) else np.full(model.parameters["loci"], np.nan)
+
+
+def year_row(model: Model) -> dict[str, float]:
+    everyone = list(model.agents)
+    ages, linf = [fish.age for fish in everyone], [fish.linf for fish in everyone]
+    genotypes, frequency = [fish.allele_count for fish in everyone], _allele_frequencies(model)
+    births = ages.count(0)
+    return {name: model.tally[name] for name in _TALLIED} | {
+        "year": model.year,
+        "abundance": len(everyone),
+        "biomass": model.biomass(),
+        "spawning_biomass": model.spawning_biomass(),
+        "juveniles": births,
+        "recruits": ages.count(1),
+        "mean_linf": _mean(linf),
+        "var_linf": _variance(linf),
+        "mean_genotype": _mean(genotypes),
+        "var_genotype": _variance(genotypes),
+        "heterozygosity": float(np.mean(2 * frequency * (1 - frequency))),
+        "fixed_loci": int(np.isin(frequency, (0, 1)).sum()) if everyone else math.nan,
+        "mean_maturation_age": _mean([fish.age for fish in model.matured]),
+        "mean_maturation_length": _mean([fish.length for fish in model.matured]),
+        "mean_adult_length": _mean([fish.length for fish in everyone if fish.mature]),
+        "generation_time": model.tally["mothers_ages"] / births if births else math.nan,
+        "applied_fishing_mortality": model.fishing_mortality,
+    }
+
+
+def record(model: Model, records: Records) -> None:
+    """Enter the year that the model has just finished."""
+    expected = {*TABLES["years"], *model.extra_columns}
+    if odd := sorted(expected ^ model.row.keys()):
+        raise InputError(f"{type(model).__name__}.census and its extra_columns disagree about {', '.join(odd)}.")
+    index = model.year - records.first_year
+    records.years[index] = tuple(model.row[name] for name in TABLES["years"])
+    if records.alleles.size:
+        records.alleles[index] = _allele_frequencies(model)
+    if records.ages.size:
+        for fish in model.agents:
+            records.ages[index, fish.age] += 1, fish.weight, fish.length
+    for fish in model.dead:
+        if fish.female and 1 <= model.year - 1 - fish.age <= records.last_cohort:
+            records.lifetime[int(fish.linf / records.class_width)] += 1, fish.young
+
+
+def hand_over(model: Model) -> Population:
+    everyone = list(model.agents)
+    columns: dict[str, Any] = {
+        name: np.array([getattr(fish, name) for fish in everyone], kind) for name, kind in _ATTRIBUTES.items()
+    }
+    return Population(
+        year=model.year,
+        alleles=_as_array(model, [fish.genotype for fish in everyone]),
+        noise=model.noise,
+        gene_pool=None if model.gene_pool is None else _as_array(model, model.gene_pool),
+        **columns,
+    )
+
+
+def take_over(model: Model, population: Population) -> None:
+    population.check(model.parameters)
+    for index, (maternal, paternal) in enumerate(population.alleles.tolist()):
+        fish = model.fish_class(model, (tuple(maternal), tuple(paternal)))
+        for name, kind in _ATTRIBUTES.items():
+            setattr(fish, name, kind(getattr(population, name)[index]))
+    model.noise = population.noise
+    if population.gene_pool is not None and not model.parameters["evolution"]:
+        model.gene_pool = [(tuple(maternal), tuple(paternal)) for maternal, paternal in population.gene_pool.tolist()]

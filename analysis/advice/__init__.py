@@ -1,0 +1,1 @@
+"""Advice on a stock, and warnings about a study."""

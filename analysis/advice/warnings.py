@@ -1,0 +1,56 @@
+"""What a user should hear about a study before it runs, and about its result."""
+
+import numpy as np
+
+from ...base.doubts import Doubt
+from ...base.schedule import fished_periods
+from ...ensemble.export import CSV
+from ...ensemble.manifest import NAME
+from ...ensemble.result import Result, finished_scenarios, mixture, study_of
+from ...ensemble.summaries import by_replicate
+from ...scenarios.doubts import doubts
+from ...scenarios.models import MODELS, part, simulator
+from ...scenarios.study import Study, describe
+
+_MOST_EXAMINED = 200
+_FEWEST_EXPOSED, _LEAST_CAUGHT = 1000, 1e-6  # fish-years, and the share of them
+
+
+def advice(study: Study) -> list[str]:
+    """Warnings about a study that is valid but may not mean what its author thinks."""
+    model = MODELS[study.model]
+    return doubts(study) + (part(model, "advice").study_warnings(study) if model.advice else [])
+
+
+def _catches_nothing(result: Result, number: int) -> bool:
+    """Where the study alone could not show it, as under a control rule that never opens."""
+    study = study_of(result)
+    values = study.scenario(number).values
+    periods = fished_periods(values, MODELS[study.model].effort)
+    if not periods or any(isinstance(found, Doubt) for found in simulator(study.model).doubts(values)):
+        return False
+    years = np.concatenate([np.arange(p["start"] - 1, min(p["end"], values["years"])) for p in periods])
+    caught, exposed = (by_replicate(result, number, name)[:, years].sum() for name in ("catch_number", "abundance"))
+    return bool(exposed >= _FEWEST_EXPOSED and caught <= _LEAST_CAUGHT * exposed)
+
+
+def findings(result: Result) -> list[str]:
+    """Warnings that only the result can give."""
+    study, numbers, found = study_of(result), finished_scenarios(result), [mixture(result)]
+    examined = numbers[:: 1 + len(numbers) // _MOST_EXAMINED] if MODELS[study.model].effort else []
+    if empty := [number for number in examined if _catches_nothing(result, number)]:
+        where = f" in the scenario with {describe(study.scenario(empty[0]).labels)}" * (study.scenario_count > 1)
+        found.append(
+            f"Fishing caught next to nothing{where}{' and in others' * (len(empty) > 1)}, though there were fish. "
+            "Check the gear's lengths, and the biomasses of any control rule, against the stock's and for their units."
+        )
+    return list(filter(None, found))
+
+
+def stale_export(result: Result) -> list[str]:
+    """The CSV files are the user's to delete, but must not pass for this run's."""
+    exported = result.path / CSV / "years.csv"
+    newest = max(path.stat().st_mtime for path in (result.path / NAME, *(result.path / "years").glob("*.parquet")))
+    if exported.exists() and exported.stat().st_mtime < newest:
+        return [f"{exported.parent} was exported before this run. Renew it with `fishevo export` and --overwrite."]
+    return []

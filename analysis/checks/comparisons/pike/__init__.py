@@ -1,0 +1,1 @@
+"""The pike IPM against its IBM."""

@@ -1,0 +1,222 @@
+"""`fishevo compare pike`: the IPM and the IBM at the same parameter values."""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+
+from .....base.values import Values
+from .....data.columns import YEAR, Column, Rows, Schema, no_progress, stack
+from .....ensemble.workers import local_pool
+from .....numerics.arrays import Array
+from .....numerics.seeds import named_seed
+from .....scenarios.study import Study
+from .....structured.projection.pike import simulation as pike
+from .....structured.projection.pike.ipm import PikeIPM, bin_width, midpoints
+from .....structured.projection.pike.stability import equilibrium, leading_eigenvalue
+from ....reports.bands import BAND_CAPTION, band
+from ....reports.page import Block, Chart
+from ....reports.plots import PALETTE, legend, panels, titled
+from ..verdicts import UNDECIDED, Comparison, Verdict
+from . import criteria as tests
+
+BY_NAME = {"pike": {"model": "pike"}}
+BOTH_SIDES = {"method": ["ipm", "ibm"]}
+_REPLICATES, _ENSEMBLE_YEARS = 50, 200
+_USUAL_ABUNDANCE = 1570
+_SIZES = {0.1: 6, 0.3: 4, 1.0: 3, 3.0: 2, 10.0: 1}
+"""System sizes for about that many fish, and the long runs at each."""
+_VARIANCES = (1, 2, 3, 4, 5, 6, 7, 8, 10, 13, 16, 20)
+_STABLE_VARIANCE, _CYCLING_VARIANCE = 13.0, 3.0
+_METHOD = Column("", "ipm or ibm", "text")
+_ABUNDANCE = Column("fish per unit Ω", "Abundance")
+_SCHEMAS: dict[str, Schema] = {
+    "years": {
+        "method": _METHOD,
+        "replicate": Column("", "Replicate", "integer"),
+        "year": YEAR,
+        "abundance": _ABUNDANCE,
+    },
+    "sizes": {"method": _METHOD, "length": Column("cm", "Midpoint of the bin"), "abundance": _ABUNDANCE},
+    "system_sizes": {
+        "system_size": Column("", "Ω"),
+        "bias": Column("", "Relative bias of the IBM's mean abundance"),
+        "bias_se": Column("", "Its standard error"),
+        "cv": Column("", "Coefficient of variation of the IBM's abundance"),
+    },
+    "bifurcation": {
+        "method": _METHOD,
+        "offspring_variance": Column("cm²", "Offspring variance"),
+        "abundance": _ABUNDANCE,
+    },
+}
+_COLOURS = {"IPM": "black", "IBM": PALETTE[1]}
+
+
+class Regime(NamedTuple):
+    """What the IPM does in the long run."""
+
+    values: Values
+    fixed_point: Array
+    modulus: float
+    abundance: Array
+    sizes: Array
+    last: Array
+
+    @property
+    def scale(self) -> float:
+        """A factor on Ω that gives the tests the number of fish for which their limits were set."""
+        return 2.0 ** round(math.log2(_USUAL_ABUNDANCE / self.abundance.mean())) if self.abundance.any() else 1.0
+
+
+def regime(values: Values) -> Regime:
+    model = PikeIPM(values)
+    fixed_point = equilibrium(model)
+    modulus = abs(leading_eigenvalue(model, fixed_point))
+    if modulus < 1:
+        return Regime(values, fixed_point, modulus, np.full(tests.KEPT, fixed_point.sum()), fixed_point, fixed_point)
+    n = np.ones(fixed_point.size)
+    model.project(n, tests.KEPT)
+    path = np.array([n := model(n) for _ in range(tests.KEPT)])
+    return Regime(values, fixed_point, modulus, path.sum(axis=1), path.mean(axis=0), n)
+
+
+def regime_verdicts(found: Regime, large: tests.LongRun, small: tests.LongRun, own: bool = True) -> list[Verdict]:
+    """Tests B and C. `own` is false for the second regime that test C looks at."""
+    variance = found.values["offspring_variance"]
+    if not found.last.any():
+        return [Verdict("B and C", "the IPM dies out", "a population to measure", UNDECIDED)] * own
+    noise = tests.cycle_or_noise(variance, found.modulus, large, small)
+    if abs(found.modulus - 1) < tests.NEAR_THRESHOLD:
+        return [noise._replace(test="B. Long run", measured="neither steady nor clearly cycling"), noise] * own
+    if found.modulus > 1:
+        return [noise, *tests.cycle_verdicts(variance, found.abundance, large)]
+    return [*tests.long_run_verdicts(found.values, found.fixed_point, large, 10 * found.scale) * own, noise]
+
+
+def _labelled(method: str, **columns: Array | float) -> Rows:
+    arrays = dict(zip(columns, (array.ravel() for array in np.broadcast_arrays(*columns.values())), strict=True))
+    return {"method": np.full(len(arrays["abundance"]), method)} | arrays
+
+
+def _bifurcation(values: Values, variance: float, size: float, rng: np.random.Generator) -> list[Rows]:
+    model = PikeIPM(values := values | {"offspring_variance": variance})
+    projected = model.project(n := model.start(), 1000)[-100:, 0]
+    simulated = tests.long_run(values, size, n, rng, 100).abundance
+    return [
+        _labelled(name, offspring_variance=variance, abundance=a)
+        for name, a in (("ipm", projected), ("ibm", simulated))
+    ]
+
+
+def _ensemble(study: Study, pool: Executor) -> Rows:
+    scenario = study.scenario(1)
+    values: Values = scenario.values | {"record_sizes": [], "years": min(scenario.values["years"], _ENSEMBLE_YEARS)}
+    values |= {key: False for key in values if key.startswith("find_")}
+
+    def run(method: str, replicate: int) -> Rows:
+        years = pike.simulate(values | {"method": method}, study.stream_seed(scenario, replicate), no_progress)["years"]
+        return _labelled(method, replicate=replicate, year=years["year"], abundance=years["abundance"])
+
+    count = study.replicates if study.replicates > 1 else _REPLICATES
+    return stack([run("ipm", 1), *pool.map(run, ["ibm"] * count, range(1, count + 1))], _SCHEMAS["years"])
+
+
+def compare(study: Study, workers: int) -> Comparison:
+    values = study.scenario(1).values
+    pike.check(values | {"method": "ibm", "find_critical_variance": False, "find_elasticities": False})
+
+    def rng(purpose: object) -> np.random.Generator:
+        return np.random.default_rng(named_seed(study.seed, str(purpose)))
+
+    with local_pool(workers, threads=True) as (pool, _, _):
+        one_step = pool.submit(tests.one_step, values, values, rng("A"))
+        own = regime(values)
+        other = regime(values | {"offspring_variance": _CYCLING_VARIANCE if own.modulus < 1 else _STABLE_VARIANCE})
+        if other.values == values:
+            other = other._replace(last=0 * other.last)
+        runs = {
+            size: [
+                pool.submit(tests.long_run, values, size * own.scale, own.last, rng((size, i))) for i in range(count)
+            ]
+            for size, count in reversed(_SIZES.items())
+        }
+        second = [pool.submit(tests.long_run, other.values, s * other.scale, other.last, rng(s)) for s in (10.0, 1.0)]
+        sweep = [pool.submit(_bifurcation, values, float(v), 10 * own.scale, rng(("sweep", v))) for v in _VARIANCES]
+        rows = {"years": _ensemble(study, pool)}
+        done = {size: [run.result() for run in futures] for size, futures in runs.items()}
+        verdicts = [one_step.result(), *regime_verdicts(own, done[10][0], done[1][0])]
+        verdicts += regime_verdicts(other, second[0].result(), second[1].result(), own=False)
+        rows["bifurcation"] = stack([piece for run in sweep for piece in run.result()], _SCHEMAS["bifurcation"])
+
+    x, truth = midpoints(values), own.abundance.mean() or math.nan
+    distributions = [
+        _labelled("ipm", length=x, abundance=own.sizes),
+        _labelled("ibm", length=x, abundance=done[10][0].sizes),
+    ]
+    rows["sizes"] = stack(distributions, _SCHEMAS["sizes"])
+    scaling = [
+        (
+            size * own.scale,
+            *tests.bias(np.concatenate([run.abundance for run in done[size]]), truth),
+            np.mean([run.cv for run in done[size]]),
+        )
+        for size in _SIZES
+    ]
+    rows["system_sizes"] = dict(zip(_SCHEMAS["system_sizes"], np.array(scaling).T, strict=True))
+    state = "stable" if own.modulus < 1 else "unstable, so that the population cycles"
+    summary = (
+        f"The IPM's equilibrium has {own.fixed_point.sum():.1f} fish per unit Ω. It is {state} (leading eigenvalue "
+        f"{own.modulus:.4f}), with survival_at = {values['survival_at']}."
+    )
+    tables = {name: (schema, rows[name]) for name, schema in _SCHEMAS.items()}
+    return Comparison("Pike: projection against individuals", summary, verdicts, tables, lambda: _charts(own, rows))
+
+
+def _charts(own: Regime, rows: dict[str, Rows]) -> Iterator[Block]:
+    def side(table: str, method: str, column: str = "abundance") -> Array:
+        return np.asarray(rows[table][column][rows[table]["method"] == method])
+
+    figure, (ax,) = panels(1)
+    band(side("years", "ibm").reshape(-1, side("years", "ipm").size)).draw(ax, _COLOURS["IBM"])
+    ax.plot(side("years", "ipm", "year"), side("years", "ipm"), color=_COLOURS["IPM"], lw=1)
+    titled(ax, x="Year", y="Fish per unit Ω")
+    legend(figure, _COLOURS)
+    caption = (
+        f"The IBM at Ω = {own.values['system_size']:g}. {BAND_CAPTION} Cycles drift out of phase, so their mean fades."
+    )
+    yield Chart("abundance", "Abundance through time", caption, figure)
+
+    figure, (ax,) = panels(1)
+    x, width = midpoints(own.values), bin_width(own.values)
+    ax.plot(x, side("sizes", "ibm") / width, color=_COLOURS["IBM"], lw=3.5)
+    ax.plot(x, side("sizes", "ipm") / width, color=_COLOURS["IPM"], lw=1)
+    titled(ax, x="Length (cm)", y="Fish per cm and unit Ω")
+    legend(figure, _COLOURS)
+    yield Chart(
+        "sizes", "Size distributions", f"Means over {tests.KEPT} years; the IBM at Ω = {10 * own.scale:g}.", figure
+    )
+
+    if own.last.any():
+        figure, (left, right) = panels(2, share="x")
+        scaling = rows["system_sizes"]
+        size, cv = scaling["system_size"], scaling["cv"]
+        left.errorbar(size, 100 * scaling["bias"], 200 * scaling["bias_se"], fmt="o-", color=_COLOURS["IBM"])
+        left.axhline(0, color="black", lw=0.7)
+        right.loglog(size, cv, "o-", color=_COLOURS["IBM"])
+        right.loglog(size, cv[2] * np.sqrt(size[2] / size), "--", color="0.5")
+        titled(left, x="System size Ω", y="Bias of mean abundance (%)")
+        titled(right, x="System size Ω", y="CV of abundance")
+        caption = "Bars are 2 SE. Noise falls as 1/√Ω, like the dashed line; a true cycle levels off."
+        yield Chart("system_size", "Bias and noise against system size", caption, figure)
+
+    figure, (ax,) = panels(1)
+    for method, shift in (("ibm", 0.12), ("ipm", -0.12)):
+        variance = side("bifurcation", method, "offspring_variance") + shift
+        ax.plot(variance, side("bifurcation", method), ".", ms=3, color=_COLOURS[method.upper()])
+    titled(ax, x="Offspring variance (cm²)", y="Fish per unit Ω")
+    legend(figure, _COLOURS)
+    caption = f"100 years at each variance, drawn side by side; the IBM at Ω = {10 * own.scale:g}."
+    yield Chart("bifurcation", "Bifurcation diagrams", caption, figure)

@@ -1,0 +1,63 @@
+"""What the cross-checks share: their verdicts, and the folder that they write."""
+
+import json
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ....base.values import Values
+from ....data.columns import Column, Rows, Schema
+from ....ensemble.files import write_whole
+from ....ensemble.folder import remove_report, require_own_folder
+from ....ensemble.parts import arrow_table, parquet_bytes
+from ....ensemble.platforms import this_platform
+from ....scenarios.study import FORMAT, Study
+from ...reports.blocks import parameter_table
+from ...reports.page import Block, Note, Table, write_page
+
+PASS, FAIL, UNDECIDED = "pass", "FAIL", "can't decide"
+_RECORD = "comparison.json"
+
+
+class Verdict(NamedTuple):
+    test: str
+    measured: str
+    required: str
+    verdict: str
+
+
+class Comparison(NamedTuple):
+    title: str
+    summary: str
+    verdicts: list[Verdict]
+    tables: dict[str, tuple[Schema, Rows]]
+    blocks: Callable[[], Iterable[Block]]
+
+    @property
+    def failed(self) -> bool:
+        return any(row.verdict == FAIL for row in self.verdicts)
+
+
+def passes(condition: Any) -> str:
+    return PASS if condition else FAIL
+
+
+def _record(study: Study) -> Values:
+    return {"format": FORMAT, "study": study.resolved()}
+
+
+def claim_folder(study: Study, out: Path, overwrite: bool) -> None:
+    require_own_folder(out, _RECORD, _record(study), overwrite)
+
+
+def write_comparison(found: Comparison, study: Study, out: Path) -> None:
+    schema = {name: Column("", name.capitalize(), "text") for name in Verdict._fields}
+    verdicts = {name: [getattr(row, name) for row in found.verdicts] for name in schema}
+    for name, table in (found.tables | {"verdicts": (schema, verdicts)}).items():
+        write_whole(out / name / "all.parquet", parquet_bytes(arrow_table(*table)), out)
+    remove_report(out)
+    header = [name.capitalize() for name in Verdict._fields]
+    repeat = Note("Repeat this comparison", "From this folder:", f"fishevo compare {_RECORD} --out again")
+    blocks = [Table("Verdicts", found.summary, header, found.verdicts), *found.blocks(), parameter_table(study), repeat]
+    write_page(out, found.title, f"Seed: {study.seed}.", blocks)
+    write_whole(out / _RECORD, json.dumps(_record(study) | this_platform(), indent=1))

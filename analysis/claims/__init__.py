@@ -1,1 +1,0 @@
-"""Each model's acceptance table: a module named after the model, with `claims(workers)`."""

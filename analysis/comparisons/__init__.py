@@ -1,1 +1,0 @@
-"""Cross-checks of two implementations: a module named after the model, with `compare`."""

@@ -1,0 +1,90 @@
+"""Kinds of fish in one file that one curve may not suit: species, sexes, sites."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ....base.errors import InputError, some_of
+from ....numerics.arrays import Array
+from ....scenarios.files.cells import folded, tidy
+from ....scenarios.files.numbers import is_missing
+from ....scenarios.files.tabular import Sheet
+from . import titles
+
+_MOST_GROUPS, _FEWEST_FISH = 30, 5
+_LEAST_DIFFERENCE, _AS_SPECIES_DIFFER, _SIGNIFICANT = 0.03, 0.3, 0.005
+_NO_GROUP = {"unknown", "undetermined", "immature", "juvenile", "-9"}
+_TABLES = "table of the file"
+_FOLLOWS_SIZE = {"maturity", "mature", "mat", "stage", "plus", "weight", "age", "length", "lngt", "size"}
+
+
+def _labels(sheet: Sheet, place: int) -> Array:
+    """Each row's label as it is first spelt; empty where it has none."""
+    spelt: dict[str, str] = {}
+    labels = [
+        ""
+        if is_missing(cell)
+        else spelt.setdefault(folded(cell), tidy(cell) if isinstance(cell, str) else folded(cell))
+        for cell in sheet.cells(place)
+    ]
+    return np.array(labels, object)
+
+
+def require_one_species(sheet: Sheet) -> None:
+    for place, title in enumerate(sheet.header):
+        if titles.is_species(title) and len(found := Counter(filter(None, _labels(sheet, place)))) > 1:
+            listed = some_of([f"{name} ({rows:,} rows)" for name, rows in found.most_common()], 12)
+            raise InputError(
+                f"{sheet.path} holds several species: the column {title!r} has {listed}. Pick one with "
+                f'--where "{title}={found.most_common()[0][0]}", or fit one curve to all with --pool.'
+            )
+
+
+class Grouping(NamedTuple):
+    labels: Array
+    least_difference: float
+
+
+def groupings(sheet: Sheet, used: Collection[int | None]) -> dict[str, Grouping]:
+    """Each column that sorts the fish into a few groups. Plain numbers may be months, so they must differ by more."""
+    found = {}
+    for place, title in enumerate(sheet.header):
+        if place in used or titles.is_unit(title) or _FOLLOWS_SIZE & {*titles.tokens(title)}:
+            continue
+        labels = _labels(sheet, place)
+        labels[np.isin(labels, [name for name in {*labels} if name.casefold() in _NO_GROUP])] = ""
+        if 1 < len(names := {*labels} - {""}) <= _MOST_GROUPS:
+            named = titles.is_group(title) or titles.is_species(title) or any(name[0].isalpha() for name in names)
+            found[title] = Grouping(labels, _LEAST_DIFFERENCE if named else _AS_SPECIES_DIFFER)
+    if sheet.restarts:
+        tables = np.searchsorted(sheet.restarts, [line for line, _ in sheet.rows]) + 1
+        found[_TABLES] = Grouping(np.array([f"table {number}" for number in tables], object), _LEAST_DIFFERENCE)
+    return found
+
+
+def differing(groups: Mapping[str, Grouping], ratio: Array, count: Array, fish: Array | None) -> Iterator[str]:
+    """An analysis of variance of length over the fitted length. A fish with several rows counts once."""
+    rows = np.arange(ratio.size)
+    if fish is not None:
+        _, rows, own = np.unique(fish, return_index=True, return_inverse=True)
+        ratio, count = np.bincount(own, ratio) / np.bincount(own), count[rows]
+    for title, (labels, least) in groups.items():
+        names, group = np.unique(labels[rows].astype(str), return_inverse=True)
+        sizes = np.bincount(group, count)
+        means, large = np.bincount(group, count * ratio) / sizes, (sizes >= _FEWEST_FISH) & (names != "")
+        if (kinds := int(large.sum())) < 2:
+            continue
+        names, within = names[large], float((count * large[group]) @ (ratio - means[group]) ** 2)
+        sizes, means = sizes[large], means[large]
+        between, freedom = sizes @ (means - np.average(means, weights=sizes)) ** 2, sizes.sum() - kinds
+        significant = between / (kinds - 1) > stats.f.isf(_SIGNIFICANT, kinds - 1, freedom) * within / freedom
+        if significant and (gap := means.max() / means.min() - 1) > least:
+            longest, shortest = names[means.argmax()], names[means.argmin()]
+            remedy = f'; fit one with --where "{title}={longest}"' * (title != _TABLES)
+            yield (
+                f"Growth differs by {title}: at the same age, {longest} is {gap:.0%} longer than {shortest}. The curve "
+                f"pools them{remedy}."
+            )

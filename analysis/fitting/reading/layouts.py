@@ -1,0 +1,164 @@
+"""Tables with a column for each age or length, turned into a row for each: age–length keys, and annuli."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from ....base.errors import InputError
+from ....numerics.arrays import Array
+from ....scenarios.files.cells import Cell
+from ....scenarios.files.numbers import is_missing, numbers
+from ....scenarios.files.tabular import Sheet
+from . import titles
+from .units import title_units, unit_named
+
+_AGE_STEMS = {
+    "age",
+    "ages",
+    "a",
+    "at",
+    "yr",
+    "year",
+    "years",
+    "group",
+    "class",
+    "ring",
+    "rings",
+    "wr",
+    "plus",
+    "n",
+    "x",
+}
+_LENGTH_STEMS = {"l", "len", "length", "tl", "fl", "sl", "bc", "bcl", "back", "calc", "calculated", "total", "fork"}
+CELL = "fish in the cell"
+_FEWEST_COLUMNS = 3
+_CALENDAR = (1850, 2150)
+
+
+class Places(NamedTuple):
+    age: int
+    length: int
+    number: int | None = None
+    id: int | None = None
+
+
+class Series(NamedTuple):
+    """Columns whose titles differ only by a number, in its order."""
+
+    places: list[int]
+    numbers: list[float]
+    stem: tuple[str, ...]
+
+
+def _numbered(title: str) -> tuple[tuple[str, ...], float] | None:
+    parts = titles.tokens(title)
+    digits = [part for part in parts if part[0].isdigit()]
+    stem = tuple(part for part in parts if part not in digits and part != "plus")
+    known = _AGE_STEMS | _LENGTH_STEMS | ({"annulus"} if _LENGTH_STEMS & {*stem} else set())
+    if len(digits) != 1 or not all(part in known or unit_named(part, "length") for part in stem):
+        return None
+    return stem, float(digits[0].replace(",", "."))
+
+
+def series_in(header: list[str]) -> Series | None:
+    found: dict[tuple[str, ...], list[tuple[float, int]]] = defaultdict(list)
+    for place, title in enumerate(header):
+        if numbered := _numbered(title):
+            found[numbered[0]].append((numbered[1], place))
+    stem = max(found, key=lambda stem: len(found[stem]), default=())
+    if len(members := sorted(found[stem])) < _FEWEST_COLUMNS or _CALENDAR[0] < members[0][0] < _CALENDAR[1]:
+        return None
+    places = [place for _, place in members]
+    named = any(titles.is_id(t) or titles.mentions(t, "length") or titles.mentions(t, "age") for t in header)
+    if not stem and not (named and places == [*range(places[0], places[0] + len(places))]):
+        return None  # a row of data
+    return Series(places, [number for number, _ in members], stem)
+
+
+def _rising(table: Array) -> bool:
+    """Whether each row reads as one fish's lengths: from the first column on, each above the last."""
+    rows = [row[row > 0] for row in table if (row[:2] > 0).any()]
+    several = [row for row in rows if row.size > 1]
+    rising = sum(bool((np.diff(row) >= 0).all() and row[-1] > row[0]) for row in several)
+    return len(rows) > 0.8 * (table > 0).any(axis=1).sum() and rising > 0.8 * len(several)
+
+
+def _melted(sheet: Sheet, series: Series, new_titles: list[str], keep: Array, by_row: bool, by_age: bool) -> Sheet:
+    """A row for each kept cell: the other columns, the cell's title as a number, the cell, and perhaps its row."""
+    others = [place for place in range(len(sheet.header)) if place not in series.places]
+    plus = ["+" in sheet.header[place] and by_age for place in series.places]
+    labels: list[Cell] = [f"{number:g}+" if more else number for number, more in zip(series.numbers, plus, strict=True)]
+    rows: list[tuple[int, list[Cell]]] = [
+        (line, [*(cells[other] for other in others), number, cells[place], *[float(line)] * by_row])
+        for (line, cells), kept in zip(sheet.rows, keep, strict=True)
+        for place, number, wanted in zip(series.places, labels, kept, strict=True)
+        if wanted
+    ]
+    units = sheet.units and (*(sheet.units[p] for p in others), *[sheet.units[series.places[0]]] * len(new_titles))
+    return sheet._replace(header=[*(sheet.header[place] for place in others), *new_titles], rows=rows, units=units)
+
+
+def _annuli(sheet: Sheet, series: Series, table: Array, age: int | None, span: str) -> tuple[Sheet, Places, str]:
+    if age is not None:
+        ages = np.array(numbers(sheet, age, [str(cell).removesuffix("+") for cell in sheet.cells(age)]))
+        last = np.where(table > 0, series.numbers, 0).max(axis=1)
+        if np.mean((last > ages + 1) | (last < np.minimum(ages, series.numbers[-1]) - 1)) > 0.2 or not np.ptp(last):
+            raise InputError(
+                f"The columns {span} do not end at each fish's {sheet.header[age]!r}, as lengths at its annuli would. "
+                "Choose the column of lengths with --length."
+            )
+    keep = np.array([[not is_missing(cells[place]) for place in series.places] for _, cells in sheet.rows]) & (
+        table != 0
+    )
+    unit = "".join(f" ({unit})" for unit in title_units(sheet.header[series.places[0]], "length"))
+    long = _melted(sheet, series, ["annulus", f"length at annulus{unit}", "row"], keep, by_row=True, by_age=True)
+    end = len(long.header)
+    return long, Places(end - 3, end - 2, id=end - 1), f"Read as lengths at ages {span}, with a fish in each row."
+
+
+def _key(
+    sheet: Sheet, series: Series, table: Array, place: int, by_length: bool, span: str
+) -> tuple[Sheet, Places, str]:
+    sums = np.nansum(table, axis=1)
+    if any(np.allclose(sums[sums > 0], whole, rtol=0.03) for whole in (1, 100)):
+        raise InputError(
+            f"The columns {span} seem to be shares of each row, and a fit needs numbers of fish. Multiply each row by "
+            "its number of fish."
+        )
+    if np.mean(table > 0) > 0.9:
+        raise InputError(
+            f"The columns {span} are neither one fish's lengths at its annuli nor an age–length key, which has empty "
+            "corners. Name the columns of age and length with --age and --length."
+        )
+    keep = np.array([[not is_missing(cells[p]) for p in series.places] for _, cells in sheet.rows]) & (table != 0)
+    units = title_units(sheet.header[series.places[0]], "length") or title_units(sheet.header[place], "length")
+    title = "age of the column" if by_length else "length of the column" + "".join(f" ({unit})" for unit in units)
+    long = _melted(sheet, series, [title, CELL], keep, by_row=False, by_age=by_length)
+    own, end = place - sum(other < place for other in series.places), len(long.header)
+    if not by_length:
+        long.header[own] = "age of the row"
+    places = Places(end - 2, own, end - 1) if by_length else Places(own, end - 2, end - 1)
+    return long, places, f"Read as an age–length key, with numbers of fish under {span}."
+
+
+def unfolded(
+    sheet: Sheet, series: Series, age: int | None, length: int | None, decimal: str | None
+) -> tuple[Sheet, Places, str]:
+    """The long table, its columns, and a note of how it was read. `age` and `length` are the rows' own, if any."""
+    span = f"{sheet.header[series.places[0]]} to {sheet.header[series.places[-1]]}"
+    if len({*series.numbers}) < len(series.numbers):
+        raise InputError(f"{sheet.path} has a number twice among the columns {span}: keep one column for each.")
+    table = np.array([numbers(sheet, place, decimal=decimal) for place in series.places]).T
+    if not (table > 0).any():
+        raise InputError(f"{sheet.path} has no numbers under {span}.")
+    if series.numbers[0] <= 2 and _rising(table):
+        return _annuli(sheet, series, table, age, span)
+    if length is not None and not _LENGTH_STEMS & {*series.stem}:
+        return _key(sheet, series, table, length, True, span)
+    if age is not None and "age" not in series.stem:
+        return _key(sheet, series, table, age, False, span)
+    raise InputError(
+        f"The columns {span} do not rise from left to right, as one fish's lengths at its annuli would. If they are an "
+        "age–length key, name the column of lengths with --length."
+    )

@@ -1,0 +1,300 @@
+"""The fish in a user's length-at-age file."""
+
+import math
+import os
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ....base.errors import InputError, printable
+from ....numerics.arrays import Array
+from ....scenarios.files.cells import Cell, folded
+from ....scenarios.files.numbers import is_missing, numbers
+from ....scenarios.files.tabular import Sheet, read_sheet
+from . import counts, groups, layouts, screening, titles, units
+from .layouts import Places
+
+OLDEST = 200
+_MOST_UNREADABLE, _MOST_LISTED = 0.2, 12
+
+
+class Columns(NamedTuple):
+    """How to read the file. None leaves a choice to its header."""
+
+    age: str | None = None
+    length: str | None = None
+    id: str | None = None
+    weight: str | None = None
+    number: str | None = None
+    """The column that counts the fish of a row."""
+    where: tuple[str, ...] = ()
+    pool: bool = False
+    age_unit: str | None = None
+    length_unit: str | None = None
+    weight_unit: str | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+
+
+class Sample(NamedTuple):
+    name: str
+    line: Array
+    age: Array
+    """In years."""
+    length: Array
+    number: Array
+    """How many fish each row stands for."""
+    fish: Array | None
+    """A number for each fish, if they have ids."""
+    weight: Array | None
+    """NaN where a row has none."""
+    groups: dict[str, groups.Grouping]
+    age_unit_known: bool
+    length_unit: str | None
+    length_factor: float
+    """From the unit that the file has, if it has one, to `length_unit`."""
+    weight_unit: str | None
+    left_out: dict[str, list[int]]
+    """The lines that were left out, by reason."""
+    notes: list[str]
+    warnings: list[str]
+
+    @property
+    def n(self) -> int | float:
+        return int(total) if (total := float(self.number.sum())).is_integer() else total
+
+
+class _Rows:
+    """Which rows of a sheet are still in, and why the others are not."""
+
+    def __init__(self, sheet: Sheet, left_out: dict[str, list[int]]) -> None:
+        self.line, self.left_out = np.array([line for line, _ in sheet.rows], int), left_out
+        self.kept = np.ones(self.line.size, bool)
+
+    def drop(self, rows: Array, reason: str) -> None:
+        if (rows := rows & self.kept).any():
+            self.left_out[reason] += dict.fromkeys(self.line[rows].tolist())
+            self.kept &= ~rows
+
+    def drop_of_kept(self, rows: Array, reason: str) -> None:
+        whole = np.zeros_like(self.kept)
+        whole[self.kept] = rows
+        self.drop(whole, reason)
+
+    def of(self, sheet: Sheet) -> Sheet:
+        return sheet._replace(rows=[row for row, kept in zip(sheet.rows, self.kept, strict=True) if kept])
+
+
+def _candidates(header: list[str], columns: Columns) -> tuple[list[int], list[int], layouts.Series | None]:
+    """The columns that could be the age, those that could be the length, and any numbered series of others."""
+    series = layouts.series_in(header)
+    plain = ["" if series and place in series.places else title for place, title in enumerate(header)]
+    ages, lengths = (
+        titles.candidates(plain if given is None else header, given, what)
+        for what, given in (("age", columns.age), ("length", columns.length))
+    )
+    return ages, lengths, series
+
+
+def _read(path: Path, columns: Columns) -> Sheet:
+    def is_header(header: list[str]) -> bool:
+        ages, lengths, series = _candidates(header, columns)
+        named_are_there = (ages or not columns.age) and (lengths or not columns.length)
+        return bool((ages and lengths and len({*ages, *lengths}) > 1) or (series and named_are_there))
+
+    wanted = " and ".join(
+        f"the column {name!r}" if (name := getattr(columns, what)) else f"a column for {what} (name it with --{what})"
+        for what in ("age", "length")
+    )
+    return read_sheet(path, is_header, wanted, columns.sheet)
+
+
+def _one(sheet: Sheet, found: list[int], given: str | None, what: str) -> int:
+    if given is not None:
+        return sheet.column(given)
+    if len(found) > 1:
+        names = ", ".join(sheet.header[place] for place in found)
+        raise InputError(f"{sheet.path} has several columns that could be the {what} ({names}): choose with --{what}.")
+    return found[0]
+
+
+def _count_place(sheet: Sheet, columns: Columns, places: Places) -> int | None:
+    if columns.number is not None:
+        return None if columns.number.casefold() == counts.NO_COUNT else sheet.column(columns.number)
+    named = [sheet.column(name) for name in (columns.id, columns.weight) if name is not None]
+    return counts.count_place(sheet, places.age, places.length, named)
+
+
+def _long_table(sheet: Sheet, columns: Columns, notes: list[str]) -> tuple[Sheet, Places]:
+    ages, lengths, series = _candidates(sheet.header, columns)
+    if series and not (ages and lengths and len({*ages, *lengths}) > 1):
+        if ages and lengths:  # one corner cell, such as `Length / Age`, whose first word is of the rows
+            of_length = not titles.mentions(titles.tokens(sheet.header[ages[0]])[0], "age")
+            ages, lengths = ([], lengths) if of_length else (ages, [])
+        age = _one(sheet, ages, columns.age, "age") if ages else None
+        length = _one(sheet, lengths, columns.length, "length") if lengths else None
+        sheet, places, note = layouts.unfolded(sheet, series, age, length, columns.decimal)
+        notes.append(note)
+    else:
+        places = Places(_one(sheet, ages, columns.age, "age"), _one(sheet, lengths, columns.length, "length"))
+        places = places._replace(number=_count_place(sheet, columns, places))
+        notes.append(f"Ages are from {sheet.header[places.age]!r}, and lengths from {sheet.header[places.length]!r}.")
+        if series and not {places.age, places.length} & {*series.places}:
+            unused = f"{sheet.header[series.places[0]]} to {sheet.header[series.places[-1]]}"
+            notes.append(f"The columns {unused} are not read. To fit them, remove {sheet.header[places.length]!r}.")
+    return sheet, places if columns.id is None else places._replace(id=sheet.column(columns.id))
+
+
+def _comparable(cell: Cell) -> Cell:
+    """2001, 2001.0 and 2001,0 are one value."""
+    try:
+        return number if math.isfinite(number := float(folded(cell).replace(",", "."))) else folded(cell)
+    except ValueError:
+        return folded(cell)
+
+
+def _choose(sheet: Sheet, condition: str, rows: _Rows) -> None:
+    name, equals, value = condition.partition("=")
+    if not equals:
+        raise InputError(f"--where {condition} is not allowed: write COL=VALUE.")
+    title, cells = sheet.header[place := sheet.column(name)], sheet.cells(place)
+    texts = np.array([folded(cell) for cell in cells], object)
+    other, present = np.array([_comparable(cell) != _comparable(value) for cell in cells]), sorted({*texts[rows.kept]})
+    if other[rows.kept].all():
+        raise InputError(f"No row has {title} = {value!r}. The column has: {', '.join(present[:_MOST_LISTED])}.")
+    for text in present if len(present) <= _MOST_LISTED else ():  # then a misspelling shows
+        rows.drop(other & (texts == text), f"{title} is {text!r}")
+    rows.drop(other, f"{title} is not {value.strip()!r}")
+
+
+def _drop_unreadable(sheet: Sheet, read: dict[str, tuple[int, Array]], rows: _Rows) -> None:
+    chosen, unreadable = int(rows.kept.sum()), []
+    for what, (place, values) in read.items():
+        cells = sheet.cells(place)
+        missing = np.array([is_missing(cell) for cell in cells], bool)
+        text = np.isnan(values) & ~missing
+        unreadable += [(rows.line[index], cells[index]) for index in np.flatnonzero(text & rows.kept).tolist()]
+        rows.drop(missing, f"no {what}")
+        rows.drop(text, f"the {what} is not a number")
+        rows.drop(
+            values < 0 if what == "age" else values <= 0, f"the {what} is {'below' if what == 'age' else 'not above'} 0"
+        )
+    if len(unreadable) > max(2, _MOST_UNREADABLE * chosen):
+        line, cell = min(unreadable, key=lambda found: found[0])
+        raise InputError(
+            f"{sheet.path}: {len(unreadable)} of {chosen} rows have text for {' or '.join(read)}, first {cell!r} in "
+            f"line {line}."
+        )
+
+
+def _drop_codes(age: units.Measured, length: units.Measured, rows: _Rows) -> None:
+    rows.drop_of_kept(screening.is_sum(length.written[rows.kept]), "the length is the sum of the others")
+    coded = screening.coded_sizes(length.written[rows.kept])
+    rows.drop_of_kept(coded, "the length is a code for a missing one, such as 999")
+    coded = np.zeros_like(rows.kept)
+    coded[rows.kept] = screening.coded_ages(age.written[rows.kept], length.values[rows.kept])
+    for code in np.unique(age.written[coded]).tolist():
+        rows.drop(age.written == code, f"the age {code:g} is taken as a code for a missing one")
+    if np.unique(age.values[rows.kept & (age.values > OLDEST)]).size > 2:
+        raise InputError(
+            f"The ages reach {age.values[rows.kept].max():g} years, and the limit is {OLDEST}. If they are months, "
+            "weeks or days, say so with --age-unit."
+        )
+    rows.drop(age.values > OLDEST, f"the age is not from 0 to {OLDEST}")
+
+
+def _fish(sheet: Sheet, place: int, age: Array, length: Array, rows: _Rows) -> Array:
+    rows.drop(np.array([is_missing(cell) for cell in sheet.cells(place)], bool), "no id")
+    fish = np.unique([folded(cell) for cell in sheet.cells(place)], return_inverse=True)[1]
+    if rows.kept.any():
+        again, conflict = screening.repeats(*(column[rows.kept] for column in (fish, age, length, rows.line)))
+        rows.drop_of_kept(again, "the row repeats an earlier one")
+        rows.drop_of_kept(conflict[~again], "the id has two lengths at one age")
+    return fish
+
+
+def _reading_warnings(sheet: Sheet, places: Places, number: Array) -> list[str]:
+    warnings = []
+    if {"mean", "avg", "average", "median"} & {*titles.tokens(sheet.header[places.length])}:
+        warnings.append(
+            "The lengths seem to be means, so they understate how much fish differ, and how fast they evolve."
+        )
+    if (number % 1).any():
+        warnings.append(
+            "The counts are not whole numbers. The intervals hold only if they add up to the fish measured."
+        )
+    for place, title in enumerate(sheet.header) if places.id is None and places.number is None else ():
+        ids = [folded(cell) for cell in sheet.cells(place)] if titles.is_id(title) else []
+        if 5 < len({*ids}) < 0.7 * len(ids):
+            warnings.append(
+                f"Rows share their {title!r}. If they are one fish, give --id: the intervals are too narrow."
+            )
+    return warnings
+
+
+def read_sample(path: Path, columns: Columns) -> Sample:
+    if columns.decimal not in (None, ".", ","):
+        raise InputError(f"--decimal {columns.decimal} is not allowed: it must be . or ,")
+    sheet, left_out = units.with_unit_row(_read(path, columns)), defaultdict[str, list[int]](list)
+    notes, rows = list(sheet.notes), _Rows(sheet, left_out)
+    rows.drop(np.isin(rows.line, screening.summary_lines(sheet)), "the row is a total or another summary")
+    sheet, places = _long_table(rows.of(sheet), columns, notes)
+    rows = _Rows(sheet, left_out)
+    for condition in columns.where:
+        _choose(sheet, condition, rows)
+
+    # Numbers are read from all rows, since the others may show the decimal mark.
+    age = units.measured(sheet, places.age, "age", columns.age_unit, columns.decimal)
+    length = units.measured(sheet, places.length, "length", columns.length_unit, columns.decimal)
+    read, number = (
+        {"age": (places.age, age.written), "length": (places.length, length.written)},
+        np.ones(rows.line.size),
+    )
+    if places.number is not None:
+        read["count"] = places.number, (number := np.array(numbers(sheet, places.number, decimal=columns.decimal)))
+        if (number != 1).any() and sheet.header[places.number] != layouts.CELL:
+            notes.append(f"Each row stands for as many fish as {sheet.header[places.number]!r} says.")
+    _drop_unreadable(sheet, read, rows)
+    if not columns.pool:
+        groups.require_one_species(rows.of(sheet))
+    _drop_codes(age, length, rows)
+    fish = None if places.id is None else _fish(sheet, places.id, age.values, length.values, rows)
+    kept, notes = rows.kept, notes + age.notes + length.notes
+    if fish is not None and (number[kept] != 1).any():
+        raise InputError(
+            f"A row with an id is one fish, but the counts say otherwise. Drop --id, or give --count {counts.NO_COUNT}."
+        )
+    screening.require_one_unit(age.values[kept], length.values[kept], rows.line[kept], sheet.header[places.length])
+
+    weight = weight_unit = weight_place = None
+    if columns.weight is not None:
+        weight_place = sheet.column(columns.weight)
+        written, weight, weight_unit, more = units.measured(
+            sheet, weight_place, "weight", columns.weight_unit, columns.decimal
+        )
+        weight = np.where((weight[kept] > 0) & ~screening.coded_sizes(written[kept]), weight[kept], np.nan)
+        notes += more
+        if lacking := int(np.isnan(weight).sum()):
+            notes.append(f"Rows without a usable weight, left out of the length–weight fit only: {lacking}.")
+    factors = (length.values / length.written.clip(1e-300))[kept]
+    return Sample(
+        name=printable(os.fsencode(path.name).decode(errors="replace")),
+        line=rows.line[kept],
+        age=age.values[kept],
+        length=length.values[kept],
+        number=number[kept],
+        fish=None if fish is None else fish[kept],
+        weight=weight,
+        groups=groups.groupings(rows.of(sheet), {*places, weight_place}),
+        age_unit_known=age.unit is not None,
+        length_unit=length.unit,
+        length_factor=float(factors[0]) if factors.size and np.allclose(factors, factors[0]) else 1.0,
+        weight_unit=weight_unit,
+        left_out=dict(left_out),
+        notes=notes,
+        warnings=_reading_warnings(rows.of(sheet), places, number[kept])
+        + screening.plus_group(rows.of(sheet), places.age, age.values[kept], number[kept])
+        + screening.lone_ages(age.values[kept], rows.line[kept]),
+    )

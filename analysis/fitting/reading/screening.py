@@ -1,0 +1,136 @@
+"""Rows that are no fish, values that stand for a missing one, and lengths that cannot share a unit."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from ....base.errors import InputError, some_of
+from ....numerics.arrays import Array
+from ....scenarios.files.cells import Cell, folded
+from ....scenarios.files.tabular import Sheet
+from . import titles
+
+_TOTAL = re.compile(r"(.*\W)?((sub)?totals?|summe|summa|gesamt|totalt|totaal|totale|yhteensä|σ|∑)(\W.*)?")
+_STATISTIC = re.compile(
+    r"(sums?|mean|average|avg|median|min|minimum|max|maximum|n|count|s\.?d|s\.?e|st(an)?d(ard)?\.? ?(dev\w*|err\w*)?"
+    r"|stdev|all|overall|mittelwert|moyenne|media|medel|keskiarvo|gemiddelde)\W*"
+)
+_DESCRIBES = {"type", "method", "measure", "measurement", "comment", "comments", "notes"}
+_NUMERAL = re.compile(r"[-+\d.,]+")
+_CODE = re.compile(r"77|88|9[789]|8{3,}|9{2,}[789]|9{2,}\.9+")
+_SHORT = 0.6  # of the length of fish a little younger
+_FEW_CONFLICTS = 0.1
+
+
+def summary_lines(sheet: Sheet) -> list[int]:
+    """Totals and means that a spreadsheet put among the fish. A category that is spelt like one is not."""
+    found = set()
+    for place, title in enumerate(sheet.header):
+        texts = [folded(cell) for cell in sheet.cells(place)]
+        times = Counter(texts)
+        totals = {text for text in times if len(text) < 30 and _TOTAL.fullmatch(text)}
+        labels = totals | {text for text in times if _STATISTIC.fullmatch(text)}
+        if not labels or sum(times[text] for text in labels) > max(len(texts) / 3, 1):
+            continue
+        numeric = sum(count for text, count in times.items() if _NUMERAL.fullmatch(text)) > len(texts) / 2
+        if _DESCRIBES & {*titles.tokens(title)}:  # there, total may be a kind of length
+            totals = set()
+        body = len(texts)
+        while texts[body - 1] in labels and times[texts[body - 1]] == 1:
+            body -= 1
+        found |= {
+            sheet.rows[index][0]
+            for index, text in enumerate(texts)
+            if text in totals or (text in labels and (numeric or index >= body))
+        }
+    return sorted(found)
+
+
+def is_sum(values: Array) -> Array:
+    """A last or first row that adds up the others, without a label."""
+    found, known = np.zeros(values.size, bool), np.flatnonzero(values > 0)
+    if known.size > 5:
+        ends = known[[0, -1]]
+        found[ends] = np.isclose(2 * values[ends], values[known].sum(), rtol=1e-3)
+    return found
+
+
+def _code_like(values: Array) -> Array:
+    return np.isin(values, [value for value in np.unique(values).tolist() if _CODE.fullmatch(f"{value:g}")])
+
+
+def coded_sizes(values: Array) -> Array:
+    """Lengths or weights such as 999 that lie far above all others."""
+    code_like = _code_like(values)
+    others = values[~code_like & (values > 0)]
+    return np.asarray(code_like & (values > 1.5 * others.max())) if others.size else np.zeros(values.size, bool)
+
+
+def _beyond_gap(age: Array) -> Array:
+    """The few ages that lie far above all the others."""
+    ages = np.unique(age)
+    gaps = np.flatnonzero((ages[1:] > 2.5 * ages[:-1]) & (ages[1:] > ages[:-1] + 10))
+    return np.asarray(age > ages[gaps[-1]]) if gaps.size and gaps[-1] >= max(2, ages.size - 4) else age < 0
+
+
+def coded_ages(age: Array, length: Array) -> Array:
+    """An age such as 99 is a code if no other fish is half that old, or if its fish are too short to be that old."""
+    code_like = _code_like(age)
+    suspect, coded = code_like | _beyond_gap(age), np.zeros(age.size, bool)
+    if suspect.all():
+        return coded
+    oldest = age[~suspect].max()
+    for value in np.unique(age[suspect]).tolist():
+        own, reach = age == value, min(value, oldest)
+        peers = length[~suspect & (age >= 0.6 * reach) & (age <= reach)]
+        short = peers.size and np.quantile(length[own], 0.25) < _SHORT * np.median(peers)
+        coded |= own & bool(short or (code_like[own][0] and value > 2 * oldest))
+    return coded
+
+
+def lone_ages(age: Array, line: Array) -> list[str]:
+    if not (lone := _beyond_gap(age)).any():
+        return []
+    return [
+        f"The fish in lines {some_of(line[lone].tolist())} are {age[lone].min():g} years old or more, and no other is "
+        f"over {age[~lone].max():g}. They are kept, and a study takes its max_age from them: check them."
+    ]
+
+
+def repeats(fish: Array, age: Array, length: Array, line: Array) -> tuple[Array, Array]:
+    """Rows that say again what an earlier one did, and rows that give one fish two lengths at one age."""
+    again = np.ones(age.size, bool)
+    again[np.unique(np.c_[fish, age, length], axis=0, return_index=True)[1]] = False
+    _, visit = np.unique(np.c_[fish, age], axis=0, return_inverse=True)
+    conflict = ~again & (np.bincount(visit.ravel(), ~again) > 1)[visit.ravel()]
+    if np.unique(fish[conflict]).size > max(_FEW_CONFLICTS * np.unique(fish).size, 1) or conflict.mean() > 0.3:
+        lines = some_of(line[visit.ravel() == visit.ravel()[conflict.argmax()]].tolist())
+        raise InputError(f"Many ids have two lengths at one age (as in lines {lines}). Do different fish share ids?")
+    return again, conflict
+
+
+def require_one_unit(age: Array, length: Array, line: Array, title: Cell) -> None:
+    """Fish of one age do not fall into two groups of which one is five times as long. A few strays get a warning."""
+    strays = []
+    for year in np.unique(np.floor(age[age >= 1])).tolist():
+        rows = np.flatnonzero(np.floor(age) == year)
+        rows = rows[np.argsort(length[rows])]
+        if rows.size > 1 and (steps := length[rows[1:]] / length[rows[:-1]]).max() > 5:
+            strays += min(np.split(line[rows], [steps.argmax() + 1]), key=len).tolist()
+    if len(strays) > max(2, 0.05 * age.size):
+        raise InputError(
+            f"The lengths under {title!r} seem to be in two units: those in lines {some_of(sorted(strays))} differ "
+            "fivefold or more from others of their age. Use one unit, or add a column `unit` with mm or cm in each row."
+        )
+
+
+def plus_group(sheet: Sheet, place: int, age: Array, number: Array) -> list[str]:
+    """A + on the oldest age alone means that age or more, and not growth since the last annulus."""
+    plus = np.array([str(cell).endswith("+") for cell in sheet.cells(place)], bool)
+    if not plus.any() or (age[plus] < age.max()).any() or (share := number[plus].sum() / number.sum()) < 0.02:
+        return []
+    return [
+        f"{share:.0%} of the fish are in a plus group, and are read as exactly {age.max():g} years old. That raises L∞ "
+        "and natural mortality: leave them out or give their ages, and give --max-age."
+    ]

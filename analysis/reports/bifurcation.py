@@ -1,0 +1,51 @@
+"""Bifurcation diagrams, for any model's sweep."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...ensemble.result import Result, study_of
+from ...ensemble.summaries import by_replicate
+from .page import Chart
+from .plots import MOST_PANELS, PALETTE, axis_labels, grouped, key_label, panels, thinned, titled
+
+_FEWEST_VALUES, _MOST_VALUES, _MOST_FIGURES = 8, 400, 3
+
+
+def fine_keys(result: Result) -> list[str]:
+    """The keys that are swept over enough numbers to make an axis, the finest first."""
+    sweep = study_of(result).sweep
+    fine = [
+        key for key, values in sweep.items() if len(values) >= _FEWEST_VALUES and isinstance(values[0], int | float)
+    ]
+    return sorted(fine, key=lambda key: -len(sweep[key]))
+
+
+def bifurcation_charts(
+    result: Result, key: str, column: str, what: str, last: int, log: bool = False
+) -> Iterator[Chart]:
+    """The last years of a column against a swept key, with a panel for each mix of the other keys."""
+    study, every = study_of(result), list(grouped(result, key).items())
+    groups = thinned(every, _MOST_FIGURES * MOST_PANELS)
+    per_figure = len(groups) if len(groups) <= 16 else MOST_PANELS
+    for start in range(0, len(groups), per_figure):
+        chosen = groups[start : start + per_figure]
+        figure, axes = panels(len(chosen), 4 if len(chosen) > MOST_PANELS else 3, share="x", height=2.5)
+        for ax, (title, numbers) in zip(axes, chosen, strict=True):
+            points = []
+            for number in thinned(numbers, _MOST_VALUES):
+                samples = by_replicate(result, number, column)
+                kept = np.unique(samples[:5, -min(last, -(-samples.shape[1] // 2)) :])
+                points += [(study.scenario(number).labels[key], value) for value in kept if value > 0 or not log]
+            ax.plot(*np.reshape(points, (-1, 2)).T, ".", ms=2, color=PALETTE[0])
+            if log and points:
+                ax.set_yscale("log")
+            else:
+                ax.set_ylim(0, 1.05 * max((value for _, value in points), default=0) or 1)
+            titled(ax, title)
+        axis_labels(figure, key_label(result, key), f"{what} ({study.tables['years'][column].unit})")
+        caption = f"The last {last} years of each run, or its second half if that is shorter."
+        caption += f" {len(groups)} of {len(every)} panels are shown." * (len(groups) < len(every))
+        yield Chart(
+            f"bifurcation-{column}-{start // per_figure + 1}", f"Bifurcation diagram: {what.lower()}", caption, figure
+        )

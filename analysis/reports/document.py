@@ -1,0 +1,56 @@
+"""report.html: the model's own figures between what every report has."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...base.errors import InputError
+from ...data.citations import with_fishevo
+from ...ensemble.result import Result, finished_scenarios, shortfall, study_of
+from ...ensemble.summaries import columns_of
+from ...scenarios.models import MODELS, part
+from ..advice.warnings import advice, findings
+from .blocks import MOST_ROWS, parameter_table, scenario_name
+from .page import Block, Note, Table, write_page
+
+
+def write_report(result: Result) -> list[Table]:
+    """Write the report and its figures. Returns the tables that the command line prints."""
+    if not finished_scenarios(result):
+        raise InputError(f"{result.path} has no finished replicate to report on.")
+    study = study_of(result)
+    model = MODELS[study.model].title
+    size = f"Scenarios: {study.scenario_count:,}. Replicates of each: {study.replicates:,}. Seed: {study.seed}."
+    return write_page(result.path, study.title or model, f"{model}. {size}", _blocks(result))
+
+
+def _blocks(result: Result) -> Iterator[Block]:
+    study = study_of(result)
+    if message := shortfall(result):
+        yield Note("This run is unfinished", message.replace(f" in {result.path}", ""), warning=True)
+    if warnings := advice(study) + findings(result):
+        yield Note("Check this study", "\n\n".join(warnings), warning=True)
+    yield from _extinctions(result)
+    yield from part(MODELS[study.model], "report").blocks(result)
+    yield parameter_table(study)
+    versions = ", ".join(f"{name} {version}" for name, version in result.manifest["versions"].items())
+    command = "fishevo run manifest.json --out again"
+    if study.subclass:
+        command = f'fishevo.run("manifest.json", "again", mesa_model={study.subclass.split()[0]})'
+    yield Note("Repeat this run", f"From this folder, with the same versions ({versions}):", command)
+    yield Note("Cite", "\n\n".join(with_fishevo([MODELS[study.model].citation])))
+
+
+def _extinctions(result: Result) -> Iterator[Block]:
+    outcomes = columns_of(result, "outcomes", ["scenario", "extinction_year"])
+    extinct = ~np.isnan(outcomes["extinction_year"])
+    rows = []
+    for number in np.unique(outcomes["scenario"][extinct]).astype(int).tolist()[:MOST_ROWS]:
+        years = outcomes["extinction_year"][own := outcomes["scenario"] == number]
+        rows.append((scenario_name(result, number), f"{extinct[own].sum()} of {own.sum()}", float(np.nanmedian(years))))
+    if rows:
+        caption = (
+            f"{extinct.sum():,} replicates died out; a year below 1 is in the burn-in. From then on they count as zero "
+            "in numbers and biomass, and are left out of the means of traits."
+        )
+        yield Table("Extinctions", caption, ("Scenario", "Replicates", "Median year"), rows)

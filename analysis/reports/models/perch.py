@@ -1,0 +1,148 @@
+"""The perch report: Figures 2–10 of Claessen et al. (2002), drawn for any sweep."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+
+from ....ensemble.result import Result, finished_scenarios, study_of
+from ....ensemble.summaries import columns_of
+from ....numerics.attractors import EXTINCT
+from ....structured.cohorts.perch.simulation import CANNIBAL_DRIVEN, DWARFS_AND_GIANTS, OTHER, SINGLE_COHORT
+from ..bifurcation import bifurcation_charts, fine_keys
+from ..blocks import rows_table, scenario_name, scenario_values, time_charts
+from ..page import Block, Chart
+from ..plots import PALETTE, facets, grouped, key_label, legend, panels, thinned, titled
+
+_REGIMES = {
+    SINGLE_COHORT: PALETTE[0],
+    CANNIBAL_DRIVEN: PALETTE[2],
+    DWARFS_AND_GIANTS: PALETTE[4],
+    OTHER: "0.6",
+    EXTINCT: "black",
+}
+_RAREST_SHOWN = 1e-12  # per litre, as in the paper's size histograms
+
+
+def blocks(result: Result) -> Iterator[Block]:
+    keys, scenarios = fine_keys(result), finished_scenarios(result)
+    if len(keys) >= 2:
+        yield from _maps(result, *sorted(keys[:2], key=list(study_of(result).sweep).index))
+    elif keys:
+        yield from bifurcation_charts(result, keys[0], "density", "Density", 400, log=True)
+        yield from bifurcation_charts(result, keys[0], "max_length", "Greatest length", 400)
+    elif "season" in result.tables:
+        yield from filter(None, (_seasons(result, number) for number in thinned(scenarios, 6)))
+    else:
+        yield from time_charts(result, "density", "Density", [""], log=True)
+        yield _size_structure(result)
+    if "energy" in result.tables:
+        yield _energy(result)
+    floor = scenario_values(result, scenarios[0])["extinction_density"]
+    caption = (
+        "Over the second half of each run. Giants are rare, so their length depends on extinction_density "
+        f"({floor:g}/L)."
+    )
+    headings = {
+        "regime": "Regime",
+        "dynamics": "Dynamics",
+        "period": "Period (yr)",
+        "max_length": "Greatest length (mm)",
+    }
+    yield rows_table(result, "outcomes", "Regimes", caption, headings)
+
+
+def _maps(result: Result, x_key: str, y_key: str) -> Iterator[Chart]:
+    study, found = study_of(result), columns_of(result, "outcomes", ["scenario", "regime", "lasting_length"])
+    x, y = sorted(study.sweep[x_key]), sorted(study.sweep[y_key])
+    for index, (title, numbers) in enumerate(thinned(list(grouped(result, x_key, y_key).items()), 6), start=1):
+        regimes, lengths = np.full((2, len(y), len(x)), np.nan)
+        for number, row in zip(numbers, np.searchsorted(found["scenario"], numbers), strict=True):
+            labels = study.scenario(number).labels
+            cell = y.index(labels[y_key]), x.index(labels[x_key])
+            regimes[cell], lengths[cell] = list(_REGIMES).index(found["regime"][row]), found["lasting_length"][row]
+        figure, (left, right) = panels(2, height=3.4)
+        figure.set_figwidth(11)
+        left.pcolormesh(
+            x, y, regimes, cmap=ListedColormap(list(_REGIMES.values())), vmin=-0.5, vmax=len(_REGIMES) - 0.5
+        )
+        figure.colorbar(right.pcolormesh(x, y, lengths, cmap="viridis"), label="mm")
+        titled(left, "Regime", key_label(result, x_key), key_label(result, y_key))
+        titled(right, "Length that some fish always has", key_label(result, x_key))
+        legend(figure, {name: {"color": c, "lw": 8} for i, (name, c) in enumerate(_REGIMES.items()) if i in regimes})
+        caption = "Each run starts from one newborn cohort. Lengths far above 200 mm mean permanent piscivores."
+        yield Chart(f"map-{index}", f"Regime map {title}", caption, figure)
+
+
+def _seasons(result: Result, number: int) -> Chart | None:
+    rows = columns_of(result, "season", ["replicate", "year", "day", "age", "density", "length", "resource"], number)
+    if not rows["year"].size:
+        return None
+    rows = {name: column[rows["replicate"] == rows["replicate"][0]] for name, column in rows.items()}
+    values = scenario_values(result, number)
+    time, born = rows["year"] - 1 + rows["day"] / values["season_length"], rows["year"] - rows["age"]
+    times, place = np.unique(time, return_inverse=True)
+    adult = rows["length"] > values["length_scale"] * values["maturation_mass"] ** values["length_exponent"]
+    stages = {
+        "young of the year": rows["age"] == 0,
+        "juveniles": (rows["age"] > 0) & ~adult,
+        "adults": (rows["age"] > 0) & adult,
+    }
+    figure, (top, middle, bottom) = panels(3, 1, share="x", height=2.0)
+    figure.set_figwidth(10)
+    for chosen, colour in zip(stages.values(), PALETTE, strict=False):
+        density = np.bincount(place, rows["density"] * chosen)
+        top.semilogy(times, np.where(density > 1e-9, density, np.nan), color=colour, lw=1.2)
+    middle.semilogy(time, rows["resource"], color="black", lw=1)
+    for cohort in np.unique(born):
+        own = born == cohort
+        dense = rows["density"][own & (rows["day"] > values["season_length"] / 2)].max(initial=0) > 1e-6
+        bottom.plot(time[own], rows["length"][own], color="black" if dense else "0.55", lw=1.3 if dense else 0.7)
+    titled(top, y="Density (1/L)")
+    titled(middle, y="Zooplankton (1/L)")
+    titled(bottom, x="Year (growing seasons)", y="Length (mm)")
+    legend(figure, dict(zip(stages, PALETTE, strict=False)))
+    caption = "Densities above 1e-9 per litre, and the growth of every cohort; the abundant ones are black."
+    return Chart(f"seasons-{number}", f"Through the seasons: {scenario_name(result, number)}", caption, figure)
+
+
+def _size_structure(result: Result) -> Chart:
+    def draw(ax: Any, number: int, colour: Any) -> None:
+        rows = columns_of(result, "cohorts", ["replicate", "year", "length", "density", "fecundity"], number)
+        if not rows["year"].size:
+            return
+        last = (rows["year"] == rows["year"].max()) & (rows["replicate"] == rows["replicate"][0])
+        length, density, fecundity = (rows[name][last] for name in ("length", "density", "fecundity"))
+        edges = np.arange(0, length.max() + 10, 10)
+        ax.bar(edges[:-1], np.histogram(length, edges, weights=density)[0], 9, align="edge", color=colour)
+        ax.plot(length[fecundity > 0], 1e-9 * fecundity[fecundity > 0], "o", mfc="none", ms=4, color=PALETTE[1])
+        ax.set(yscale="log", ylim=(_RAREST_SHOWN, 10))
+
+    figure, note = facets(result, draw, "Length (mm)", "Density (1/L)")
+    legend(
+        figure,
+        {
+            "density": {"color": PALETTE[0], "lw": 8},
+            "eggs per fish × 1e-9": {"color": PALETTE[1], "marker": "o", "mfc": "none", "ls": ""},
+        },
+    )
+    caption = "The last recorded census, in classes of 10 mm. Circles also show cohorts that are too rare for a bar."
+    return Chart("size_structure", "Size structure", caption + note, figure)
+
+
+def _energy(result: Result) -> Chart:
+    def draw(ax: Any, number: int, colour: Any) -> None:
+        rows = columns_of(result, "energy", ["length", "planktivory", "piscivory", "net"], number)
+        length, first = np.unique(rows["length"], return_index=True)
+        plankton, fish, net = (rows[name][first] for name in ("planktivory", "piscivory", "net"))
+        cost = plankton + fish - net
+        ax.stackplot(length, plankton / cost, fish / cost, colors=[PALETTE[2], PALETTE[4]])
+        ax.axhline(1, color="black", lw=1)
+
+    figure, note = facets(result, draw, "Length (mm)", "Assimilation / maintenance")
+    legend(figure, {"plankton": {"color": PALETTE[2], "lw": 8}, "fish": {"color": PALETTE[4], "lw": 8}})
+    caption = (
+        "Means over the last season, for a fish in juvenile condition. Fish can grow where the sum is above the line."
+    )
+    return Chart("energy", "Energy balance", caption + note, figure)

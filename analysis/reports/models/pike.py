@@ -1,0 +1,94 @@
+"""The pike report: Figures 3, 4 and A4–A10 of Ohlberger et al. (2020), drawn for any sweep."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ....ensemble.result import Result, finished_scenarios, study_of
+from ....ensemble.summaries import columns_of
+from ..bands import band
+from ..bifurcation import bifurcation_charts, fine_keys
+from ..blocks import rows_table, scenario_name, scenario_values, time_charts
+from ..page import Block, Chart, Note
+from ..plots import PALETTE, colours, facets, legend, panels, thinned, titled
+
+_READING = (
+    "Survival is read at the length that a fish has after growing. The paper prints the other order, which gives no "
+    "cycles at its own parameter values; this one gives them with nothing retuned. That is an inference, and not a "
+    'known fact about the authors\' code. Set survival_at = "before_growth" for the printed form.'
+)
+_CURVES = {
+    "abundance": ("Size distribution", "Fish per cm and unit Ω"),
+    "cannibalism_survival": ("Chance of escaping cannibalism", "exp(−ω)"),
+    "next_length": ("Mean growth", "Growth in a year (cm)"),
+}
+
+
+def blocks(result: Result) -> Iterator[Block]:
+    study, scenarios = study_of(result), finished_scenarios(result)
+    values = scenario_values(result, scenarios[0])
+    if values["survival_at"] == "after_growth":
+        yield Note("Which reading of the paper", _READING)
+    if not (keys := fine_keys(result)):
+        yield from time_charts(result, "abundance", "Abundance", [""])
+        yield from _size_charts(result, scenarios, list(_CURVES)[: 3 if values["growth_competition"] else 2], "")
+    else:
+        yield from bifurcation_charts(result, keys[0], "abundance", "Abundance", 100)
+    if keys == ["offspring_variance"] and values["growth_competition"]:
+        for variance, columns in ((13, ["abundance"]), (16, ["cannibalism_survival", "next_length"])):
+            chosen = [number for number in scenarios if study.scenario(number).labels[keys[0]] == variance]
+            yield from _size_charts(result, chosen, columns, f", at offspring variance {variance}")
+    if "elasticities" in result.tables:
+        yield _elasticities(result)
+    if values["method"] == "ipm":
+        caption = "An eigenvalue below 1 means a stable equilibrium, even where the run has not yet settled on it."
+        headings = {"dynamics": "Dynamics", "period": "Period (yr)", "equilibrium_abundance": "Equilibrium"}
+        headings |= {"eigenvalue_modulus": "Eigenvalue", "critical_variance": "Critical variance (cm²)"}
+        yield rows_table(result, "outcomes", "Stability", caption, headings)
+
+
+def _size_charts(result: Result, scenarios: list[int], columns: list[str], where: str) -> Iterator[Chart]:
+    for column in columns if scenarios else ():
+        drawn: list[int] = []
+
+        def draw(ax: Any, number: int, colour: Any, column: str = column, drawn: list[int] = drawn) -> None:
+            rows = columns_of(result, "sizes", ["year", "length", column], number)
+            if not (years := np.unique(rows["year"])).size:
+                return
+            x = np.unique(rows["length"])
+            curves = rows[column].reshape(-1, years.size, x.size)
+            curves = {"abundance": curves / (x[1] - x[0]), "next_length": curves - x}.get(column, curves)
+            ax.plot(x, curves[:, -11:-1].mean(axis=0).T, color="0.7", lw=0.6)
+            band(curves[:, -1], x).draw(ax, colour, lw=1.5)
+            drawn.append(number)
+
+        title, y = _CURVES[column]
+        share = "x" if column == "abundance" else True
+        figure, note = facets(result, draw, "Length (cm)", y, scenarios=scenarios, share=share)
+        caption = "The last recorded year, with a band across any replicates, and in grey up to 10 recorded before it."
+        if drawn:
+            yield Chart(f"sizes-{column}", title + where, caption + note, figure)
+
+
+def _elasticities(result: Result) -> Chart:
+    chosen = thinned(finished_scenarios(result), 4)
+    found = [columns_of(result, "elasticities", ["parameter", "elasticity"], number) for number in chosen]
+    series = {
+        scenario_name(result, n): dict(zip(*rows.values(), strict=True)) for n, rows in zip(chosen, found, strict=True)
+    }
+    size = {key: abs(value) for values in series.values() for key, value in values.items() if abs(value) > 0}
+    keys = sorted(size, key=size.__getitem__)
+    figure, (ax,) = panels(1)
+    figure.set_size_inches(9, 1.5 + 0.25 * len(keys))
+    palette = dict(zip(series, colours(list(series)), strict=True))
+    for index, (name, values) in enumerate(series.items()):
+        place = np.arange(len(keys)) + 0.8 * (index + 0.5) / len(series) - 0.4
+        ax.barh(place, [values.get(key, np.nan) for key in keys], 0.8 / len(series), color=palette[name])
+    ax.set_yticks(range(len(keys)), keys)
+    ax.axvline(0, color=PALETTE[6], lw=0.7)
+    titled(ax, x="% change in equilibrium abundance per 1% change")
+    if len(series) > 1:
+        legend(figure, palette)
+    caption = "Each parameter changes by 1% away from zero. Those that are 0 or have no effect are left out."
+    return Chart("elasticities", "Elasticities", caption, figure)

@@ -1,0 +1,220 @@
+"""The size spectrum's report: Figures 1–4, B1 and B2 of Zhang et al. (2015), drawn for any sweep."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap
+
+from ....ensemble.result import Result, finished_scenarios, study_of
+from ....ensemble.summaries import columns_of
+from ....numerics.arrays import Array
+from ....numerics.attractors import FIXED_POINT
+from ....structured.spectrum.assembly import UNFINISHED
+from ....structured.spectrum.tables import TABLES
+from ..blocks import rows_table, scenario_values, time_charts
+from ..invasibility import invasibility_chart
+from ..page import Block, Chart, Note
+from ..plots import MOST_LINES, PALETTE, facets, grouped, legend, panels, thinned, titled
+
+_SHOWN_DIET = 0.15
+_DEMOGRAPHY = {
+    "biomass": "Biomass",
+    "abundance": "Abundance",
+    "adults": "Adults",
+    "recruitment": "Recruitment",
+    "egg_production": "Egg production",
+}
+
+
+def _first(result: Result, table: str, number: int | None = None) -> dict[str, Array]:
+    """A table's columns for the first replicate: the model is deterministic."""
+    rows = columns_of(result, table, ["scenario", "replicate", *TABLES[table]], number)
+    return {name: column[rows["replicate"] == 1] for name, column in rows.items()}
+
+
+def blocks(result: Result) -> Iterator[Block]:
+    scenarios, outcomes = finished_scenarios(result), _first(result, "outcomes")
+    values = scenario_values(result, scenarios[0])
+    assembled, headings = values["evolution"] == "assembly", {"dynamics": "Dynamics", "biomass": "Biomass (g/m³)"}
+    if stopped := sum(text.startswith((UNFINISHED, "not started")) for text in outcomes["evolution_ended"]):
+        text = (
+            f"In {stopped} of {len(scenarios)} scenarios evolution could not be followed to its end. What is shown "
+            "is the state where it stopped, and the table says why."
+        )
+        yield Note("Unfinished evolution", text, warning=True)
+    if len(study_of(result).sweep.get("intensity", ())) > 2:
+        yield from _against_intensity(result, outcomes, assembled)
+    else:
+        yield from time_charts(result, "biomass", "Biomass before any evolution", log=True)
+        yield from _community(result)
+    if "invasibility" in result.tables:
+        yield invasibility_chart(result, "maturation size (g)", log=True)
+        yield rows_table(
+            result,
+            "strategies",
+            "Singular points",
+            "",
+            {"trait": "Size (g)", "kind": "Kind", "curvature": "Curvature (1/yr)", "dynamics": "Dynamics"},
+        )
+    if "coexistence" in result.tables:
+        yield _trait_evolution(result)
+    caption = "Values are at the equilibrium where the dynamics converge to one, and averages through time elsewhere."
+    if assembled:
+        caption += (
+            f" The number of ecotypes depends on branching_threshold ({values['branching_threshold']:g}) and "
+            f"size_cap ({values['size_cap']:g} g)."
+        )
+    headings |= {"ecotypes": "Ecotypes", "top_trophic_level": "Top level", "singular_size": "Singular size (g)"}
+    yield rows_table(
+        result, "outcomes", "Outcomes", caption, headings | {"solver": "Solver", "evolution_ended": "Evolution"}
+    )
+
+
+def _against_intensity(result: Result, outcomes: dict[str, Array], assembled: bool) -> Iterator[Chart]:
+    groups = thinned(list(grouped(result, "intensity").items()), MOST_LINES)
+    place = {int(number): index for index, number in enumerate(outcomes["scenario"])}
+
+    def chart(name: str, title: str, caption: str, columns: dict[str, str], solid: Array, log: bool = False) -> Chart:
+        figure, axes = panels(len(columns), share="x")
+        for ax, (column, what) in zip(axes, columns.items(), strict=True):
+            unit = TABLES["outcomes"][column].unit
+            for (_, numbers), colour in zip(groups, PALETTE, strict=False):
+                x, rows = np.array(
+                    sorted((scenario_values(result, n)["intensity"], place[n]) for n in numbers if n in place)
+                ).T
+                y, filled = outcomes[column][rows.astype(int)], solid[rows.astype(int)]
+                if not x[0] and column in _DEMOGRAPHY and y[0]:
+                    y, unit = y / y[0], "relative to no interference"
+                joined = (x > 0) & (filled | (not assembled))  # a line to an unfinished assembly would suggest a trend
+                ax.plot(x[joined], y[joined], color=colour)
+                ax.plot(x[x > 0], y[x > 0], "o", color=colour, mfc="white", ms=5)
+                ax.plot(x[filled & (x > 0)], y[filled & (x > 0)], "o", color=colour, ms=5)
+            ax.set(xscale="log", yscale="log" if log and column == next(iter(columns)) else "linear")
+            titled(ax, what, "Intensity", unit)
+        legend(
+            figure, {title.removeprefix("interference = "): c for (title, _), c in zip(groups, PALETTE, strict=False)}
+        )
+        return Chart(name, title, caption, figure)
+
+    if assembled:
+        ended = np.array([not text.startswith(UNFINISHED) for text in outcomes["evolution_ended"]])
+        columns = {"most_ecotypes": "Most ecotypes, second half of the run", "top_trophic_level": "Top trophic level"}
+        yield chart(
+            "diversity", "Evolved communities", "Open circles: unfinished, so a lower bound at best.", columns, ended
+        )
+    elif np.isfinite(outcomes["singular_size"]).any():
+        columns = {
+            "singular_size": "Singular maturation size",
+            "singular_curvature": "Disruptive selection (curvature)",
+        }
+        caption = (
+            "Open circles: the resident cycles, and the curvature is that of the growth rate and not of ln R0. "
+            "Gaps: selection leads to a bound or to extinction."
+        )
+        yield chart(
+            "singular", "Singular size", caption, columns, outcomes["singular_dynamics"] == FIXED_POINT, log=True
+        )
+    else:
+        yield chart(
+            "demography",
+            "Demographic effects",
+            "Open circles: means over a cycle.",
+            _DEMOGRAPHY,
+            outcomes["dynamics"] == FIXED_POINT,
+        )
+
+
+def _community(result: Result) -> Iterator[Chart]:
+    def tree(ax: Any, number: int, colour: Any) -> None:
+        rows = _first(result, "tree", number)
+        x = rows["step"] if np.isnan(rows["time"]).all() else rows["time"]
+        for lineage in np.unique(rows["lineage"]):
+            own = np.flatnonzero(rows["lineage"] == lineage)
+            points = np.r_[np.flatnonzero(rows["lineage"] == rows["parent"][own[0]])[-1:], own]
+            ax.semilogy(x[points], rows["size"][points], color=colour, lw=1)
+        ax.plot(x[rows["cycling"] > 0], rows["size"][rows["cycling"] > 0], ".", color=PALETTE[1], ms=2)
+
+    def spectra(ax: Any, number: int, colour: Any) -> None:
+        rows = _first(result, "spectra", number)
+        mass, count = rows["mass"], int(rows["ecotype"].max(initial=0))
+        for ecotype, shade in enumerate(["green", *colormaps["plasma"](np.linspace(0, 0.85, count))]):
+            own = rows["ecotype"] == ecotype
+            ax.loglog(mass[own], (rows["density"] * mass**2)[own], color=shade, lw=1, ls="-" if ecotype else "--")
+        ax.loglog(mass, rows["ungrazed"] * mass**2, color="green", lw=1)
+        top = np.nanmax(rows["ungrazed"] * mass**2)
+        ax.set(ylim=(1e-8 * top, 30 * top))
+
+    def web(ax: Any, number: int, colour: Any) -> None:
+        ecotypes, diets = _first(result, "ecotypes", number), _first(result, "diets", number)
+        levels = np.r_[1, ecotypes["trophic_level"]]
+        for eater, prey, share in zip(
+            diets["ecotype"].astype(int), diets["prey"].astype(int), diets["share"], strict=True
+        ):
+            if share > _SHOWN_DIET or share == diets["share"][diets["ecotype"] == eater].max():
+                shade = "0.45" if share > _SHOWN_DIET else "0.8"
+                arrow = {"arrowstyle": "->", "color": shade, "lw": 0.4 + 1.2 * share, "shrinkB": 5}
+                ax.annotate("", (eater, levels[eater]), (prey, levels[prey]), arrowprops=arrow, zorder=1)
+        ax.plot(levels, "o", color=colour)
+        ax.locator_params(axis="x", integer=True)
+
+    if "tree" in result.tables:
+        timed = scenario_values(result, finished_scenarios(result)[0])["evolution"] == "canonical"
+        figure, note = facets(result, tree, "Time (yr)" if timed else "Evolutionary step", "Maturation size (g)")
+        caption = (
+            "" if timed else "Steps are not time. Orange: the residents were cycling, and selection was simulated."
+        )
+        yield Chart("tree", "Evolution", caption + note, figure)
+    figure, note = facets(result, spectra, "Body mass (g)", "Biomass per ln mass (g/m³)")
+    yield Chart(
+        "spectra", "Size spectra", f"Each ecotype; in green the resource, ungrazed and (dashed) grazed.{note}", figure
+    )
+    figure, note = facets(result, web, "Ecotype, by size (0 is the resource)", "Trophic level")
+    yield Chart(
+        "food_web",
+        "Food web",
+        f"Arrows mark prey that make over {_SHOWN_DIET:.0%} of the adults' diet; pale ones the main prey where "
+        f"none does.{note}",
+        figure,
+    )
+
+
+def _trait_evolution(result: Result) -> Chart:
+    def draw(ax: Any, number: int, colour: Any) -> None:
+        rows, sizes = (
+            _first(result, "coexistence", number),
+            np.unique(_first(result, "invasibility", number)["resident"]),
+        )
+        if not rows["smaller"].size:
+            return
+        cell = np.searchsorted(sizes, rows["larger"] * 0.999), np.searchsorted(sizes, rows["smaller"] * 0.999)
+
+        def gridded(column: str) -> Array:
+            grid = np.full((sizes.size, sizes.size), np.nan)
+            grid[cell] = rows[column]
+            return grid
+
+        ax.pcolormesh(sizes, sizes, gridded("coexist"), cmap=ListedColormap(["#238b45", "#c7e9c0"]), vmin=0, vmax=1)
+        for name, shade in (("smaller", PALETTE[0]), ("larger", PALETTE[1])):
+            slope = gridded(f"{name}_slope")
+            for part, width in ((slope, 1), (np.where(gridded(f"{name}_curvature") < 0, slope, np.nan), 3.5)):
+                if (part > 0).any() and (part < 0).any():
+                    ax.contour(sizes, sizes, part, [0], colors=[shade], linewidths=width)
+        sparse = (cell[0] % 2 == 0) & (cell[1] % 2 == 0) & (rows["coexist"] > 0)
+        direction = (np.sign(rows[f"{name}_slope"][sparse]) for name in ("smaller", "larger"))
+        ax.quiver(rows["smaller"][sparse], rows["larger"][sparse], *direction, color="0.35", scale=45, width=0.003)
+        if "tree" in result.tables:
+            tree = _first(result, "tree", number)
+            pairs = [np.sort(tree["size"][tree["step"] == step]) for step in np.unique(tree["step"])]
+            ax.plot(*np.array([pair if pair.size == 2 else [np.nan] * 2 for pair in pairs]).T, "--", color="black")
+        ax.set(xscale="log", yscale="log", xlim=sizes[[0, -1]], ylim=sizes[[0, -1]], box_aspect=1)
+
+    figure, note = facets(result, draw, "Smaller ecotype's maturation size (g)", "Larger ecotype's (g)", share=False)
+    figure.set_figheight(max(figure.get_figheight(), 6))
+    caption = (
+        "Light green: the two coexist. Dark green: each can invade the other, but one then dies out. Arrows give the "
+        "direction of selection. On the blue and orange lines it stops for the smaller and the larger; thick where it "
+        "is stabilising. Dashes follow any pairs of the evolution above."
+    )
+    return Chart("trait_evolution", "Trait evolution", caption + note, figure)

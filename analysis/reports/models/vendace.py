@@ -1,0 +1,84 @@
+"""The vendace report: Figures 2–7 of Ahti et al. (2022), drawn for any sweep."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ....agents.shared.settings import last_pristine_year
+from ....data.parameters import table
+from ....ensemble.result import Result, finished_scenarios, study_of
+from ....ensemble.summaries import by_replicate, columns_of
+from ..bands import BAND_CAPTION, band
+from ..blocks import scenario_values, time_charts
+from ..fishing import fishing_blocks, fishing_marks
+from ..page import Block, Chart
+from ..plots import facets, varied_keys
+
+FEWEST_FEMALES = 100
+"""Per replicate, for an L∞ class's mean output to be shown."""
+_PHASE_YEARS = 120
+
+
+def blocks(result: Result) -> Iterator[Block]:
+    varied = varied_keys(result)
+    as_in_paper = set(varied) == {"amplitude", "wavelength"}
+    keys = ["amplitude", "wavelength"] if as_in_paper else varied[:2] or [""]
+    charts = [
+        *time_charts(result, "mean_linf", "Mean L∞", keys, fishing_marks),
+        *_lifetime_output(result, keys[-1]),
+        *time_charts(result, "biomass", "Biomass", keys, fishing_marks),
+        _phase_diagram(result, keys[0]),
+    ]
+    for number, chart in enumerate(charts, start=2):
+        yield chart._replace(title=f"Figure {number}. {chart.title}") if as_in_paper and len(charts) == 6 else chart
+    if any(key == "case" or table("vendace")[key].role == "fishing" for key in varied):
+        yield from fishing_blocks(result)
+
+
+def _lifetime_output(result: Result, colour_key: str) -> Iterator[Chart]:
+    shown = []
+
+    def draw(ax: Any, number: int, colour: Any) -> None:
+        rows = columns_of(result, "lifetime_output", ["replicate", "linf_class", "females", "mean_young"], number)
+        if not rows["replicate"].size:
+            return
+        classes, place = np.unique(rows["linf_class"], return_inverse=True)
+        replicates, replicate = np.unique(rows["replicate"], return_inverse=True)
+        output = np.full((replicates.size, classes.size), np.nan)
+        output[replicate, place] = rows["mean_young"]
+        if (common := np.bincount(place, rows["females"]) >= FEWEST_FEMALES * replicates.size).any():
+            band(output[:, common], classes[common]).draw(ax, colour)
+            shown.append(number)
+
+    figure, note = facets(result, draw, "L∞ (cm)", "Young per female", colour_key=colour_key)
+    caption = (
+        "The young that a female leaves in her life, over the cohorts born and gone within the pristine years, for "
+        f"classes with at least {FEWEST_FEMALES} females per replicate. {BAND_CAPTION}{note}"
+    )
+    if shown:
+        yield Chart("lifetime_output", "Lifetime reproductive output", caption, figure)
+
+
+def _phase_diagram(result: Result, colour_key: str) -> Chart:
+    def draw(ax: Any, number: int, colour: Any) -> None:
+        values = scenario_values(result, number)
+        last = last_pristine_year(values) or values["years"]
+        years = slice(max(0, last - _PHASE_YEARS), last)
+        juveniles, recruits = (by_replicate(result, number, name)[:, years] for name in ("juveniles", "recruits"))
+        ax.plot(juveniles[:10].ravel(), recruits[:10].ravel(), ".", color=colour, alpha=0.15, ms=2)
+        ax.plot(juveniles.mean(axis=0), recruits.mean(axis=0), "o-", color=colour, lw=0.6, ms=2.5)
+
+    study, chosen, which = study_of(result), None, ""
+    if set(varied_keys(result)) == {"amplitude", "wavelength"}:
+        chosen = [number for number in finished_scenarios(result) if study.scenario(number).labels["amplitude"] == 0.5]
+    if chosen:
+        colour_key, which = "", " Amplitude is 0.5, as in the paper."
+    figure, note = facets(
+        result, draw, "Juveniles (age 0)", "Recruits (age 1)", colour_key=colour_key, scenarios=chosen
+    )
+    caption = (
+        f"Up to {_PHASE_YEARS} years before fishing starts. Lines join the yearly means over replicates, and faint "
+        f"dots are single years of up to 10 replicates.{which}{note}"
+    )
+    return Chart("juveniles-recruits", "Juveniles against recruits", caption, figure)

@@ -1,0 +1,82 @@
+"""A self-contained HTML page of figures, tables and notes."""
+
+import base64
+import io
+import math
+import numbers
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+
+from ...ensemble.files import write_whole
+from ...ensemble.folder import FIGURES, REPORT
+
+_DPI = 110
+
+
+class Chart(NamedTuple):
+    name: str
+    """Of its file under figures/."""
+    title: str
+    caption: str
+    figure: Any
+
+
+class Table(NamedTuple):
+    title: str
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    in_terminal: bool = False
+    """Whether the command line prints it too."""
+
+    def as_text(self) -> list[list[str]]:
+        return [[cell(value) for value in row] for row in self.rows]
+
+
+class Note(NamedTuple):
+    title: str
+    text: str
+    code: str = ""
+    warning: bool = False
+
+
+Block = Chart | Table | Note
+
+
+def cell(value: Any) -> str:
+    """A value as a table shows it: four significant figures, and a dash for nothing."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "–"
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        return f"{float(value):,.0f}" if 1e4 <= abs(float(value)) < 1e7 else f"{float(value):.4g}"
+    return str(value)
+
+
+def png(figure: Any) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's label in a script that the font lacks
+        figure.savefig(buffer, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
+    return buffer.getvalue()
+
+
+def write_page(folder: Path, title: str, subtitle: str, blocks: Iterable[Block]) -> list[Table]:
+    """Write report.html, and each figure as a file too. Returns the tables meant for the terminal."""
+    shown, tables = [], []
+    for block in blocks:
+        fields = block._asdict() | {"kind": type(block).__name__}
+        if isinstance(block, Chart):
+            image = png(fields.pop("figure"))
+            write_whole(folder / FIGURES / f"{block.name}.png", image)
+            fields["image"] = base64.b64encode(image).decode()
+        elif isinstance(block, Table) and block.in_terminal:
+            tables.append(block)
+        shown.append(fields)
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
+    write_whole(folder / REPORT, template.render(title=title, subtitle=subtitle, blocks=shown, cell=cell))
+    return tables

@@ -1,0 +1,1 @@
+"""Global sensitivity analysis: SALib's Morris and Sobol designs, run as an ordinary study."""

@@ -1,0 +1,143 @@
+"""The points at which a study is run, and the responses that are measured there."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...base.errors import InputError, suggestion
+from ...data import parameters
+from ...numerics.arrays import Array
+from ...scenarios.doubts import idle_keys, idle_messages
+from ...scenarios.models import MODELS
+from ...scenarios.overrides import closed_cases
+from ...scenarios.reading import read_study
+from ...scenarios.study import MAX_SCENARIOS, Study
+from ..advice.warnings import advice
+
+_DEFAULT_SAMPLES = {"morris": 10, "sobol": 128}
+
+
+class Design(NamedTuple):
+    base: Study
+    method: str
+    ranges: dict[str, tuple[float, float]]
+    points: Array
+    study: Study
+    """Every scenario of the base at every point."""
+
+    @property
+    def problem(self) -> dict[str, Any]:
+        return _problem(self.ranges)
+
+
+class Response(NamedTuple):
+    """A column of `outcomes`, or the mean of a column of `years` from `first` to `last`."""
+
+    name: str
+    column: str
+    first: int
+    last: int
+
+
+def _problem(ranges: dict[str, tuple[float, float]]) -> dict[str, Any]:
+    return {"num_vars": len(ranges), "names": list(ranges), "bounds": [list(bounds) for bounds in ranges.values()]}
+
+
+def _ranges(study: Study, varied: Sequence[str], spread: float) -> dict[str, tuple[float, float]]:
+    """By default the calibrated values, or where there are none every non-zero number that bears on the system."""
+    table, closed = parameters.table(study.model), {*closed_cases(study)}
+    values = study.scenario(1).values | study.parameters
+    free = [
+        key
+        for key, item in table.items()
+        if item.kind == "real" and values[key] and item.status != "setting" and study.origin(key)[0] != "varied"
+    ]
+    idle = idle_keys(study, free)
+    free = [key for key in free if key not in idle]
+    ranges = {}
+    for text in varied or [key for key in free if table[key].status == "calibrated"] or free:
+        key, equals, bounds = (part.strip() for part in text.partition("="))
+        parameter = parameters.lookup(study.model, key)
+        setters = {name for name, case in study.cases.items() if key in case}
+        if key == MODELS[study.model].effort and setters and setters <= closed:
+            values[key] = study.parameters.get(key, parameter.value)
+        elif parameter.kind not in ("real", "integer") or study.origin(key)[0] == "varied":
+            raise InputError(
+                f"--vary {key} is not allowed: it must be a number that the study neither sweeps nor sets by case."
+            )
+        try:
+            low, high = (
+                map(float, bounds.split(":")) if equals else sorted(values[key] * (1 + s) for s in (-spread, spread))
+            )
+        except ValueError:
+            raise InputError(f"--vary {text} is not allowed: write KEY or KEY=LOW:HIGH.") from None
+        if not equals:  # a default range stops where the parameter's own does
+            low, high = (end if parameter.in_range(end) else values[key] for end in (low, high))
+        if not (low < high and parameter.in_range(low) and parameter.in_range(high)):
+            raise InputError(
+                f"{key} cannot vary from {low:g} to {high:g}. Give --vary {key}=LOW:HIGH, each {parameter.expectation}."
+            )
+        ranges[key] = low, high
+    return ranges
+
+
+def make_design(base: Study, method: str, varied: Sequence[str], spread: float, samples: int | None) -> Design:
+    if method not in _DEFAULT_SAMPLES:
+        raise InputError(f"--method {method} is not known. {suggestion(method, _DEFAULT_SAMPLES)}")
+    if not 0 < spread < 1:
+        raise InputError(f"--spread {spread} is not allowed: it must be above 0 and below 1.")
+    ranges, samples = _ranges(base, varied, spread), _DEFAULT_SAMPLES[method] if samples is None else samples
+    if samples < 2 or (method == "sobol" and samples & (samples - 1)):
+        raise InputError(f"--samples {samples} is not allowed: it must be at least 2, and for Sobol a power of 2.")
+    if len(ranges) < 2:
+        raise InputError("A ranking needs at least two parameters: give --vary once for each.")
+    if (count := samples * (len(ranges) + 1 + (method == "sobol")) * base.scenario_count) > MAX_SCENARIOS:
+        raise InputError(
+            f"The design has {count:,} scenarios; the limit is {MAX_SCENARIOS:,}. Lower --samples, or --set swept keys."
+        )
+    from SALib.sample import morris, sobol
+
+    if method == "morris":
+        points = morris.sample(_problem(ranges), samples, seed=base.seed % 2**32)
+    else:
+        points = sobol.sample(_problem(ranges), samples, calc_second_order=False, seed=base.seed % 2**32)
+    whole = [parameters.table(base.model)[key].kind == "integer" for key in ranges]
+    rows = [dict(zip(ranges, row, strict=True)) for row in np.where(whole, points.round(), points).tolist()]
+    cases = {
+        f"{name} {index}".strip(): row | case  # an unfished control stays so
+        for index, row in enumerate(rows, 1)
+        for name, case in (base.cases or {"": {}}).items()
+    }
+    document = base.resolved() | {"cases": cases}
+    document["parameters"] = {key: value for key, value in document["parameters"].items() if key not in ranges}
+    return Design(base, method, ranges, points, read_study(document))
+
+
+def design_advice(design: Design) -> list[str]:
+    idle = idle_keys(design.study, design.ranges)
+    return advice(design.base) + idle_messages({(key, None): [reason] for key, reason in idle.items()})
+
+
+def parse_responses(study: Study, texts: Sequence[str]) -> list[Response]:
+    """COLUMN or COLUMN=FIRST:LAST. Without years, the last tenth of the run."""
+    numeric = {
+        name for table in ("years", "outcomes") for name, column in study.tables[table].items() if column.kind != "text"
+    }
+    years, found = min(study.scenario(n + 1).values["years"] for n in range(study.scenario_count)), []
+    for text in dict.fromkeys(texts or MODELS[study.model].headline):
+        column, equals, span = text.partition("=")
+        if column not in numeric:
+            raise InputError(
+                f"--output {column} is no numeric column of years or outcomes. {suggestion(column, sorted(numeric))}"
+            )
+        try:
+            first, last = map(int, span.split(":")) if equals else (years - years // 10, years)
+        except ValueError:
+            first = last = 0
+        if not 1 <= first <= last <= years:
+            raise InputError(f"--output {text} is not allowed: write COLUMN=FIRST:LAST, with years from 1 to {years}.")
+        found.append(
+            Response(f"{column}_{first}_{last}" if column in study.tables["years"] else column, column, first, last)
+        )
+    return found

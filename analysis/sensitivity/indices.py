@@ -1,0 +1,113 @@
+"""From a design's runs to its responses and indices, and the folder that holds them."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from ...base.errors import InputError
+from ...data import parameters
+from ...data.columns import Column, Schema, from_rows
+from ...ensemble.files import write_whole
+from ...ensemble.folder import remove_report, require_own_folder
+from ...ensemble.parts import arrow_table, key_columns, key_values, parquet_bytes
+from ...ensemble.result import Result
+from ...ensemble.summaries import by_replicate, columns_of, nulls_expected, window_mean
+from ...numerics.arrays import Array
+from ...scenarios.study import FORMAT
+from ..reports.page import Note, Table, write_page
+from .design import Design, Response
+from .ranking import INDICES, ranking
+
+RUNS = "runs"
+_RECORD = "sensitivity.json", {"format": FORMAT, "holds": "sensitivity"}
+
+
+def claim_folder(out: Path, overwrite: bool) -> None:
+    """The runs guard themselves, so other outputs can be analysed from the same ones."""
+    require_own_folder(out, *_RECORD, overwrite)
+    write_whole(out / _RECORD[0], json.dumps(_RECORD[1]))
+
+
+def _measure(result: Result, design: Design, response: Response) -> Array:
+    """The response by point, scenario of the base, and replicate."""
+    if response.column in design.base.tables["years"]:
+        numbers = range(1, design.study.scenario_count + 1)
+        values = np.array(
+            [window_mean(by_replicate(result, n, response.column), response.first, response.last) for n in numbers]
+        )
+    else:
+        values = columns_of(result, "outcomes", [response.column])[response.column]
+    return values.reshape(len(design.points), design.base.scenario_count, -1)
+
+
+def _complete(design: Design, outputs: Array) -> Array:
+    """The points of those Morris trajectories or Sobol blocks in which no response is null."""
+    size = len(design.ranges) + 1 + (design.method == "sobol")
+    return np.asarray(~np.isnan(outputs).reshape(-1, size).any(axis=1).repeat(size))
+
+
+def _indices(design: Design, outputs: Array) -> dict[str, Array]:
+    from SALib.analyze import morris, sobol
+
+    names, seed = list(INDICES[design.method]), 1 + design.base.seed % 2**31
+    kept = _complete(design, outputs)
+    if not np.ptp(outputs := outputs[kept]):
+        return dict.fromkeys([*names, f"{names[0]}_conf"], np.zeros(len(design.ranges)))
+    if design.method == "morris":
+        found = morris.analyze(design.problem, design.points[kept], outputs, seed=seed)
+    else:
+        found = sobol.analyze(design.problem, outputs, calc_second_order=False, seed=seed)
+    return {name: np.asarray(found[name], float) for name in (*names, f"{names[0]}_conf")}
+
+
+def analyse(result: Result, design: Design, responses: list[Response], out: Path) -> list[Table]:
+    """Write the responses, the indices and the report. Returns the rankings."""
+    base, names = design.base, list(INDICES[design.method])
+    measured = {response.name: _measure(result, design, response) for response in responses}
+    with nulls_expected():
+        means = {name: values.mean(axis=2) for name, values in measured.items()}
+    keys = {name: column for name, column in key_columns(base).items() if name != "replicate"}
+    labels = [list(key_values(base, n).values()) for n in range(1, base.scenario_count + 1)]
+    table = parameters.table(base.model)
+    schema: Schema = {"point": Column("", "Point of the design, from 1", "integer")} | keys
+    schema |= {key: Column(table[key].unit, table[key].description) for key in design.ranges}
+    schema |= {name: Column("", "The response, mean over replicates") for name in means}
+    rows = [
+        [i + 1, *own, *point, *(m[i, s] for m in means.values())]
+        for i, point in enumerate(design.points)
+        for s, own in enumerate(labels)
+    ]
+    write_whole(out / "responses/all.parquet", parquet_bytes(arrow_table(schema, from_rows(rows, schema))), out)
+    for name, values in means.items():
+        if min(_complete(design, outputs).mean() for outputs in values.T) <= 0.5:
+            raise InputError(
+                f"{name} has no value in half or more of the design, as when populations die out. Narrow the "
+                "ranges, or "
+                "choose an --output that is always defined, such as a biomass; the runs are kept for it."
+            )
+    indices = {name: [_indices(design, outputs) for outputs in values.T] for name, values in means.items()}
+    schema = keys | {"response": Column("", "The response", "text"), "parameter": Column("", "The parameter", "text")}
+    schema |= {name: Column("", text) for name, text in INDICES[design.method].items()}
+    schema |= {f"{names[0]}_conf": Column("", f"Half the width of the 95% interval of {names[0]}")}
+    rows = [
+        [*own, name, key, *(column[i] for column in found.values())]
+        for name, by_scenario in indices.items()
+        for own, found in zip(labels, by_scenario, strict=True)
+        for i, key in enumerate(design.ranges)
+    ]
+    write_whole(out / "indices/all.parquet", parquet_bytes(arrow_table(schema, from_rows(rows, schema))), out)
+    remove_report(out)
+    blocks = [block for name in means for block in ranking(design, name, indices[name], measured[name])]
+    blocks.append(
+        Note(
+            "The runs",
+            f"They are an ordinary result folder, {RUNS}, which repeats with:",
+            f"fishevo run {RUNS}/manifest.json --out again",
+        )
+    )
+    size = (
+        f"{design.method.capitalize()} design of {len(design.points):,} points. Scenarios at each: "
+        f"{base.scenario_count}. Replicates: {base.replicates}."
+    )
+    return write_page(out, f"Sensitivity: {base.title or base.model}", size, blocks)

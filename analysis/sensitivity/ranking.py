@@ -1,0 +1,51 @@
+"""The figure and the table that rank the parameters."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ..reports.page import Block, Chart, Note, Table
+from ..reports.plots import PALETTE, panels, titled
+from .design import Design
+
+INDICES = {
+    "morris": {
+        "mu_star": "μ*: mean absolute change over the whole range",
+        "mu": "μ: mean change",
+        "sigma": "σ: its spread",
+    },
+    "sobol": {"ST": "Total share of the variance", "S1": "Share on its own"},
+}
+
+
+def ranking(design: Design, name: str, by_scenario: list[dict[str, Array]], values: Array) -> Iterator[Block]:
+    described = INDICES[design.method]
+    main, keys = next(iter(described)), list(design.ranges)
+    mean = {index: np.mean([found[index] for found in by_scenario], axis=0) for index in by_scenario[0]}
+    order = np.argsort(mean[main], kind="stable")
+    figure, (ax,) = panels(1)
+    figure.set_size_inches(8, 1.4 + 0.3 * len(keys))
+    ax.barh(range(len(keys)), mean[main][order], xerr=mean[f"{main}_conf"][order], color=PALETTE[5])
+    ax.set_yticks(range(len(keys)), [keys[i] for i in order])
+    titled(ax, x=described[main])
+    caption = "Bars carry 95% bootstrap intervals." + " Indices are means over the study's scenarios." * (
+        len(by_scenario) > 1
+    )
+    if lost := int(np.isnan(values).any(axis=2).sum()):
+        caption += f" {lost} scenarios have no value, as after extinction; their parts of the design are left out."
+        yield Note(f"{name} is not always defined", caption, warning=True)
+    if values.shape[2] > 1:
+        variance = np.nanmean(values.var(axis=2, ddof=1)) / values.shape[2]
+        # A Morris step spans 2/3 of a range, and the mean absolute difference of two errors is 2·sd/√π.
+        floor = (
+            3 * math.sqrt(variance / math.pi)
+            if design.method == "morris"
+            else variance / (np.nanvar(values.mean(axis=2), axis=0).mean() or math.inf)
+        )
+        ax.axvline(floor, color=PALETTE[1], ls="--")
+        caption += f" Chance alone gives about {floor:.2g}, the dashed line."
+    yield Chart(f"ranking-{name}", f"What {name} depends on", caption, figure)
+    rows = [(keys[i], *design.ranges[keys[i]], *(mean[index][i] for index in described)) for i in order[::-1]]
+    yield Table(f"Ranking for {name}", "", ("Parameter", "From", "To", *described.values()), rows, in_terminal=True)

@@ -1,0 +1,153 @@
+"""Running a study, and estimating what that would cost."""
+
+import contextlib
+import os
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..analysis.advice.warnings import advice, findings, stale_export
+from ..base.arguments import user_path
+from ..base.errors import InputError, SimulationError
+from ..ensemble.files import TemporaryFolder
+from ..ensemble.folder import Shard
+from ..ensemble.parts import part_files
+from ..ensemble.result import (
+    Result,
+    UnfinishedRunWarning,
+    finished_scenarios,
+    in_temporary,
+    require_no_failures,
+    shortfall,
+)
+from ..ensemble.runner import run_study
+from ..ensemble.workers import connect, worker_count
+from ..scenarios.documents import Source
+from ..scenarios.reading import read_study
+from ..scenarios.study import Study, describe
+from .listener import QUIET, Listener, Work
+from .results import Page, write_page
+
+
+class Run(NamedTuple):
+    result: Result
+    failed: int
+    shortfall: str
+    summed_up: bool
+    """False while other shards are still to finish, or if no replicate has."""
+    page: Page | None
+
+
+class Cost(NamedTuple):
+    model: str
+    scenarios: int
+    runs: int
+    workers: int
+    seconds: float
+    memory: float
+    disk: float
+
+
+def work(study: Study, folder: Path, listener: Listener, scheduler: str | None = None, **options: Any) -> Work:
+    """Run the replicates that the folder lacks. The options are those of `run_study`."""
+    started = time.monotonic()
+    with contextlib.ExitStack() as held:
+        options |= {"client": held.enter_context(connect(scheduler))} if scheduler else {}
+        try:
+            summary = run_study(study, folder, watcher=held.enter_context(listener.running()), **options)
+        except BaseException as error:
+            if not isinstance(error, InputError | SimulationError) and part_files(folder, ["outcomes"]):
+                error.add_note("Finished replicates are kept: the same command goes on from them.")
+            raise
+    first = ""
+    if summary.failures:
+        (number, replicate), message = min(summary.failures.items())
+        where = ", ".join(filter(None, (f"scenario {number}", describe(study.scenario(number).labels))))
+        first = f"replicate {replicate} of {where}:\n{message}"
+    shape = f"{study.model}, scenarios × replicates = {study.scenario_count:,} × {study.replicates:,}"
+    counts = summary.ran, summary.kept, summary.discarded, len(summary.failures)
+    listener.ran(done := Work(shape, *counts, first, time.monotonic() - started))
+    return done
+
+
+def run_into(
+    source: Source,
+    out: Path | None,
+    reading: Mapping[str, Any],
+    *,
+    shard: str = "1/1",
+    report: bool = True,
+    listener: Listener = QUIET,
+    **options: Any,
+) -> Run:
+    """`reading` holds the options of `read_study`. Without a folder, the tables last as long as the result."""
+    share, study = Shard.parse(shard), read_study(source, **reading)
+    listener.warn(advice(study))
+    if out is None:
+        failed = work(study, (temporary := TemporaryFolder()).path, listener, **options).failed
+        result = in_temporary(temporary)
+    else:
+        failed = work(study, out, listener, shard=share, **options).failed
+        result = Result(out)
+    listener.warn(findings(result) + stale_export(result))
+    summed_up = bool(finished_scenarios(result)) and (result.complete or share.of == 1)
+    page = write_page(result, out) if out is not None and report and summed_up else None
+    return Run(result, failed, shortfall(result), summed_up, page)
+
+
+def cost(
+    source: Source, reading: Mapping[str, Any], workers: int | None, shard: str = "1/1", listener: Listener = QUIET
+) -> Cost:
+    """From short trials. Nothing is written."""
+    from ..ensemble.estimate import estimate
+
+    share, study = Shard.parse(shard), read_study(source, **reading)
+    listener.warn(advice(study))
+    runs = len(share.units(study))
+    workers = max(1, min(worker_count(workers), runs))
+    return Cost(study.model, study.scenario_count, runs, workers, *estimate(study, runs, workers))
+
+
+def run(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    replicates: int | None = None,
+    seed: int | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    mesa_model: type | None = None,
+    overwrite: bool = False,
+    report: bool = True,
+) -> Result:
+    """Run a study: a bundled name, a TOML file, a manifest, or a dict laid out like a study file.
+
+    Args:
+        out: The result folder. A run that it holds already is taken up where it stopped. Without it the tables
+            last as long as the result, and no report is made.
+        replicates: Replaces the study's number of replicates.
+        seed: Replaces the study's seed.
+        parameters: Replace the study's values. A list for a key that takes one value sweeps it. A case without
+            fishing stays unfished.
+        workers: How many replicates run at once; by default one per CPU.
+        client: A dask.distributed client to run the replicates on.
+        mesa_model: A subclass of `fishevo.agents.VendaceModel` to run in place of the built-in model.
+        overwrite: Replace a run that `out` holds.
+        report: Write report.html and its figures.
+
+    Warns:
+        UserWarning: If the study cannot mean what it says, as when a key that it sets has no effect.
+
+    Raises:
+        InputError: Before any work, if the study or the folder cannot be used.
+        SimulationError: If no replicate succeeded. If only some failed, an UnfinishedRunWarning says so.
+    """
+    reading = {"replicates": replicates, "seed": seed, "overrides": parameters, "mesa_model": mesa_model}
+    folder = None if out is None else user_path(out)
+    done = run_into(study, folder, reading, workers=workers, client=client, overwrite=overwrite, report=report)
+    if not done.summed_up:
+        require_no_failures(done.result)
+    QUIET.warn([done.shortfall], UnfinishedRunWarning)
+    return done.result

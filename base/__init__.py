@@ -1,0 +1,1 @@
+"""What every model is written with: errors, plain values, checks across keys, and fishing schedules."""

@@ -1,0 +1,56 @@
+"""What Python callers pass, in the forms that a study file would give."""
+
+import os
+from collections.abc import KeysView, Mapping, ValuesView
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+
+_DEEPEST = 10
+_AS_THEY_ARE = (str, float, int, bool)
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """NumPy and pandas values, paths, tuples and ranges as built-in types, at any depth."""
+    if type(value) in _AS_THEY_ARE:
+        return value
+    if depth > _DEEPEST:
+        raise InputError(f"A value has lists or tables nested over {_DEEPEST} deep; no key takes that.")
+    if isinstance(value, os.PathLike):
+        return os.fsdecode(value)
+    if hasattr(value, "to_dict") and hasattr(value, "columns"):  # a DataFrame: its rows, without their empty cells
+        rows = value.astype(object).where(value.notna(), None).to_dict("records")
+        value = [{key: item for key, item in row.items() if item is not None} for row in rows]
+    elif hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {plain(key): plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple | range | KeysView | ValuesView):
+        return [plain(item, depth + 1) for item in value]
+    return value
+
+
+def as_table(name: str, value: Any) -> dict[Any, Any]:
+    """A dict, a pandas Series or anything else with named items, as a dict."""
+    if not hasattr(value, "items"):
+        raise InputError(f"{name} = {value!r:.80} is not allowed: it must be a table of keys and values.")
+    pairs = [(plain(key), item) for key, item in value.items()]
+    if len(table := dict(pairs)) < len(pairs):
+        keys = [key for key, _ in pairs]
+        raise InputError(f"{name} has {max(keys, key=keys.count)!r} twice: keep one.")
+    return table
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    value = plain(value)
+    if type(value) not in (int, float) or not low <= value <= high or value % 1:
+        raise InputError(f"{name} = {value!r} is not allowed: it must be a whole number from {low} to {high}.")
+    return int(value)
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """With ~ for the home folder, which only a shell would otherwise know."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{path!r:.80} is not allowed: it must be the name of a file or folder.")
+    return Path(os.path.expanduser(os.fsdecode(path)))

@@ -1,0 +1,43 @@
+"""The errors that fishevo raises on purpose, and the wording that their messages share."""
+
+import difflib
+from collections.abc import Collection, Iterable, Sequence
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The message names it and says what is allowed."""
+
+    def __init__(self, message: object = "") -> None:
+        super().__init__(printable(str(message)))
+
+
+class SimulationError(RuntimeError):
+    """A simulation cannot go on without giving wrong numbers."""
+
+
+class IncompleteModel(SimulationError):
+    """A model's entry in the registry names a part that is missing, or that lacks something."""
+
+
+def one_of(what: str, name: str, known: Collection[str]) -> str:
+    if name not in known:
+        raise InputError(f"There is no {what} {name!r}. {suggestion(name, known)}")
+    return name
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or lists them all."""
+    options = {option.lower(): option for option in known}
+    close = difflib.get_close_matches(word.lower(), options, n=1)
+    if close:
+        return f"Did you mean {options[close[0]]!r}?"
+    return f"Allowed: {', '.join(options.values())}."
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which a user's text could steer a terminal."""
+    return "".join(c if c.isprintable() or c in "\n\t" else " " if c.isspace() else "?" for c in text)
+
+
+def some_of(items: Sequence[object], most: int = 6) -> str:
+    return printable(", ".join(map(str, items[:most]))) + " …" * (len(items) > most)

@@ -1,0 +1,1 @@
+"""Reading users' files, however they were saved: text, tables and the numbers in them."""

@@ -1,0 +1,98 @@
+"""The cells of a user's table: from delimited text or from a workbook, line by line and only as far as is asked."""
+
+import contextlib
+import csv
+import functools
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ...base.errors import InputError
+from .text import MAX_FILE_BYTES
+
+Cell = str | float
+Line = tuple[int, list[Cell]]
+Reading = Callable[[], Iterator[Line]]
+"""Starts again from the first line at each call."""
+_WIDEST = 2000  # columns; a formatted empty cell further out would cost time in every row
+
+
+def tidy(text: str) -> str:
+    """Without invisible characters or stray spaces."""
+    if not text.isascii():
+        text = "".join(c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf")
+    return " ".join(text.split())
+
+
+def folded(text: Cell) -> str:
+    return tidy(text).casefold() if isinstance(text, str) else f"{text:.15g}"
+
+
+def words(title: str) -> list[str]:
+    """The words of a title: `TL (mm)` and `tl_mm` give the same."""
+    return re.findall(r"[^\W_]+", folded(title))
+
+
+def _clean(value: Any) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    text = "" if value is None else str(value)
+    text = text.strip() if text.isascii() else tidy(text)
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text  # Excel's way to keep text as text
+
+
+def text_lines(text: str, delimiter: str, path: Path) -> Iterator[Line]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            if any(cell.count("\n") > 1 and cell.count(delimiter) > cell.count("\n") for cell in row):
+                raise InputError(f"{path}, line {line}: a quotation mark opens and swallows the rows after it.")
+            yield line, [_clean(cell) for cell in row]
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line}: {error}. Is a quotation mark left open?") from None
+
+
+@contextlib.contextmanager
+def _as_workbook(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl has no common type for a damaged workbook
+        raise InputError(f"{path} is not a readable xlsx workbook ({error}). Save it as xlsx or CSV.") from None
+
+
+def _worksheet_lines(sheet: Any, path: Path) -> Iterator[Line]:
+    """The rows that hold something, each up to its last value."""
+    sheet.reset_dimensions()  # some programs record a wrong size
+    empty = None
+    with _as_workbook(path):
+        for line, row in enumerate(sheet.iter_rows(max_col=_WIDEST, values_only=True), start=1):
+            if row is empty or not (left := len(row) - row.count(None)):
+                empty = row  # openpyxl gives the same tuple for each row that the file skips
+                continue
+            cells = []
+            for value in row:
+                cells.append(_clean(value))
+                if not (left := left - (value is not None)):
+                    break
+            if len(cells) == _WIDEST:
+                raise InputError(f"{path} has {_WIDEST} columns or more on {sheet.title!r}. Save the sheet as CSV.")
+            yield line, cells
+
+
+def worksheets(content: bytes, path: Path) -> dict[str, Reading]:
+    import openpyxl
+
+    with _as_workbook(path), warnings.catch_warnings(action="ignore"):  # of styles, which are not read
+        if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist()) > 5 * MAX_FILE_BYTES:
+            raise InputError(f"{path} unpacks to more than {5 * MAX_FILE_BYTES // 10**6} MB. Save the sheet as CSV.")
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        return {sheet.title: functools.partial(_worksheet_lines, sheet, path) for sheet in book.worksheets}

@@ -1,0 +1,1 @@
+"""Cohort models on one engine."""

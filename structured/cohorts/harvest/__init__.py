@@ -1,0 +1,1 @@
+"""Harvest-induced evolution of maturation, after de Roos et al. (2006)."""

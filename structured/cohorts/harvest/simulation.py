@@ -1,0 +1,146 @@
+"""One run of the harvest model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....base.doubts import DETERMINISTIC, Doubt, Idle
+from ....base.schedule import check_schedule, fishing_periods, period_in, schedule_doubts
+from ....base.values import Values, require_order, require_within_run, snapshot_years
+from ....data.columns import (
+    DYNAMICS,
+    EXTINCTION_YEAR,
+    YEAR,
+    Column,
+    Progress,
+    Rows,
+    Schema,
+    first_year_of,
+    from_rows,
+    stack,
+)
+from ....numerics import attractors
+from .. import engine as cohorts
+from ..engine import DENSITY, MASS, length_at
+from .lake import AGE, TRAIT, Lake
+
+_JUDGED_YEARS = 200
+_PERIOD = Column("yr", "Period of the cycle", "integer")
+_AGE = Column("yr", "Mean age of the fish that spawn for the first time")
+_SPAWNERS = Column("mm", "Length of the spawners, weighted by their eggs")
+TABLES: dict[str, Schema] = {
+    "years": {
+        "year": YEAR,
+        "mean_maturation_length": Column("mm", "Mean maturation length of the last year class to be spawned"),
+        "abundance": Column("fish", "Fish left after the harvest, without the new recruits"),
+        "biomass": Column("kg", "Their biomass before spawning"),
+        "catch_number": Column("fish", "Catch"),
+        "catch_biomass": Column("kg", "Catch"),
+        "eggs": Column("eggs", "Eggs laid in the lake"),
+        "recruits": Column("fish", "Fish that join at this census"),
+        "resource": Column("g/L", "Zooplankton at the season's end"),
+        "first_spawning_age": _AGE,
+        "spawning_at_age_2": Column("", "Share of the two-year-olds that spawn"),
+        "spawner_length": _SPAWNERS,
+    },
+    "outcomes": {"extinction_year": EXTINCTION_YEAR, "dynamics": DYNAMICS, "period": _PERIOD},
+    "cohorts": {
+        "year": YEAR,
+        "age": Column("yr", "Age", "integer"),
+        "own_maturation_length": Column("mm", "The sub-cohort's maturation length"),
+        "abundance": Column("fish", "Fish in it"),
+        "length": Column("mm", "Length"),
+        "fecundity": Column("eggs", "Eggs laid per fish at this census"),
+    },
+    "invasibility": {
+        "resident": Column("mm", "Residents' maturation length"),
+        "mutant": Column("mm", "Mutant's maturation length"),
+        "fitness": Column("1/yr", "Growth rate of the rare mutant"),
+        "r0": Column("", "Its lifetime recruits per recruit; null unless the residents are at a fixed point"),
+        "dynamics": DYNAMICS,
+    },
+    "strategies": {
+        "trait": Column("mm", "Maturation length at which selection changes direction"),
+        "kind": Column("", "stable strategy, branching point or repeller", "text"),
+        "dynamics": DYNAMICS,
+        "period": _PERIOD,
+        "first_spawning_age": _AGE._replace(description="Age at first spawning, in the year with the most eggs"),
+        "spawner_length": _SPAWNERS,
+    },
+}
+
+
+def tables(values: Values) -> dict[str, Schema]:
+    return dict(list(TABLES.items())[: None if values["find_strategies"] else 3])
+
+
+def releases_gil(values: Values) -> bool:
+    return True
+
+
+def check(values: Values) -> None:
+    check_schedule(values)
+    require_order(values, "trait_min", "trait_max")
+    require_within_run(values, "record_cohorts")
+    cohorts.check_physiology(values)
+
+
+def _idle_gear(period: Values) -> Iterator[Idle]:
+    if not period["harvest_slope"]:
+        yield Idle(["harvest_length"], "harvest_slope is 0")
+
+
+def doubts(values: Values) -> Iterator[Idle | Doubt]:
+    yield DETERMINISTIC
+    if values["variant"] == "cyclic":
+        yield Idle(["ricker_survival", "ricker_crowding", "recruit_mass", "recruit_reserves"], "variant is 'cyclic'")
+    if not values["maturation_cv"]:
+        yield Idle(["sub_cohorts", "heritability"], "maturation_cv is 0")
+    if values["sub_cohorts"] == 1:
+        yield Idle(["maturation_cv", "heritability"], "sub_cohorts is 1")
+    if not values["find_strategies"]:
+        yield Idle(["trait_min", "trait_max", "trait_points"], "find_strategies is false")
+    yield from schedule_doubts(values, "harvest_share", ("harvest_length", "harvest_slope"), _idle_gear)
+
+
+def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
+    lake, periods, snapshots = Lake(values), fishing_periods(values), snapshot_years(values, "record_cohorts")
+    share = 0.1 if values["find_strategies"] else 1.0
+    rows, recorded = [], []
+    for year in range(1, values["years"] + 1):
+        rows.append({"year": year} | lake.advance(period_in(periods, year)))
+        if year in snapshots:
+            state = lake.state
+            columns = np.full(state.shape[1], year), state[AGE], state[TRAIT], state[DENSITY] * values["volume"]
+            recorded.append(
+                dict(zip(TABLES["cohorts"], (*columns, length_at(values, state[MASS]), lake.fecundity), strict=True))
+            )
+        progress(share * year / values["years"])
+    years = {name: np.array([row[name] for row in rows]) for name in TABLES["years"]}
+    kind, period = attractors.classify(years["abundance"][-min(_JUDGED_YEARS, len(rows) // 2 + 1) :], 1e-3)
+    outcomes = {
+        "extinction_year": [first_year_of(np.isnan(years["mean_maturation_length"]))],
+        "dynamics": [attractors.EXTINCT if lake.extinct else kind],
+        "period": [period],
+    }
+    result: dict[str, Rows] = {"years": years, "outcomes": outcomes, "cohorts": stack(recorded, TABLES["cohorts"])}
+    if values["find_strategies"]:
+        result |= _strategy_tables(values, lambda done: progress(share + 0.7 * done))
+    return result
+
+
+def _strategy_tables(values: Values, progress: Progress) -> dict[str, Rows]:
+    from ... import adaptive
+    from . import invasion as harvest_invasion
+
+    resident = harvest_invasion.resident_maker(values, period_in(fishing_periods(values), values["years"]))
+    traits = np.linspace(values["trait_min"], values["trait_max"], values["trait_points"])
+    fitness = adaptive.invasibility(resident, traits, progress)
+    invasibility = adaptive.invasibility_rows(traits, fitness, [resident(x).attractor.kind for x in traits.tolist()])
+    invasibility["r0"] = np.concatenate([resident(trait).lifetime_output(traits) for trait in traits.tolist()])
+    rows = []
+    for point in harvest_invasion.strategies(resident, traits):
+        found = resident(point.trait)
+        main = max(found.census, key=lambda census: census["eggs"])
+        rows.append((point.trait, point.kind, *found.attractor, main["first_spawning_age"], main["spawner_length"]))
+    return {"invasibility": invasibility, "strategies": from_rows(rows, TABLES["strategies"])}

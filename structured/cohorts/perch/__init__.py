@@ -1,0 +1,1 @@
+"""Cannibalistic perch, after Claessen et al. (2002)."""

@@ -1,0 +1,189 @@
+"""One run of the perch model."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....base.doubts import DETERMINISTIC, Doubt, Idle
+from ....base.values import Values, require_order, require_within_run, snapshot_years
+from ....data.columns import DYNAMICS, EXTINCTION_YEAR, YEAR, Column, Progress, Rows, Schema, first_year_of, stack
+from ....numerics import attractors
+from ....numerics.arrays import Array
+from .. import engine as cohorts
+from ..engine import DAY, DENSITY, MASS, MEAN_RESOURCE, RESERVES, RESOURCE, STEP, length_at
+from .lake import BORN, CENSUS, FECUNDITY, Lake
+
+SINGLE_COHORT, CANNIBAL_DRIVEN, DWARFS_AND_GIANTS = "single-cohort", "cannibal-driven", "dwarfs-and-giants"
+OTHER = "other"
+_YEARS_PER_CALL = 100
+_SAME = 1e-3  # the integrator's accuracy
+_PROBE_LENGTHS = np.arange(10.0, 801, 2)
+_AGE, _DENSITY, _LENGTH = Column("yr", "Age", "integer"), Column("1/L", "Density"), Column("mm", "Length")
+
+TABLES: dict[str, Schema] = {
+    "years": {
+        "year": YEAR,
+        "density": Column("1/L", "Density without the newborns"),
+        "max_length": Column("mm", "Greatest length among cohorts above extinction_density"),
+        "newborns": Column("1/L", "Density of the cohort born at this census"),
+        "adults": Column("1/L", "Density of mature fish"),
+        "biomass": Column("g/L", "Biomass after spawning, without the newborns"),
+        "mean_length": Column("mm", "Mean length without the newborns"),
+        "resource": Column("1/L", "Zooplankton at the season's end"),
+        "mean_resource": Column("1/L", "Zooplankton, mean over the season"),
+        "newborns_eaten": Column("", "Share of the last census's newborns that cannibals ate this season"),
+        "cohorts": Column("", "Cohorts, without the newborns", "integer"),
+    },
+    "outcomes": {
+        "extinction_year": EXTINCTION_YEAR,
+        "dynamics": DYNAMICS,
+        "period": Column("yr", "Period of the cycle", "integer"),
+        "regime": Column("", "single-cohort, cannibal-driven, dwarfs-and-giants, other or extinct", "text"),
+        "max_length": Column("mm", "Greatest length in the second half of the run"),
+        "lasting_length": Column("mm", "The length that the longest fish has in every one of those years"),
+    },
+    "cohorts": {
+        "year": YEAR,
+        "age": _AGE,
+        "density": _DENSITY,
+        "length": _LENGTH,
+        "irreversible_mass": Column("g", "Bone and organs, x"),
+        "reversible_mass": Column("g", "Reserves after spawning, y"),
+        "fecundity": Column("eggs", "Eggs laid per fish at this census"),
+    },
+    "season": {
+        "year": YEAR,
+        "day": Column("d", "Time in the season"),
+        "age": _AGE,
+        "density": _DENSITY,
+        "length": _LENGTH,
+        "condition": Column("", "Reversible over irreversible mass"),
+        "resource": Column("1/L", "Zooplankton"),
+    },
+    "energy": {
+        "length": Column("mm", "Length of a fish in juvenile condition"),
+        "planktivory": Column("g/d", "Plankton assimilated, mean over the last season"),
+        "piscivory": Column("g/d", "Fish assimilated"),
+        "net": Column("g/d", "Both, less maintenance"),
+    },
+}
+
+
+def tables(values: Values) -> dict[str, Schema]:
+    return {name: schema for name, schema in TABLES.items() if values.get(f"record_{name}") is not False}
+
+
+def releases_gil(values: Values) -> bool:
+    return True
+
+
+def check(values: Values) -> None:
+    require_order(values, "window_min", "window_optimum", "window_max")
+    require_order(values, "birth_mass", "maturation_mass")
+    require_within_run(values, "record_cohorts")
+    cohorts.check_physiology(values)
+
+
+def doubts(values: Values) -> Iterator[Idle | Doubt]:
+    yield DETERMINISTIC
+    if not values["voracity"]:
+        yield Idle(["window_min", "window_optimum", "window_max", "cannibalism_exponent"], "voracity is 0")
+    if values["record_season"] and not values["record_last"] and not values["record_cohorts"]:
+        yield Idle(["record_season"], "record_last is 0 and record_cohorts names no year")
+
+
+def regime(census: Array) -> str:
+    """Name the dynamics by the fate of the birth pulses. A pulse escapes if cannibals eat under half of it.
+
+    Cannibal-driven: no large pulse escapes. Single-cohort: every pulse escapes, and most years have none.
+    Dwarfs-and-giants: some are eaten, and a large one escapes to become the dwarfs.
+    """
+    if not census["density"][-1] + census["newborns"][-1]:
+        return attractors.EXTINCT
+    born = census["newborns"][:-1] > 0
+    pulses, escaped = census["newborns"][:-1][born], census["newborns_eaten"][1:][born] < 0.5
+    if pulses.size < 2:
+        return OTHER
+    if escaped.all():
+        return SINGLE_COHORT if born.mean() <= 0.5 else OTHER
+    return DWARFS_AND_GIANTS if escaped[pulses > 0.1 * pulses.max()].any() else CANNIBAL_DRIVEN
+
+
+def _cohort_rows(lake: Lake) -> Rows:
+    state = lake.state
+    columns = (
+        np.full(lake.count, lake.year),
+        lake.year - state[BORN],
+        state[DENSITY],
+        length_at(lake.values, state[MASS]),
+    )
+    return dict(zip(TABLES["cohorts"], (*columns, *state[[MASS, RESERVES, FECUNDITY]]), strict=True))
+
+
+def _season_rows(lake: Lake, born: Array, trace: Array) -> Rows:
+    density, x, y = trace.swapaxes(0, 1)
+    log = lake.log[:, None]
+    columns = (
+        lake.year,
+        log[..., DAY],
+        lake.year - 1 - born,
+        density,
+        length_at(lake.values, x),
+        y / x,
+        log[..., RESOURCE],
+    )
+    alive = density >= lake.values["extinction_density"]
+    return {name: column[alive] for name, column in zip(TABLES["season"], np.broadcast_arrays(*columns), strict=True)}
+
+
+def _energy_rows(lake: Lake, trace: Array) -> Rows:
+    """Probe fish of no density live through the season beside the real ones."""
+    values, n = lake.values, trace.shape[2]
+    x = (_PROBE_LENGTHS / values["length_scale"]) ** (1 / values["length_exponent"])
+    rates, sums = cohorts.new_rates(n + x.size), np.zeros((3, x.size))
+    rates[MASS, n:], rates[RESERVES, n:] = x, values["juvenile_condition"] * x
+    probes = rates[:, n:]
+    for state, step in zip(trace, lake.log, strict=True):
+        rates[:3, :n] = state
+        cohorts.evaluate(lake.physiology, rates, n + x.size, step[MEAN_RESOURCE], 0.0, 0.0)
+        met = np.array([probes[cohorts.ATTACK] * step[MEAN_RESOURCE] * values["prey_mass"], probes[cohorts.FISH_MET]])
+        sums += (
+            np.vstack([met * probes[cohorts.FREE] * values["assimilation"], probes[cohorts.PRODUCTION]]) * step[STEP]
+        )
+    return dict(zip(TABLES["energy"], (_PROBE_LENGTHS, *sums / values["season_length"]), strict=True))
+
+
+def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
+    lake, years, snapshots = Lake(values), values["years"], snapshot_years(values, "record_cohorts")
+    traced = (snapshots if values["record_season"] else set()) | ({years} if values["record_energy"] else set())
+    pieces, found = [], {name: list[Rows]() for name in ("cohorts", "season", "energy")}
+    for stop in sorted({*range(_YEARS_PER_CALL, years, _YEARS_PER_CALL), *snapshots, years}):
+        pieces.append(lake.advance(stop - lake.year - (stop in traced)))
+        if stop in traced:
+            row, born, trace = lake.trace_year()
+            pieces.append(row)
+            if values["record_season"] and stop in snapshots:
+                found["season"].append(_season_rows(lake, born, trace))
+            if values["record_energy"] and stop == years:
+                found["energy"].append(_energy_rows(lake, trace))
+        if stop in snapshots:
+            found["cohorts"].append(_cohort_rows(lake))
+        progress(stop / years)
+    census = np.concatenate(pieces)
+    late = census[years // 2 :]
+    name, attractor = regime(late), attractors.classify(late["density"], _SAME)
+    lengths = late["max_length"][~np.isnan(late["max_length"])]
+    outcome = {
+        "extinction_year": first_year_of(census["density"] + census["newborns"] == 0),
+        "dynamics": name if name == attractors.EXTINCT else attractor.kind,
+        "period": attractor.period,
+        "regime": name,
+        "max_length": lengths.max() if lengths.size else math.nan,
+        "lasting_length": late["max_length"].min(),
+    }
+    result: dict[str, Rows] = {
+        "years": {"year": np.arange(1, years + 1)} | {column: census[column] for column in CENSUS.names or ()},
+        "outcomes": {key: [value] for key, value in outcome.items()},
+    }
+    return result | {table: stack(rows, TABLES[table]) for table, rows in found.items()}

@@ -1,0 +1,1 @@
+"""Integral projection models, each with its individual-based version."""

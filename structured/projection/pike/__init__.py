@@ -1,0 +1,1 @@
+"""Pike with size-dependent cannibalism, after Ohlberger et al. (2020)."""

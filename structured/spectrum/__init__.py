@@ -1,0 +1,1 @@
+"""The size spectrum with interference competition, after Zhang et al. (2015)."""

@@ -1,0 +1,58 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from fishevo.analysis.checks.comparisons.pike import comparison as pike
+from fishevo.analysis.checks.comparisons.pike import criteria as pike_tests
+from fishevo.data.parameters import resolve
+from fishevo.structured.projection.pike.stability import biological_keys
+
+DEFAULTS = resolve("pike")
+COMPETITION = DEFAULTS | {
+    "growth_competition": 1e-4,
+    "survival_competition": 1e-2,
+    "survival_competition_exponent": 0.5,
+}
+KEYS = [key for key in biological_keys() if DEFAULTS[key] and "competition" not in key]
+
+
+def one_step(ipm, ibm):
+    return pike_tests.one_step(ipm, ibm, np.random.default_rng(1)).verdict
+
+
+@pytest.mark.parametrize(
+    "values",
+    [DEFAULTS, COMPETITION, DEFAULTS | {"survival_at": "before_growth"}, DEFAULTS | {"cannibalism_intensity": 0.1}],
+)
+def test_the_two_agree_after_one_step(values):
+    assert one_step(values, values) == "pass"
+
+
+@pytest.mark.parametrize("key", [*KEYS, *(key for key in biological_keys() if "competition" in key)])
+def test_any_one_parameter_off_by_five_percent_fails(key):
+    values = COMPETITION if "competition" in key else DEFAULTS
+    assert [one_step(values, values | {key: values[key] * factor}) for factor in (0.95, 1.05)] == ["FAIL"] * 2
+
+
+def test_the_wrong_order_of_growth_and_survival_fails():
+    assert one_step(DEFAULTS, DEFAULTS | {"survival_at": "before_growth"}) == "FAIL"
+
+
+def test_the_long_run_fails_on_a_wrong_parameter_and_abstains_near_the_threshold():
+    def verdicts(variance, **wrong):
+        found, rng = pike.regime(DEFAULTS | {"offspring_variance": variance}), np.random.default_rng(1)
+        runs = [pike_tests.long_run(found.values | wrong, size, found.last, rng, 300) for size in (10, 1)]
+        return {row.verdict for row in pike.regime_verdicts(found, *runs)}
+
+    assert "FAIL" in verdicts(13, cannibalism_intensity=0.0105)
+    assert "FAIL" in verdicts(3, cannibalism_intensity=0.0105)
+    assert verdicts(5.8) == {"can't decide"}
+
+
+def test_the_command_passes_and_writes_tables_and_a_report(cli, tmp_path):
+    assert cli("compare", "pike", "--out", "out", "--replicates", 5).status == 0
+    verdicts = pd.read_parquet(tmp_path / "out/verdicts")
+    assert set(verdicts["verdict"]) == {"pass"}
+    assert verdicts["test"].str[0].tolist() == list("ABBBCCCCC")
+    assert len(list((tmp_path / "out/figures").iterdir())) == 4
+    assert cli("compare", "pike", "--out", "out", "--set", "growth_sd=4").status == 2

@@ -1,0 +1,80 @@
+import tomllib
+
+import numpy as np
+import pytest
+
+import fishevo
+from fishevo.data.parameters import resolve
+from fishevo.scenarios.reading import read_study
+from fishevo.scenarios.writing import as_toml
+from fishevo.structured import adaptive
+from fishevo.structured.cohorts.harvest.invasion import Residents
+
+
+def run(out=None, **parameters):
+    return fishevo.run({"model": "harvest", "parameters": parameters}, out)
+
+
+@pytest.mark.parametrize(
+    ("length", "totals", "lengths"),
+    [
+        (65.45, [2.243e8, 1.432e6, 2.662e-5], [74.6, 104.2, 136.7, 161.2]),
+        (94.41, [1.631e8, 1.177e6, 2.588e-5], [80.2, 116.0, 147.7, 168.3]),
+    ],
+)
+def test_fixed_points_of_an_independent_implementation(length, totals, lengths):
+    result = run(maturation_length=length, sub_cohorts=1, years=200)
+    np.testing.assert_allclose(result.years[["eggs", "recruits", "resource"]].iloc[-1], totals, rtol=1e-3)
+    np.testing.assert_allclose(result.cohorts.set_index("age")["length"][[2, 3, 4, 5]], lengths, atol=0.1)
+
+
+def test_halving_the_step_changes_little():
+    coarse, fine = (run(time_step=step, years=300).years["mean_maturation_length"].iloc[-1] for step in (0.5, 0.25))
+    assert coarse == pytest.approx(fine, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("variant", "trait", "period"), [("equilibrium", 95, 1), ("cyclic", 98, 3), ("cyclic", 179, 4)]
+)
+@pytest.mark.parametrize("fished", [False, True])
+def test_a_residents_own_fitness_is_zero(variant, trait, period, fished):
+    values = resolve("harvest", {"variant": variant, "harvest_share": 0.1})
+    residents = Residents(values, values if fished else None, trait)
+    assert len(residents.years) == period
+    assert residents(np.array([trait])) == pytest.approx(0, abs=1e-5)
+
+
+def test_the_late_state_falls_to_a_large_mutation():
+    values = resolve("harvest")
+    assert Residents(values, None, 95).lifetime_output(np.array([66.0])) == pytest.approx(1.215, abs=0.002)
+    assert Residents(values, None, 65.5).lifetime_output(np.array([95.0])) == pytest.approx(0.824, abs=0.002)
+
+
+@pytest.mark.parametrize(("niche_width", "kind"), [(0.5, adaptive.BRANCHING), (2.0, adaptive.STABLE)])
+def test_singular_points_of_lotka_volterra_competition(niche_width, kind):
+    """Carrying capacity is a bell of width 1 around 0.3; branching needs a narrower competition kernel."""
+
+    def resident(x):
+        return lambda y: 1 - np.exp(((y - 0.3) ** 2 - (x - 0.3) ** 2 - (y - x) ** 2 / niche_width**2) / 2)
+
+    (point,) = adaptive.singular_points(resident, np.linspace(-2, 2, 6), 1e-3, 1e-8)
+    assert (point.trait, point.curvature) == pytest.approx((0.3, 1 / niche_width**2 - 1), abs=1e-4)
+    assert point.kind == kind
+    assert adaptive.follow_selection(resident, -1.5, 0.5, (-2, 2), 1e-3, 1e-8).trait == pytest.approx(0.3, abs=1e-4)
+    assert adaptive.follow_selection(resident, -1.5, 0.5, (-2, 0), 1e-3, 1e-8) is None
+
+
+def test_each_variant_keeps_its_defaults_through_show():
+    study = read_study({"model": "harvest", "sweep": {"variant": ["equilibrium", "cyclic"]}})
+    again = read_study(tomllib.loads(as_toml(study)))
+    assert [again.scenario(number).values["season_length"] for number in (1, 2)] == [90, 120]
+    assert read_study("harvest-cyclic").origin("season_length")[0] == "published"
+
+
+def test_extinction_is_a_result_with_a_report(tmp_path):
+    result = run(
+        tmp_path, harvest_share=1, harvest_length=0, fishing_start=3, years=20, find_strategies=True, trait_points=3
+    )
+    assert result.outcomes["dynamics"][0] == "extinct"
+    assert result.invasibility["fitness"].isna().all()
+    assert "qualitative" in (tmp_path / "report.html").read_text()

@@ -1,0 +1,88 @@
+import runpy
+
+import numpy as np
+import pytest
+
+import fishevo
+from fishevo.data.parameters import resolve
+from fishevo.structured.cohorts.engine import GRAZED, MEAN_RESOURCE, RESOURCE, STEP
+from fishevo.structured.cohorts.perch.lake import Lake
+
+W = {"window_optimum": 0.15, "window_max": 0.42}
+REGIMES = [
+    {"voracity": 0},
+    W | {"voracity": 700, "window_min": 0.054},
+    W | {"voracity": 400, "window_min": 0.056},
+    {"window_min": 0, "window_max": 0.4},
+]
+
+
+def settled(parameters):
+    lake = Lake(resolve("perch", parameters))
+    lake.advance(400)
+    return lake
+
+
+def test_agreement_with_solve_ivp_over_nine_years(root):
+    densities = runpy.run_path(root / "benchmarks/plain_perch.py")["densities"]
+    for parameters in REGIMES:
+        lake = settled(parameters)
+        expected = densities(lake.values, lake.state, lake.resource, 9, "RK45", 1e-8)
+        np.testing.assert_allclose(lake.advance(9)["density"], expected, rtol=1e-3)
+
+
+def test_halving_the_step_converges_at_second_order():
+    def density(step):
+        return settled(REGIMES[3] | {"time_step": step}).advance(1)["density"][0]
+
+    coarse, default, fine, finest = map(density, (0.5, 0.25, 0.125, 0.03125))
+    assert abs(default / fine - 1) < 1e-3
+    assert abs(fine - finest) < abs(coarse - finest) / 8
+
+
+@pytest.mark.parametrize("parameters", REGIMES[1:3])
+def test_plankton_eaten_equals_plankton_removed(parameters):
+    lake = settled(parameters)
+    for _ in range(9):
+        before = lake.resource
+        lake.advance(1)
+        renewed = 0.1 * (100 - lake.log[:, MEAN_RESOURCE]) @ lake.log[:, STEP]
+        assert lake.log[:, GRAZED].sum() == pytest.approx(renewed + before - lake.log[-1, RESOURCE], rel=1e-8)
+
+
+def test_plankton_removed_becomes_fish():
+    """With no maintenance, death or loss in digestion, the larvae gain exactly the mass that the lake loses."""
+    lossless = {"metabolic_scale": 0, "background_mortality": 0, "assimilation": 1, "voracity": 0}
+    lake = Lake(resolve("perch", lossless))
+    gained = lake.advance(1)["biomass"][0] - 0.4 * 0.0018
+    assert gained == pytest.approx(3e-5 * lake.log[:, GRAZED].sum(), rel=1e-5)
+
+
+def test_the_tables_agree_and_the_report_is_drawn(tmp_path):
+    result = fishevo.run("perch", tmp_path, parameters={"years": 400, "record_energy": True})
+    assert result.outcomes["regime"].tolist() == ["single-cohort", "cannibal-driven", "dwarfs-and-giants"]
+    density = result.years.set_index(["scenario", "year"])["density"]
+    for table, rows in ((result.cohorts, "age > 0"), (result.season, "day > 89.999")):
+        totals = table.query(rows).groupby(["scenario", "year"])["density"].sum()
+        assert len(totals) == 3 * 18
+        np.testing.assert_allclose(totals, density[totals.index])
+    assert len(list((tmp_path / "figures").iterdir())) == 4
+
+
+def test_extinction_is_a_result(tmp_path):
+    result = fishevo.run({"model": "perch", "parameters": {"resource_capacity": 0.01, "years": 20}}, tmp_path)
+    assert result.outcomes.loc[0, ["extinction_year", "regime"]].tolist() == [1, "extinct"]
+    assert result.years["max_length"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"window_min": 0.3}, "below window_optimum"),
+        ({"window_max": 0.1}, "below window_max"),
+        ({"time_step": 5}, "too long"),
+    ],
+)
+def test_bad_input(parameters, message):
+    with pytest.raises(fishevo.InputError, match=message):
+        fishevo.run({"model": "perch", "parameters": parameters})
