@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..base.doubts import Doubt, Idle
+from ..base.schedule import EFFORTS
 from ..base.values import Values
 from ..data.columns import Column, Progress, Rows, Schema, stack
-from .shared import settings
+from ..data.parameters import table
+from .derivation import derive, fishing_for, with_biology
 from .shared.doubts import doubts
 from .shared.records import TABLES, Records, as_tables, fish_rows, new_records
 from .shared.settings import weight
@@ -28,10 +30,19 @@ class Simulation:
         self.model = model
 
     def check(self, values: Values) -> None:
-        settings.check(values)
+        derive(self.model, values)
+
+    def derived(self, values: Values) -> Values:
+        return derive(self.model, values).values
+
+    def with_draws(self, values: Values, drawn: Values) -> Values:
+        """A rule's F is set from the study's own values, as a manager's would be, and the drawn stock then meets it."""
+        known = {key: value for key, value in values.items() if key in table(self.model) or key == "mesa_model"}
+        fishing = fishing_for(self.model, values | {key: drawn[key] for key in drawn.keys() & {*EFFORTS}})
+        return known | drawn | fishing
 
     def doubts(self, values: Values) -> Iterator[Idle | Doubt]:
-        return doubts(self.model, values)
+        return doubts(self.model, with_biology(self.model, values).values)
 
     def tables(self, values: Values) -> dict[str, Schema]:
         chosen = {name: schema for name, schema in TABLES.items() if values.get(f"record_{name}", True)}
@@ -46,7 +57,8 @@ class Simulation:
         return bool(values["engine"] == "arrays")
 
     def simulate(self, values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
-        records = new_records(values, 1, values["years"])
+        derived = derive(self.model, values := self.with_draws(values, {}))
+        records = new_records(derived.values, 1, values["years"])
         arguments = {key: value for key, value in values.items() if key != "mesa_model"}
         arguments |= {"rng": seed, "model": self.model}
         fish: list[Rows] = []
@@ -56,7 +68,7 @@ class Simulation:
         else:
             extinction_year, extra = _on_mesa(values.get("mesa_model"), arguments, records, fish, progress)
             gc.collect()  # a model and its fish hold each other
-        result = as_tables(records)
+        result = as_tables(records, derived.scale)
         result["years"] |= extra
         result["outcomes"] = {"extinction_year": [math.nan if extinction_year is None else extinction_year]}
         if fish:

@@ -46,7 +46,7 @@ def compare(
     compared = with_part("comparison")
     if isinstance(source, str) and source in compared:
         source = part(MODELS[source], "comparison").BY_NAME.get(source, source)
-    study = read_study(source, overrides=parameters, **options)
+    study = dataclasses.replace(read_study(source, overrides=parameters, **options), uncertainty={})
     if study.model not in compared:
         raise InputError(f"The {study.model} model has one implementation. Compare one of: {', '.join(compared)}.")
     if study.scenario_count > 1:

@@ -4,9 +4,11 @@ import math
 from pathlib import Path
 from typing import NamedTuple
 
-from ..analysis.fitting.growth import Estimate, GrowthFit, fit_growth
+from ..analysis.fitting.estimates import Estimate
+from ..analysis.fitting.growth import GrowthFit, fit_growth
+from ..analysis.fitting.mortality import Mortality
 from ..analysis.fitting.reading.sample import Columns, Sample, read_sample
-from ..analysis.fitting.stock import Biology, stock_study
+from ..analysis.fitting.stock import Biology, mortality_of, stock_study
 from ..base.errors import InputError, some_of
 from ..ensemble.files import write_whole
 from ..scenarios.writing import as_toml
@@ -23,12 +25,18 @@ class Fit(NamedTuple):
     def estimates(self) -> dict[str, Estimate]:
         found = self.growth
         estimates = {"linf": found.linf, "k": found.k, "t0": found.t0}
-        if found.trade_off:
-            estimates |= {"k_intercept": found.trade_off.intercept, "k_slope": found.trade_off.slope}
+        for name in ("k_intercept", "k_slope", "linf_sd", "measurement_sd") if found.individuals else ():
+            estimates[name] = found.of_individuals(name)
+        if found.ogive:
+            estimates |= {"maturity_length": found.ogive.length, "maturity_width": found.ogive.width}
         if found.weight:
             scale = Estimate(*map(math.exp, found.weight.intercept))
             estimates |= {"weight_scale": scale, "weight_exponent": found.weight.slope}
         return estimates
+
+    @property
+    def mortality(self) -> Mortality | None:
+        return mortality_of(self.sample, self.growth)
 
     def write_study(self, out: Path, biology: Biology, overwrite: bool = False) -> list[str]:
         """Write the study, and the figure beside it. Returns what its user should know."""

@@ -4,23 +4,16 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..ensemble.export import CSV, export_csv
-from ..ensemble.folder import REPORT
+from ..ensemble.folder import CSV, REPORT
 from ..ensemble.result import Result, UnfinishedRunWarning, finished_scenarios, mixture, shortfall, study_of
 from ..ensemble.summaries import by_replicate, columns_of, mean
 from ..scenarios.models import MODELS
 from .listener import QUIET, Listener
 
 if TYPE_CHECKING:
-    from ..analysis.reports.page import Table
+    from ..analysis.reports.page import Page
 
 _MOST_SUMMARISED = 200
-
-
-class Page(NamedTuple):
-    path: Path
-    tables: "list[Table]"
-    """Those that answer the main question."""
 
 
 class Headline(NamedTuple):
@@ -52,17 +45,19 @@ def headline(result: Result) -> Headline:
     return Headline(spans, int((years == years).sum()), years.size)
 
 
-def write_page(result: Result, folder: Path) -> Page:
+def write_page(result: Result, folder: Path) -> "Page":
     from ..analysis.reports.document import write_report
 
-    return Page(folder / REPORT, write_report(result))
+    return write_report(result)._replace(path=folder / REPORT)
 
 
-def report(folder: Path, listener: Listener = QUIET) -> Page:
+def report(folder: Path, listener: Listener = QUIET) -> "Page":
     """Write a folder's report.html and figures again."""
     return write_page(opened(folder, listener), folder)
 
 
 def export(folder: Path, out: Path | None = None, *, overwrite: bool = False, listener: Listener = QUIET) -> list[Path]:
     """Write a folder's tables as CSV."""
+    from ..ensemble.export import export_csv  # it loads pyarrow's compute functions, which a run does not need
+
     return export_csv(opened(folder, listener), out or folder / CSV, overwrite)

@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..analysis.advice.warnings import advice, findings, stale_export
 from ..base.arguments import user_path
@@ -27,7 +27,10 @@ from ..scenarios.documents import Source
 from ..scenarios.reading import read_study
 from ..scenarios.study import Study, describe
 from .listener import QUIET, Listener, Work
-from .results import Page, write_page
+from .results import write_page
+
+if TYPE_CHECKING:
+    from ..analysis.reports.page import Page
 
 
 class Run(NamedTuple):
@@ -36,7 +39,7 @@ class Run(NamedTuple):
     shortfall: str
     summed_up: bool
     """False while other shards are still to finish, or if no replicate has."""
-    page: Page | None
+    page: "Page | None"
 
 
 class Cost(NamedTuple):

@@ -4,15 +4,14 @@ import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..analysis.reports.page import Page
 from ..analysis.sensitivity.design import design_advice, make_design, parse_responses
 from ..analysis.sensitivity.indices import RUNS, analyse, claim_folder
 from ..base.values import Values
-from ..ensemble.folder import REPORT
 from ..ensemble.result import Result, require_no_failures
 from ..scenarios.documents import Source
 from ..scenarios.reading import read_study
 from .listener import QUIET, Listener
-from .results import Page
 from .running import work
 
 _USUAL_REPLICATES = 2
@@ -36,9 +35,9 @@ def sensitivity(
 ) -> Page:
     """Run a design around the study, and write the responses, the indices and the report. Returns the rankings."""
     base = read_study(source, replicates=replicates, seed=seed, overrides=parameters)
-    base = dataclasses.replace(base, replicates=replicates or min(base.replicates, _USUAL_REPLICATES))
+    base = dataclasses.replace(base, replicates=replicates or min(base.replicates, _USUAL_REPLICATES), uncertainty={})
     responses, design = parse_responses(base, outputs), make_design(base, method, vary, spread, samples)
     listener.warn(design_advice(design))
     claim_folder(out, overwrite)
     work(design.study, out / RUNS, listener, workers=workers, overwrite=overwrite)
-    return Page(out / REPORT, analyse(require_no_failures(Result(out / RUNS)), design, responses, out))
+    return analyse(require_no_failures(Result(out / RUNS)), design, responses, out)

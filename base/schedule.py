@@ -7,14 +7,30 @@ from .doubts import Doubt, Idle
 from .errors import InputError
 from .values import Values, require_order
 
+EFFORTS = ("fishing_mortality", "target_depletion", "relative_fishing_mortality", "catch", "harvest_share")
+"""The ways to say how hard a period is fished. It has one of them."""
 _CALENDAR_FROM = 1800
 _OWN = "the schedule's periods give their own"
 
 
+def _merged(values: Values, period: Values) -> Values:
+    replaced = [key for key in EFFORTS if key in values] if any(key in period for key in EFFORTS) else []
+    return values | dict.fromkeys(replaced) | period
+
+
+def _written(values: Values) -> list[Values]:
+    """After a history of catches, a scenario's own fishing starts at once."""
+    start = len(history) + 1 if (history := values.get("catch_series")) else values["fishing_start"]
+    return list(values["schedule"] or [{"start": start, "end": values["fishing_end"]}])
+
+
 def fishing_periods(values: Values) -> list[Values]:
     """Each period with its `start`, `end` and a value for every fishing key, in order of time."""
-    periods = values["schedule"] or [{"start": values["fishing_start"], "end": values["fishing_end"]}]
-    return [values | period for period in sorted(periods, key=lambda period: period["start"])]
+    return [_merged(values, period) for period in sorted(_written(values), key=lambda period: period["start"])]
+
+
+def has_effort(period: Values) -> bool:
+    return any(period.get(key) for key in EFFORTS)
 
 
 def period_in(periods: list[Values], year: int) -> Values | None:
@@ -22,9 +38,14 @@ def period_in(periods: list[Values], year: int) -> Values | None:
 
 
 def check_schedule(values: Values) -> None:
-    if not values["schedule"]:
+    periods, past = fishing_periods(values), len(values.get("catch_series", ()))
+    if past and (periods[0]["start"] <= past or periods[0]["end"] <= past or values["years"] < past):
+        raise InputError(
+            f"The history of catches takes years 1 to {past}, and a scenario's own fishing comes after it. Give years "
+            f"and fishing_end, or the start of the schedule, above {past}."
+        )
+    if not values["schedule"] and not past:
         require_order(values, "fishing_start", "fishing_end", strict=False)
-    periods = fishing_periods(values)
     for period in periods:
         require_order(period, "start", "end", strict=False)
     for earlier, later in itertools.pairwise(periods):
@@ -33,16 +54,14 @@ def check_schedule(values: Values) -> None:
             raise InputError(f"The schedule's periods {spans} overlap: a year can have only one.")
 
 
-def fished_periods(values: Values, effort_key: str) -> list[Values]:
+def fished_periods(values: Values) -> list[Values]:
     """Those that start within the run, with some effort."""
-    return [p for p in fishing_periods(values) if p[effort_key] > 0 and p["start"] <= values["years"]]
+    return [p for p in fishing_periods(values) if has_effort(p) and p["start"] <= values["years"]]
 
 
-def fishing_edges(values: Values, effort_key: str) -> list[float]:
+def fishing_edges(values: Values) -> list[float]:
     """The times, between two years, at which fishing starts, changes or stops."""
-    return [
-        edge for period in fished_periods(values, effort_key) for edge in (period["start"] - 0.5, period["end"] + 0.5)
-    ]
+    return [edge for period in fished_periods(values) for edge in (period["start"] - 0.5, period["end"] + 0.5)]
 
 
 def _setting(key: str, period: Values) -> str:
@@ -61,12 +80,14 @@ def schedule_doubts(
 ) -> Iterator[Idle | Doubt]:
     """Periods that never come, and fishing keys that no period uses. `idle_in` gives those that one period ignores."""
     years, timing = values["years"], ("fishing_start", "fishing_end")
-    written = values["schedule"] or [{"start": values["fishing_start"], "end": values["fishing_end"]}]
+    written, efforts = _written(values), [key for key in EFFORTS if key in values]
     due = [period for period in written if period["start"] <= years]
-    fished = [period for period in due if (values | period)[effort_key] > 0]
+    fished = [period for period in due if has_effort(_merged(values, period))]
+    if values.get("catch_series") and values["fishing_start"] != len(values["catch_series"]) + 1:
+        yield Idle(["fishing_start"], "fishing starts when the history of catches ends; a schedule can leave a gap")
     if values["schedule"]:
         yield Idle(timing, "the schedule says when to fish")
-    if late := [period["start"] for period in written if period not in due and (values | period)[effort_key] > 0]:
+    if late := [period["start"] for period in written if period not in due and has_effort(_merged(values, period))]:
         start = (
             f"a period of the schedule starts in year {min(late)}"
             if values["schedule"]
@@ -76,21 +97,22 @@ def schedule_doubts(
         yield Doubt(
             f"{'Some fishing never happens' if fished else 'Nothing is fished'}: {start}, but the run ends with "
             f"years = {years}.{calendar}",
-            ("schedule", effort_key, *timing, *gear_keys),
+            ("schedule", *efforts, *timing, *gear_keys),
         )
-    elif not fished:
+    elif not fished and not values.get("catch_series"):
         yield Idle(gear_keys, f"{effort_key} is 0")
         yield Idle(timing, f"{effort_key} is 0", only_swept=True)
     if values["fishing_end"] >= years:
         yield Idle(["fishing_end"], f"the run ends before, with years = {years}", only_swept=True)
-    if due and all(effort_key in period for period in due):
-        yield Idle([effort_key], _OWN)
+    if due and all(period.keys() & {*efforts} for period in due):
+        yield Idle(efforts, _OWN)
     reasons = [
-        {key: idle.reason for idle in [*idle_in(values | period)][::-1] for key in idle.keys} for period in fished
+        {key: idle.reason for idle in [*idle_in(_merged(values, period))][::-1] for key in idle.keys}
+        for period in fished
     ]
     for period, idle in zip(fished, reasons, strict=True):
         yield from (Idle([_setting(key, period)], idle[key]) for key in period if key in idle)
-    for key in gear_keys if fished else ():
+    for key in gear_keys if fished and not values.get("catch_series") else ():
         if all(
             why := [_OWN if key in period else idle.get(key, "") for period, idle in zip(fished, reasons, strict=True)]
         ):

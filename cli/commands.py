@@ -189,6 +189,10 @@ def fit(
     length: Annotated[str | None, _column("Length. [default: found by its name]")] = None,
     fish_id: Annotated[str | None, _column("The fish, where each has several lengths.", "--id")] = None,
     weight: Annotated[str | None, _column("Weight, for the length–weight relation.")] = None,
+    mature: Annotated[str | None, _column("Whether the fish is mature, for the maturity ogive.")] = None,
+    immature: Annotated[
+        list[str] | None, typer.Option(metavar="VALUE", help="A code of that column that means immature. Repeatable.")
+    ] = None,
     count: Annotated[
         str | None, _column("How many fish a row stands for, or none. [default: found by its name]")
     ] = None,
@@ -206,10 +210,15 @@ def fit(
         Path | None,
         typer.Option(metavar="STUDY.toml", parser=user_path, help="Write a study, and its figure beside it."),
     ] = None,
-    reproductive_rate: Annotated[float, typer.Option(help="Daughters per daughter at low density.")] = 5.0,
-    heritability: Annotated[float, typer.Option(help="Of L∞.")] = 0.25,
-    max_age: Annotated[int | None, typer.Option(help="[default: the oldest fish in the file]")] = None,
-    natural_mortality: Annotated[float | None, typer.Option(help="Per year. [default: from the max age]")] = None,
+    steepness: Annotated[float | None, typer.Option(help="Of Beverton–Holt recruitment. [default: 0.7]")] = None,
+    reproductive_rate: Annotated[
+        float | None, typer.Option(help="Daughters per daughter at low density, in place of --steepness.")
+    ] = None,
+    heritability: Annotated[float | None, typer.Option(help="Of L∞. [default: 0.25]")] = None,
+    max_age: Annotated[int | None, typer.Option(help="The longevity without fishing, if you know it.")] = None,
+    natural_mortality: Annotated[
+        float | None, typer.Option(help="Per year. [default: from --max-age, or else from growth]")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the estimates as JSON.")] = False,
     overwrite: Overwrite = False,
 ) -> None:
@@ -221,7 +230,8 @@ def fit(
 
     units = age_unit, length_unit, weight_unit
     columns = fitting.Columns(age, length, fish_id, weight, count, tuple(where or ()), pool, *units, sheet, decimal)
-    biology = fitting.Biology(reproductive_rate, heritability, max_age, natural_mortality)
+    columns = columns._replace(mature=mature, immature=tuple(immature or ()))
+    biology = fitting.Biology(steepness, reproductive_rate, heritability, max_age, natural_mortality)
     found = fitting.fit(file, columns, linf, Printer(notes_to_stderr=as_json))
     warnings = list(found.growth.warnings)
     try:
@@ -233,6 +243,20 @@ def fit(
         say(f"Figure: {out.with_suffix('.png')}\n{next_step}", stderr=as_json)
     elif not as_json:
         say("To draw the fit and write a study, add --out STUDY.toml.")
+
+
+@app.command("reference-points")
+def reference_points(
+    study: StudyName,
+    settings: Settings = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a list with an entry for each scenario.")] = False,
+) -> None:
+    """Print each scenario's F_MSY, MSY and other reference points, without simulating."""
+    from ..api.reference import reference_rows
+    from .reference import say_points
+    from .running import Printer
+
+    say_points(reference_rows(study, _parsed(settings), Printer()), as_json)
 
 
 @app.command()

@@ -1,6 +1,7 @@
 """What the commands print. Users' text is never read as markup."""
 
 import contextlib
+import json
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
@@ -41,6 +42,11 @@ def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]
     if title:
         say(title)
     console().print(table)
+
+
+def print_json(document: object) -> None:
+    """With null for NaN, which JSON lacks."""
+    print(json.dumps(json.loads(json.dumps(document), parse_constant=lambda name: None)))
 
 
 def duration(seconds: float) -> str:

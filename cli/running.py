@@ -3,12 +3,15 @@
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..api.listener import Listener, Work
-from ..api.results import Page, headline
+from ..api.results import headline
 from ..api.running import Cost, Run
 from .output import duration, print_table, progress, say, size, warn
+
+if TYPE_CHECKING:
+    from ..analysis.reports.page import Page
 
 _MOST_PRINTED_ROWS = 12
 
@@ -35,7 +38,9 @@ class Printer(Listener):
             say(f"Failed replicates: {work.failed:,}. The first is {work.first_failure}", stderr=True)
 
 
-def say_page(page: Page, most_rows: int | None = _MOST_PRINTED_ROWS) -> None:
+def say_page(page: "Page", most_rows: int | None = _MOST_PRINTED_ROWS) -> None:
+    for text in page.words:
+        say(f"\n{text}\n")
     for table in page.tables:
         if most_rows is None or len(table.rows) <= most_rows:
             print_table(table.title, table.header, table.as_text())

@@ -5,7 +5,7 @@ import functools
 import json
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,7 @@ TABLE_FILES: dict[str, Path] = {}
 class Parameter:
     key: str
     value: Any
-    """The default, or None where a study must give the value."""
+    """The default. None if the status is `required`, `optional`, or `by gear`: required where that gear is used."""
     unit: str
     kind: str
     allowed: str
@@ -35,6 +35,8 @@ class Parameter:
     role: str
     """`output` keys leave the random stream alone; so do `fishing` keys in paired scenarios."""
     description: str
+    instead_of: str = ""
+    """Keys that say the same in another way. One table may give only one of the ways."""
 
     @property
     def is_list(self) -> bool:
@@ -114,7 +116,7 @@ def table(model: str) -> dict[str, Parameter]:
     if not (path := _file(model)).exists():
         raise IncompleteModel(f"The {model} model has no table of parameters: {path} does not exist.")
     rows, other = _rows(path)
-    if missing := [field.name for field in fields(Parameter) if field.name not in next(iter(rows.values()))]:
+    if missing := [field.name for field in fields(Parameter)[:-1] if field.name not in next(iter(rows.values()))]:
         raise IncompleteModel(f"{path} lacks the columns {', '.join(missing)}.")
     definitions = _rows(_file(other))[0] if other else {}
     parameters = {}
@@ -157,9 +159,45 @@ def lookup(model: str, key: str) -> Parameter:
     raise InputError(f"The {model} model has no parameter {key!r}. {hint}")
 
 
-def checked(model: str, given: Mapping[str, Any]) -> Values:
-    """The given values, each checked on its own. A period of a schedule may set any fishing key."""
+@functools.cache
+def rivals(model: str, key: str) -> frozenset[str]:
+    """The keys that this one replaces, when it is given by a case, a sweep or the command."""
+    own = table(model)[key].instead_of.split() if key in table(model) else []
+    # Of two keys that stand for one together, the second cannot replace it alone.
+    return frozenset(
+        {
+            *own,
+            *(
+                other.key
+                for other in table(model).values()
+                if key in other.instead_of.split()[: None if other.role else 1]
+            ),
+        }
+    )
+
+
+def require_one_way(model: str, keys: Collection[str], where: str = "") -> None:
+    for key in keys:
+        if both := sorted(rivals(model, key) & {*keys}):
+            raise InputError(f"{key} and {both[0]} say the same in two ways{where}: keep one of the two.")
+
+
+def layered(model: str, *layers: Mapping[str, Any]) -> Values:
+    """Later layers replace the earlier ones' values, and their other ways of saying the same."""
+    values: Values = {}
+    for layer in layers:
+        for key in layer:
+            for rival in rivals(model, key):
+                values.pop(rival, None)
+        values |= layer
+    return values
+
+
+def checked(model: str, given: Mapping[str, Any], where: str = "") -> Values:
+    """The given values, each checked on its own. None leaves out a key that has no default."""
+    given = {key: value for key, value in given.items() if value is not None or lookup(model, key).value is not None}
     values = {key: lookup(model, key).check(value) for key, value in given.items()}
+    require_one_way(model, values, where)
     if "schedule" in values:
         values["schedule"] = [_checked_period(model, period) for period in values["schedule"]]
     return values
@@ -168,21 +206,22 @@ def checked(model: str, given: Mapping[str, Any]) -> Values:
 def _checked_period(model: str, period: Mapping[str, Any]) -> Values:
     timing = {"start": "fishing_start", "end": "fishing_end"}
     keys = {key: key for key, item in table(model).items() if item.role == "fishing"} | timing
-    for key in ("schedule", "evolution", *timing.values()):
+    for key in ("schedule", "evolution", "catch_series", *timing.values()):
         keys.pop(key, None)
     for key in period:
         if key not in keys:
             raise InputError(f"A period of the schedule has no key {key!r}. {suggestion(str(key), keys)}")
     if not timing.keys() <= period.keys():
         raise InputError(f"Each period of the schedule needs a start and an end; one has only {', '.join(period)}.")
+    require_one_way(model, period, " in a period of the schedule")
     return {key: lookup(model, keys[key]).check(value) for key, value in period.items()}
 
 
 def require_complete(model: str, values: Values) -> None:
-    if missing := [key for key, value in values.items() if value is None]:
+    if missing := [key for key, item in table(model).items() if item.status == "required" and values[key] is None]:
         raise InputError(
             f"The {model} model has no default for {', '.join(missing)}: give them under [parameters]. "
-            "`fishevo fit` writes a study that has them all."
+            "docs/stock.md has a study to copy, and `fishevo fit` writes one."
         )
 
 

@@ -34,6 +34,7 @@ def _shortened(study: Study, values: Values) -> Values:
     years, table = min(values["years"], _SHORT_YEARS), parameters.table(study.model)
     snapshots = [key for key, parameter in table.items() if parameter.kind == "integers"]
     short = values | {key: list(range(years, 0, -1))[: len(values[key])] for key in snapshots} | {"years": years}
+    short |= {"catch_series": values["catch_series"][:years]} if "catch_series" in values else {}
     return short | {key: min(values[key], _SHORT_YEARS) for key in ("burn_in", "steps") if key in values}
 
 

@@ -11,8 +11,6 @@ import pyarrow.csv
 from ..base.errors import InputError
 from .result import Result, arrow_parts, finished_scenarios
 
-CSV = "csv"
-
 
 def _as_text(table: Any) -> Any:
     """An apostrophe before text that a spreadsheet would run as a formula."""

@@ -18,7 +18,7 @@ from .files import write_whole
 from .parts import Unit, is_part_name, part_files, take_inventory
 from .platforms import Platform, versions
 
-REPORT, FIGURES, RULES, WORK = "report.html", "figures", "rules.parquet", ".fishevo"
+REPORT, FIGURES, RULES, CSV, WORK = "report.html", "figures", "rules.parquet", "csv", ".fishevo"
 _GATE_SECONDS = 600
 _ELSEWHERE = "Choose another folder, or replace it with --overwrite."
 

@@ -3,6 +3,7 @@
 import bisect
 import functools
 import itertools
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -107,6 +108,7 @@ def _drive(study: Study, claimed: Claim, pool: Pool, watcher: Watcher) -> dict[U
                 task: list[Any] = [
                     MODELS[study.model],
                     scenario.values | travelling,
+                    dict.fromkeys(study.uncertainty, math.nan) | study.draws(scenario, unit[1]),
                     study.stream_seed(scenario, unit[1]),
                     versions()["fishevo"],
                 ]

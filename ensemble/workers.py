@@ -8,7 +8,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -18,6 +18,7 @@ from ..base.errors import InputError, SimulationError
 from ..base.values import Values
 from ..data.columns import Progress, no_progress
 from ..scenarios.models import Model, register, simulator
+from ..scenarios.study import DRAWS
 from .parts import Finished
 from .platforms import this_platform, versions
 
@@ -42,7 +43,7 @@ def worker_count(workers: int | None) -> int:
 
 
 def run_replicate(
-    model: Model, values: Values, seed: int, version: str, progress: Progress = no_progress
+    model: Model, values: Values, drawn: Values, seed: int, version: str, progress: Progress = no_progress
 ) -> Finished | str:
     """A replicate's tables, or the text of its error."""
     try:
@@ -50,7 +51,8 @@ def run_replicate(
             raise SimulationError(f"A worker has fishevo {versions()['fishevo']}, but the run has {version}.")
         register(model)  # a worker process knows only the bundled models
         module = simulator(model.name)
-        tables = module.simulate(values, seed, progress)
+        known = {key: value for key, value in drawn.items() if not np.isnan(value)}
+        tables = module.simulate(cast(Any, module).with_draws(values, known) if known else values, seed, progress)
         # Converting here makes a malformed table this replicate's failure, and not the whole run's.
         converted = {
             name: {
@@ -59,6 +61,7 @@ def run_replicate(
             }
             for name, schema in module.tables(values).items()
         }
+        converted[DRAWS] = {key: np.array([value]) for key, value in drawn.items()}
         return Finished(converted, this_platform())
     except (SimulationError, InputError) as error:
         return str(error)

@@ -4,18 +4,20 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fishevo.api.reference import reference_points
     from fishevo.api.results import load
     from fishevo.api.running import run
     from fishevo.base.errors import InputError, SimulationError
     from fishevo.ensemble.result import Result, UnfinishedRunWarning
 
-__all__ = ["InputError", "Result", "SimulationError", "UnfinishedRunWarning", "load", "run"]
+__all__ = ["InputError", "Result", "SimulationError", "UnfinishedRunWarning", "load", "reference_points", "run"]
 _HOMES = {
     "InputError": "base.errors",
     "Result": "ensemble.result",
     "SimulationError": "base.errors",
     "UnfinishedRunWarning": "ensemble.result",
     "load": "api.results",
+    "reference_points": "api.reference",
     "run": "api.running",
 }
 

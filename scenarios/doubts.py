@@ -34,7 +34,9 @@ def _is_owed(study: Study, key: str) -> bool:
         return False
     if key in study.provenance:
         return bool(study.provenance[key]["value"] == study.parameters[key])
-    return parameters.table(study.model)[key].value is None
+    table = parameters.table(study.model)
+    every_gear = all(name in study.parameters for name, parameter in table.items() if parameter.status == "by gear")
+    return table[key].value is None and every_gear  # as the first release required them all
 
 
 def _scenarios(study: Study) -> Iterator[tuple[Scenario, dict[str, str], list[Doubt]]]:
@@ -82,15 +84,19 @@ def doubts(study: Study) -> list[str]:
     raised: dict[str, tuple[str, list[Scenario]]] = {}
     for scenario, reasons, found in _scenarios(study):
         case = study.cases.get(name := scenario.labels.get("case", ""), {})
-        settings = [(key, None) for key in (*shared, *period_settings(scenario.values))] + [(key, name) for key in case]
+        settings = [(key, None) for key in (*shared, *study.uncertainty, *period_settings(scenario.values))] + [
+            (key, name) for key in case
+        ]
         for key, giver in settings:
-            if reason := "a case gives its own" if giver is None and key in case else reasons.get(key):
+            replaced = key in scenario.values and scenario.values[key] is None
+            overruled = "a case gives its own" if giver is None and key in case else None
+            if reason := overruled or ("a case or the sweep says it in another way" if replaced else reasons.get(key)):
                 idle[key, giver][reason] = None
             else:
                 effective.add((key, giver))
         if _SOUNDS_UNFISHED.fullmatch(name or "") and (effort := MODELS[study.model].effort):
             found = [doubt for doubt in found if effort not in doubt.keys]  # that nothing is fished is meant
-            if fished_periods(scenario.values, effort):
+            if fished_periods(scenario.values):
                 found.append(Doubt(f"The case {name!r} is fished. Give it {effort} = 0 and schedule = []."))
         for doubt in found:
             if not doubt.keys or {*doubt.keys} & {*chosen, *study.sweep, *case}:

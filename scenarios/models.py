@@ -41,7 +41,7 @@ PARTS = {
     "report": ("blocks",),
     "claims": ("PREFACE", "claims"),
     "comparison": ("BY_NAME", "BOTH_SIDES", "compare"),
-    "advice": ("study_warnings",),
+    "advice": ("study_warnings", "stale_warnings"),
 }
 """What each part of a model must define."""
 
@@ -61,6 +61,8 @@ class Model(NamedTuple):
     advice: str = ""
     effort: str = ""
     """The key that says how hard it is fished, if it can be."""
+    uncertain: bool = False
+    """Whether its studies may have an [uncertainty]. Its simulation then has `with_draws(values, drawn)`."""
     parameters: Path | None = None
     """Its table of parameters, if that is not `data/NAME.csv`."""
     studies: Path | None = None
@@ -129,6 +131,7 @@ register(
         claims="fishevo.analysis.checks.claims.vendace",
         comparison="fishevo.analysis.checks.comparisons.vendace",
         effort="fishing_mortality",
+        uncertain=True,
     )
 )
 register(
@@ -140,8 +143,9 @@ register(
         simulation="fishevo.agents.simulation:STOCK",
         report="fishevo.analysis.reports.models.stock",
         comparison="fishevo.analysis.checks.comparisons.vendace",
-        advice="fishevo.analysis.advice.life_table",
+        advice="fishevo.analysis.advice.stock",
         effort="fishing_mortality",
+        uncertain=True,
     )
 )
 register(

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, Protocol
 
 from ..base.errors import InputError, some_of
+from ..base.schedule import EFFORTS
 from ..base.values import Values
 from ..data import parameters
 from .models import MODELS
@@ -23,6 +24,8 @@ class Groups(Protocol):
     def sweep(self) -> dict[str, list[Any]]: ...
     @property
     def cases(self) -> dict[str, Values]: ...
+    @property
+    def uncertainty(self) -> dict[str, Any]: ...
 
 
 def parse_settings(settings: list[str]) -> Values:
@@ -42,11 +45,16 @@ def parse_settings(settings: list[str]) -> Values:
     return parsed
 
 
+def _effort(values: Mapping[str, Any]) -> Any:
+    """In whichever way these values give it; None if they do not."""
+    return next((values[key] for key in EFFORTS if values.get(key) is not None), None)
+
+
 def closed_cases(study: Groups) -> list[str]:
     """The cases whose point is an effort of 0: they set it so, or inherit it while another case sets one."""
-    effort = MODELS[study.model].effort
-    inherited = study.parameters.get(effort) if any(case.get(effort) for case in study.cases.values()) else None
-    return [name for name, case in study.cases.items() if case.get(effort, inherited) == 0]
+    inherited = _effort(study.parameters) if any(map(_effort, study.cases.values())) else None
+    own = {name: _effort(case) for name, case in study.cases.items()}
+    return [name for name, effort in own.items() if (inherited if effort is None else effort) == 0]
 
 
 def _period_efforts(study: Groups, name: str) -> list[Any]:
@@ -55,7 +63,7 @@ def _period_efforts(study: Groups, name: str) -> list[Any]:
     schedules = study.sweep.get("schedule", [study.parameters.get("schedule")])
     schedules = [case["schedule"]] if "schedule" in case else schedules
     periods = [period for schedule in schedules if isinstance(schedule, list) for period in schedule]
-    return [period.get(MODELS[study.model].effort) for period in periods if isinstance(period, dict)]
+    return [_effort(period) for period in periods if isinstance(period, dict)]
 
 
 def _is_control(study: Groups, name: str) -> bool:
@@ -66,10 +74,10 @@ def _is_control(study: Groups, name: str) -> bool:
 
 
 def require_swept_or_set(study: Groups) -> None:
-    effort, closed = MODELS[study.model].effort, {*closed_cases(study)}
+    closed = {*closed_cases(study)}
     for key in study.sweep:
         setters = [name for name, case in study.cases.items() if key in case]
-        if key == effort or key == "schedule":
+        if key in (*EFFORTS, "schedule"):
             setters = [name for name in setters if name not in closed or study.cases[name][key]]
         if key in study.parameters or setters:
             raise InputError(f"{key} is both swept and set: keep one of the two.")
@@ -82,21 +90,30 @@ def override(study: Groups, overrides: Mapping[str, Any]) -> list[str]:
     """
     effort, closed, notes = MODELS[study.model].effort, closed_cases(study), []
     controls = [name for name in closed if _is_control(study, name)]
+    parameters.require_one_way(study.model, [key for key, value in overrides.items() if value is not None])
     for key, value in overrides.items():
-        spared = {*closed} if key == effort else {*controls} if key == "schedule" else set()
-        study.parameters.pop(key, None)
-        if changed := [
-            name for name, case in study.cases.items() if case.pop(key, value) != value and name not in spared
-        ]:
+        spared = {*closed} if key in EFFORTS else {*controls} if key == "schedule" else set()
+        others = parameters.rivals(study.model, key) if value is not None else frozenset()
+        given = {name: [case.pop(one) for one in (key, *others) if one in case] for name, case in study.cases.items()}
+        if changed := [name for name, old in given.items() if old not in ([], [value]) and name not in spared]:
             notes.append(f"Setting {key} replaces the value that these cases give it: {some_of(changed)}.")
+        study.parameters.pop(key, None)
+        for other in others:
+            study.parameters.pop(other, None)
+            study.sweep.pop(other, None)
+        # A cv goes with any one value, but a range would leave the value that is set without effect.
+        keeps_cv = "cv" in study.uncertainty.get(key, ()) and not isinstance(value, list) and key not in study.sweep
+        for name in sorted(study.uncertainty.keys() & {*others, *[key] * (not keeps_cv)}):
+            del study.uncertainty[name]
+            notes.append(f"Setting {key} takes {name} out of [uncertainty].")
         if isinstance(value, list) and not parameters.lookup(study.model, key).is_list:
             study.sweep[key] = value
         elif key in study.sweep:
             study.sweep[key] = [value]
         else:
             study.parameters[key] = value
-    for name in closed if effort in overrides else ():
-        study.cases[name][effort] = 0
+    for name in closed if overrides.keys() & {*EFFORTS} else ():
+        study.cases[name] = parameters.layered(study.model, study.cases[name], {effort: 0})
     for name in controls:
         if any(_period_efforts(study, name)):
             study.cases[name]["schedule"] = []

@@ -1,6 +1,7 @@
 """From a bundled name, a TOML file, a manifest or a dict to a checked Study."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,9 +14,10 @@ from ..base.errors import InputError, suggestion
 from ..base.values import Values
 from ..data import parameters
 from .documents import Source, require_format, written
-from .models import require_model
+from .models import MODELS, require_model
 from .overrides import override, require_swept_or_set
-from .study import FORMAT, MAX_RUNS, MAX_SCENARIOS, Study, label
+from .study import FORMAT, MAX_RUNS, MAX_SCENARIOS, SERIES_FILES, SeriesFile, Study, label
+from .uncertainty import checked_entry
 
 
 class _Provenance(BaseModel):
@@ -35,6 +37,7 @@ class _Document(BaseModel):
     parameters: dict[str, Any] = {}
     sweep: dict[str, list[Any]] = {}
     cases: dict[str, dict[str, Any]] = {}
+    uncertainty: dict[str, dict[str, Any]] = {}
     provenance: dict[str, _Provenance] = {}
     series: dict[str, list[float]] = {}
     subclass: str = ""
@@ -42,7 +45,7 @@ class _Document(BaseModel):
 
 def _tables_as_dicts(document: Values) -> Values:
     """A pandas Series is a table where a study has one, and a list anywhere else."""
-    for name in ("parameters", "sweep", "cases"):
+    for name in ("parameters", "sweep", "cases", "uncertainty"):
         if hasattr(document.get(name), "items"):
             document[name] = as_table(name, document[name])
     if isinstance(cases := document.get("cases"), dict):
@@ -76,7 +79,7 @@ def _swept(model: str, key: str, values: list[Any]) -> list[Any]:
         raise InputError(f"The sweep of {key} is empty: give it at least one value.")
     if len(values) > MAX_SCENARIOS:
         raise InputError(f"The sweep of {key} has {len(values):,} values; the limit is {MAX_SCENARIOS:,}. Split it.")
-    checked = [parameters.checked(model, {key: value})[key] for value in values]
+    checked = [parameters.checked(model, {key: math.nan if value is None else value})[key] for value in values]
     ((commonest, times),) = Counter(json.dumps(value, sort_keys=True) for value in checked).most_common(1)
     if times > 1:
         raise InputError(f"The sweep of {key} has {label(json.loads(commonest))} twice; both would give the same rows.")
@@ -87,32 +90,53 @@ def _check_values(document: _Document) -> None:
     model = document.model
     document.parameters = parameters.checked(model, document.parameters)
     document.sweep = {key: _swept(model, key, values) for key, values in document.sweep.items()}
-    document.cases = {name: parameters.checked(model, values) for name, values in document.cases.items()}
+    document.cases = {
+        name: parameters.checked(model, values, f" in the case {name!r}") for name, values in document.cases.items()
+    }
+    parameters.require_one_way(model, document.sweep, " under [sweep]")
+    document.uncertainty = {key: checked_entry(model, key, entry) for key, entry in document.uncertainty.items()}
     for key in document.provenance:
         parameters.lookup(model, key)
 
 
-def _series(document: _Document, folder: Path, notes: list[str]) -> dict[str, list[float]]:
+def _require_drawable(document: _Document) -> None:
+    if document.uncertainty and not MODELS[document.model].uncertain:
+        takers = " and ".join(name for name, model in MODELS.items() if model.uncertain)
+        raise InputError(f"[uncertainty] is for the {takers} models. Sweep the key, or use `fishevo sensitivity`.")
+    for key, entry in document.uncertainty.items():
+        by_case = any(key in case for case in document.cases.values())
+        if key in document.sweep or (by_case and "cv" not in entry):
+            raise InputError(
+                f"{key} is both uncertain and {'given by case' if by_case else 'swept'}: keep one of the two."
+            )
+        if not by_case and parameters.with_defaults(document.model, document.parameters)[key] is None:
+            raise InputError(f"{key} is under [uncertainty], and needs its best value under [parameters] too.")
+
+
+def _series(
+    document: _Document, file: SeriesFile, folder: Path, fresh: bool, notes: list[str]
+) -> dict[str, list[float]]:
+    """`fresh` reads the files even where the study has a copy of them."""
     groups = (document.parameters, *document.cases.values())
-    names = {values.get("environment_file") for values in groups} | set(document.sweep.get("environment_file", []))
+    names = {values.get(file.key) for values in groups} | set(document.sweep.get(file.key, []))
     if not (files := sorted(filter(None, names))):
         return {}
     from .files.series import read_series
 
-    if any(values.get("environment_series") for values in groups) or "environment_series" in document.sweep:
-        raise InputError("Give environment_file or environment_series, not both.")
-    found = {}
+    if any(values.get(file.fills) for values in groups) or file.fills in document.sweep:
+        raise InputError(f"Give {file.key} or {file.fills}, not both.")
+    found, check = {}, parameters.lookup(document.model, file.fills).check
     for name in files:
-        path, stored = folder / user_path(name), document.series.get(name)
-        found[name] = parameters.lookup(document.model, "environment_series").check(stored or read_series(path))
+        path, stored = folder / user_path(name), None if fresh else document.series.get(file.stored_as(name))
+        found[file.stored_as(name)] = check(stored or read_series(path, file.column))
         try:
-            changed = bool(stored) and path.exists() and read_series(path) != stored
+            changed = bool(stored) and path.exists() and read_series(path, file.column) != stored
         except (InputError, OSError):
             changed = True
         if changed:
             notes.append(
                 f"{path} differs from the study's copy of it under [series], and the copy is used. To read the file, "
-                "delete the copy or set environment_file again."
+                f"delete the copy or set {file.key} again."
             )
     return found
 
@@ -132,6 +156,7 @@ def read_study(
     document = _validated(as_written | {key: value for key, value in given.items() if value is not None})
     require_model(document.model)
     require_swept_or_set(document)
+    parameters.require_one_way(document.model, [k for k, v in document.parameters.items() if v is not None])
     overrides = plain({} if overrides is None else as_table("parameters", overrides))
     if mesa_model is not None:
         from .subclass import subclass_name
@@ -143,9 +168,11 @@ def read_study(
         overrides["engine"] = "mesa"
     notes += override(document, overrides)
     _check_values(document)
-    if "environment_file" in overrides:
-        document.series, folder = {}, Path()
-    document.series = _series(document, folder, notes)
+    _require_drawable(document)
+    series = {}
+    for file in SERIES_FILES:
+        series |= _series(document, file, Path() if file.key in overrides else folder, file.key in overrides, notes)
+    document.series = series
     fields = document.model_dump(exclude={"format"})
     study = Study(**fields, mesa_model=mesa_model, overridden=frozenset(overrides), notes=tuple(notes))
     if check:

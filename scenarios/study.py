@@ -10,16 +10,37 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.errors import InputError, printable
+from ..base.schedule import EFFORTS
 from ..base.values import Values
 from ..data import parameters
-from ..data.columns import Schema
+from ..data.columns import Column, Schema
 from ..data.parameters import Parameter
 from .models import simulator
+from .uncertainty import draws
 
 FORMAT = 1
 """The version of study files and result folders that this release writes."""
+DRAWS, UNSET = "draws", "not set"
 MAX_SCENARIOS = 100_000
 MAX_RUNS = 2_000_000
+
+
+class SeriesFile(NamedTuple):
+    """A key that names a file of yearly values, and the key that they fill."""
+
+    key: str
+    fills: str
+    column: str
+    prefix: str = ""
+
+    def stored_as(self, name: str) -> str:
+        return self.prefix + name
+
+
+SERIES_FILES = (
+    SeriesFile("environment_file", "environment_series", "multiplier"),
+    SeriesFile("catch_file", "catch_series", "catch", "catch: "),
+)
 
 
 class Scenario(NamedTuple):
@@ -46,7 +67,8 @@ class Study:
     cases: dict[str, Values] = field(default_factory=dict)
     provenance: dict[str, Values] = field(default_factory=dict)
     series: dict[str, list[float]] = field(default_factory=dict)
-    """The content of each environment file, so that a run can be repeated without it."""
+    """The content of each environment and catch file, so that a run can be repeated without it."""
+    uncertainty: dict[str, dict[str, float]] = field(default_factory=dict)
     subclass: str = ""
     """Names the Mesa subclass that the study runs, with a digest of its code."""
     mesa_model: type | None = None
@@ -84,15 +106,32 @@ class Study:
         values = {key: parameter.value for key, parameter in self._shared.items()} | self.parameters
         return {key: value for key, value in values.items() if key not in self.sweep}
 
+    @functools.cached_property
+    def _first_values(self) -> Values:
+        """The study's fishing keys; for one that only the sweep or the cases give, the first value."""
+        firsts = [*reversed(self.cases.values()), {key: values[0] for key, values in self.sweep.items()}]
+        table, found = parameters.table(self.model), {}
+        for group in (*firsts, self._common_values):
+            found |= {key: value for key, value in group.items() if table[key].role == "fishing" and value is not None}
+        return found
+
+    def draws(self, scenario: Scenario, replicate: int) -> Values:
+        return draws(self.model, self.uncertainty, scenario.values, self.seed, replicate)
+
     def scenario(self, number: int) -> Scenario:
         """Scenarios count from 1. The last swept key changes fastest, and the case slowest."""
         places = np.unravel_index(number - 1, [len(axis) for axis in self._axes]) if self._axes else ()
         labels = {key: axis[place] for key, axis, place in zip(self.label_keys, self._axes, places, strict=True)}
-        # Only an unfished control may give a key that is swept.
-        given = self.parameters | {key: labels[key] for key in self.sweep} | self.cases.get(labels.get("case", ""), {})
-        values = parameters.with_defaults(self.model, given)
-        if values.get("environment_file"):
-            values["environment_series"] = self.series[values["environment_file"]]
+        # An unfished control keeps its 0 over any way of fishing that is swept, and no other case may give a swept key.
+        swept, case = {key: labels[key] for key in self.sweep}, self.cases.get(labels.get("case", ""), {})
+        layers = (swept, case) if any(case.get(key) == 0 for key in EFFORTS) else (case, swept)
+        given = parameters.layered(self.model, self.parameters, *layers)
+        values = parameters.with_defaults(self.model, given | {key: case[key] for key in case.keys() & swept.keys()})
+        for file in SERIES_FILES:
+            if values.get(file.key):
+                values[file.fills] = self.series[file.stored_as(values[file.key])]
+        if values.get("catch_series"):
+            values["past_fishing"] = self._first_values
         if self.mesa_model:
             values["mesa_model"] = self.mesa_model
         return Scenario(number, labels, values)
@@ -103,10 +142,12 @@ class Study:
         model, found = simulator(self.model), {}
         for number in range(1, self.scenario_count + 1):
             found.update(model.tables(self.scenario(number).values))
+        if self.uncertainty:
+            table = parameters.table(self.model)
+            found[DRAWS] = {key: Column(table[key].unit, table[key].description) for key in self.uncertainty}
         return found
 
-    def check(self) -> None:
-        """An InputError unless every scenario can be run."""
+    def check_size(self) -> None:
         count = self.scenario_count
         if count > MAX_SCENARIOS:
             raise InputError(f"The study has {count:,} scenarios; the limit is {MAX_SCENARIOS:,}. Split the sweep.")
@@ -115,7 +156,11 @@ class Study:
                 f"{count:,} scenarios × replicates = {self.replicates:,} make {count * self.replicates:,} runs; "
                 f"the limit is {MAX_RUNS:,}. Split the study."
             )
-        model = simulator(self.model)
+
+    def check(self) -> None:
+        """An InputError unless every scenario can be run."""
+        self.check_size()
+        model, count = simulator(self.model), self.scenario_count
         for number in range(1, count + 1):
             scenario = self.scenario(number)
             try:
@@ -150,6 +195,7 @@ class Study:
                 "environment files": self.series,
                 "subclass": self.subclass,
             }
+            | ({"uncertainty": list(self.uncertainty.items())} if self.uncertainty else {})
             | self._changed(common)
             | {key: value for key, value in common.items() if key not in self._shared}
         )
@@ -162,6 +208,8 @@ class Study:
         """The status and source of a parameter's value in this study."""
         if key not in self._common_values or any(key in case for case in self.cases.values()):
             return "varied", "This study"
+        if self._common_values[key] is None:
+            return UNSET, ""
         parameter, value = self._shared.get(key, parameters.table(self.model)[key]), self._common_values[key]
         if key in self.provenance and self.provenance[key]["value"] == value:
             return self.provenance[key]["status"], self.provenance[key]["source"]
@@ -172,7 +220,7 @@ class Study:
         values = {key: value for key, value in self._common_values.items() if value is not None}
         document = {"format": FORMAT, "model": self.model, "title": self.title, "replicates": self.replicates}
         document |= {"seed": str(self.seed), "parameters": values}
-        optional = ("sweep", "cases", "provenance", "series", "subclass")
+        optional = ("sweep", "cases", "uncertainty", "provenance", "series", "subclass")
         return document | {name: getattr(self, name) for name in optional if getattr(self, name)}
 
 

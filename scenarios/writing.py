@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from ..data import parameters
-from .study import FORMAT, Study
+from .study import FORMAT, UNSET, Study
 
 
 def _key(key: str) -> str:
@@ -42,12 +42,26 @@ def as_toml(study: Study) -> str:
     if study.subclass:
         lines.append(f"subclass = {toml_value(study.subclass)}")
     lines += ["", "[parameters]"]
-    for key, value in document["parameters"].items():
-        parameter, (status, source) = table[key], study.origin(key)
+    unset = []
+    for key, parameter in table.items():
         notes = ", ".join(filter(None, (parameter.symbol, parameter.unit, parameter.choices)))
+        if (value := document["parameters"].get(key)) is None:
+            instead = " or ".join(sorted(parameters.rivals(study.model, key) & document["parameters"].keys()))
+            text = (
+                f"{key}: {parameter.description}"
+                + f" ({notes})" * bool(notes)
+                + f". Instead of {instead}" * bool(instead)
+            )
+            unset += [_comment(text)] * (study.origin(key)[0] == UNSET)
+            continue
+        status, source = study.origin(key)
         origin = f"{status}: {source}" if source else status
         lines.append(_comment(f"{parameter.description}{f' ({notes})' if notes else ''}. [{origin}]"))
         lines.append(f"{key} = {toml_value(value)}")
+    lines += ["", "# Keys that are not set:", *unset] * bool(unset)
+    if study.uncertainty:
+        lines += ["", "# Drawn once for each replicate: lognormal around the value above, or evenly from low to high."]
+        lines += _section("uncertainty", study.uncertainty)[1:]
     lines += ["", "# Every combination is a scenario. To sweep a parameter, move its line here and give it a list."]
     lines += _section("sweep", study.sweep)[1:]
     for name, values in study.cases.items():

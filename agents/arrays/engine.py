@@ -7,18 +7,21 @@ import numpy as np
 
 from ...base.arguments import whole_number
 from ...base.errors import InputError, SimulationError
+from ...data.parameters import layered
 from ...genetics.genome import pack, unpack, word_count
 from ...numerics.arrays import Array
 from ...numerics.random import new_stream
 from ...numerics.seeds import named_seed
+from ..derivation import derive, stated
 from ..population import Population
 from ..shared import settings
-from ..shared.records import YEAR_ROW, Records, new_records
+from ..shared.records import SUMMED, YEAR_ROW, Records, new_records
 from ..shared.settings import weight
 from .columns import FEMALE, GENOME, LENGTH, LINF, MATURE, STATE, YOUNG_SHIFT, Fish, K, new_work
 from .environment import multipliers
 from .fishing import period_table
 from .life_history import founders, life_history
+from .management import management
 from .year import ALIVE, STATUS, advance
 
 _FIXED_KEYS = ("loci", "max_age", "weight_scale", "weight_exponent")  # these shape the stored columns
@@ -29,7 +32,8 @@ _MOST_YEARS = 10**9
 class ArrayEngine:
     """One population of the vendace or stock model on the fast engine. Keywords are the model's parameters.
 
-    A new population stands at year −burn_in; `advance(engine.parameters["burn_in"])` burns it in.
+    A new population stands at year −burn_in; `advance(engine.parameters["burn_in"])` burns it in. Each of its fish
+    stands for `scale` real ones, for which `advance` gives the rows.
     """
 
     def __init__(
@@ -41,14 +45,16 @@ class ArrayEngine:
         **parameters: Any,
     ) -> None:
         self._model, seed = model, parameters.pop("seed", None)
-        self.parameters = settings.resolved(model, parameters)
+        self.parameters = stated(model, parameters)
+        self._values, self.scale, by_age = derive(model, self.parameters)
         year = -self.parameters["burn_in"] if population is None else population.year
         seed = settings.seed_from(rng, seed)
         self._environment_rng = np.random.default_rng(named_seed(seed, "environment", year))
+        self._management_rng = np.random.default_rng(named_seed(seed, "management", year))
         self._stream = new_stream(named_seed(seed, "fish", year))
         if population is None:
-            population = founders(self.parameters, np.random.default_rng(named_seed(seed, "founders", year)))
-        population.check(self.parameters)
+            population = founders(self._values, by_age, np.random.default_rng(named_seed(seed, "founders", year)))
+        population.check(self._values)
         self._load(population)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -72,16 +78,19 @@ class ArrayEngine:
 
     def change(self, **parameters: Any) -> None:
         """Change parameter values from the next year on."""
-        values = settings.resolved(self._model, self.parameters | parameters)
+        given = stated(
+            self._model, layered(self._model, {k: v for k, v in self.parameters.items() if v is not None}, parameters)
+        )
+        values = derive(self._model, given).values
         for key in _FIXED_KEYS:
-            if values[key] != self.parameters[key]:
+            if values[key] != self._values[key]:
                 raise InputError(f"{key} cannot change in mid-run: start a new engine.")
-        self.parameters = values
+        self.parameters, self._values = given, values
 
     def advance(self, years: int = 1) -> Array:
         """Simulate some years. Returns their rows of the `years` table, as a structured array."""
         years = whole_number("years", years, 0, _MOST_YEARS)
-        records = new_records(self.parameters, self.year + 1, years)
+        records = new_records(self._values, self.year + 1, years)
         self.record_until(self.year + years, records)
         return records.years
 
@@ -106,7 +115,7 @@ class ArrayEngine:
         )
 
     def _load(self, population: Population) -> None:
-        values, n = self.parameters, len(population)
+        values, n = self._values, len(population)
         order = np.argsort(-population.age.astype(np.int64), kind="stable")
         number = np.bincount(population.age, minlength=values["max_age"] + 1)
         words = np.empty((GENOME + word_count(values["loci"]) + 1, _HEADROOM * n + 1), np.uint32)
@@ -134,7 +143,7 @@ class ArrayEngine:
 
     def _run(self, last_year: int, records: Records) -> None:
         """Simulate years that are all recorded or all not, and all on one side of year 0."""
-        values, years = self.parameters, np.arange(self.year + 1, last_year + 1)
+        values, years = self._values, np.arange(self.year + 1, last_year + 1)
         offset = years[0] - records.first_year
         rows = records.years[offset : offset + years.size] if offset >= 0 else np.zeros(years.size, YEAR_ROW)
         rows["year"] = years
@@ -146,12 +155,16 @@ class ArrayEngine:
             young = np.searchsorted(np.cumsum(self._fish.number), len(fish) * settings.GENE_POOL_SHARE)
             self._gene_pool = pack(fish.alleles[fish.age <= young])
         gene_pool = np.empty((0, 0), np.uint32) if self._gene_pool is None else self._gene_pool
-        model = life_history(values), period_table(self._model, values), gene_pool, self._stream
+        rules = management(values, years, self._management_rng) if self._model == "stock" else None
+        periods, filled = period_table(self._model, values, self.scale), rows
+        model = life_history(values, self.scale), periods, rules, gene_pool, self._stream
         allele_counts = np.zeros(values["loci"], np.int64)
         while rows.size:
             rows = rows[advance(self._fish, *model, self._work, allele_counts, self._status, rows, records) :]
             if rows.size:
                 self._enlarge()
+        for name in SUMMED if self.scale > 1 else ():
+            filled[name] *= self.scale
 
     def _enlarge(self) -> None:
         """Make room for the young that are waiting. Every fish keeps its column, since its mate lists name it."""

@@ -4,48 +4,55 @@ import math
 
 import numpy as np
 
-from ...base.schedule import fishing_periods
+from ...base.schedule import fishing_periods, has_effort
 from ...base.values import Values
 from ...numerics.arrays import Array
 from ...numerics.fastmath import exp32
-from ...numerics.jit import f32, kernel
+from ...numerics.jit import f32, inner, kernel
 from ..shared.settings import trawl_curve
 
 _TRAWL, _GILLNET, _SIZE_LIMITS = range(3)
 _GEARS = {"trawl": _TRAWL, "gillnet": _GILLNET, "minimum_size": _SIZE_LIMITS, "slot": _SIZE_LIMITS}
 _KEYS = (
-    *("start", "end", "fishing_mortality", "limit_biomass", "trigger_biomass", "gillnet_length", "gillnet_sd"),
-    *("minimum_length", "smallest_hooked", "release_mortality"),
+    *("start", "end", "fishing_mortality", "gillnet_length", "gillnet_sd", "minimum_length", "smallest_hooked"),
+    *("release_mortality", "max_fishing_mortality", "fishing_time", "assessment_cv", "implementation_cv"),
 )
-_PERIOD = np.dtype([(name, np.float64) for name in (*_KEYS, "gear", "intercept", "slope", "longest_kept")], align=True)
+_IN_KG = ("limit_biomass", "trigger_biomass", "catch")
+_FIELDS = (*_KEYS, *_IN_KG, "gear", "intercept", "slope", "longest_kept")
+_PERIOD = np.dtype([(name, np.float64) for name in _FIELDS], align=True)
 
 
-def period_table(model: str, values: Values) -> Array:
-    """The fishing periods as records that a kernel can read."""
+def period_table(model: str, values: Values, scale: int) -> Array:
+    """The fished periods as records that a kernel can read, in the simulated stock's kg. What is not given is 0."""
     rows = [
         (
-            *(period[key] for key in _KEYS),
+            *(period.get(key) or 0 for key in _KEYS),
+            *((period.get(key) or 0) / scale for key in _IN_KG),
             _GEARS[period["gear"]],
-            *trawl_curve(model, period),
+            *(trawl_curve(model, period) if period["gear"] == "trawl" else (0, 0)),
             period["maximum_length"] if period["gear"] == "slot" else math.inf,
         )
-        for period in fishing_periods(values)
+        for period in filter(has_effort, fishing_periods(values))
     ]
     return np.array(rows, _PERIOD)
 
 
-@kernel
-def effort(periods: Array, year: int, spawning_biomass: float) -> tuple[int, float]:
-    """The year's period and its fishing mortality, which the control rule cuts linearly from trigger to limit."""
+@inner
+def period_of(periods: Array, year: int) -> int:
+    """Its index, or −1 in a year without fishing."""
     for index in range(periods.size):
-        period = periods[index]
-        if period["start"] <= year <= period["end"]:
-            limit, trigger = period["limit_biomass"], period["trigger_biomass"]
-            if spawning_biomass >= trigger:
-                return index, period["fishing_mortality"]
-            if spawning_biomass > limit:
-                return index, period["fishing_mortality"] * (spawning_biomass - limit) / (trigger - limit)
-    return 0, 0.0
+        if periods[index]["start"] <= year <= periods[index]["end"]:
+            return index
+    return -1
+
+
+@inner
+def controlled(periods: Array, index: int, full: float, spawning_biomass: float) -> float:
+    """What the control rule leaves of a fishing mortality or a quota: it cuts linearly from trigger to limit."""
+    limit, trigger = periods[index]["limit_biomass"], periods[index]["trigger_biomass"]
+    if spawning_biomass >= trigger:
+        return full
+    return float(full * (spawning_biomass - limit) / (trigger - limit)) if spawning_biomass > limit else 0.0
 
 
 @kernel

@@ -31,7 +31,7 @@ def density_effect(life: LifeHistory, fullness: float) -> float:
 
 
 @inline
-def _natural_rate(life: LifeHistory, age: int) -> float:
+def natural_rate(life: LifeHistory, age: int) -> float:
     """Younger fish have none: egg survival covers those years."""
     if age < life.senescence_age:
         return 0.0
@@ -85,7 +85,7 @@ def die(
     records: Records,
 ) -> None:
     """Natural death and fishing, by the last census; then old age."""
-    n, rate, fates = fish.number[age], _natural_rate(life, age), work.flags
+    n, rate, fates = fish.number[age], natural_rate(life, age), work.flags
     state = block(fish.words, STATE, fish, age)
     dead = landed = released = 0
     if fishing_mortality > 0:

@@ -12,8 +12,9 @@ from ...numerics.fastmath import count_where, moments_about, total, total_where
 from ...numerics.jit import inner, kernel
 from ..shared.records import Records
 from .columns import GENOME, LENGTH, LINF, MATURE, STATE, Fish, Work, close_gaps
-from .fishing import effort
+from .fishing import controlled, period_of
 from .life_history import LifeHistory
+from .management import Management, lognormal, mature_by_ogive, mortality_for_catch
 from .processes import be_born, block, density_effect, die, grow, list_adults, mature, pair, pair_at_random, spawn
 
 STATUS = np.dtype(
@@ -26,12 +27,50 @@ ALIVE = np.iinfo(np.int64).max
 
 
 @inner
+def _manage(
+    fish: Fish,
+    life: LifeHistory,
+    periods: Array,
+    index: int,
+    rules: Management,
+    growth_time: float,
+    work: Work,
+    status: Any,
+) -> float:
+    """Grow the fish to the time when they are fished, and return the fishing mortality that they meet."""
+    period, errors = periods[index], rules.errors[status["year"] + 1 - rules.first_year]
+    for age in range(life.max_age + 1 if period["fishing_time"] else 0):
+        grow(fish, age, life, growth_time * period["fishing_time"])
+    assessed = status["spawning_biomass"] * lognormal(period["assessment_cv"], errors[0])
+    mortality = controlled(periods, index, period["fishing_mortality"], assessed)
+    quota = controlled(periods, index, period["catch"], assessed)
+    if quota > 0:
+        mortality = mortality_for_catch(fish, life, periods, index, quota, work)
+    return mortality * lognormal(period["implementation_cv"], errors[1])
+
+
+@inner
 def _survive_and_grow(
-    fish: Fish, life: LifeHistory, periods: Array, stream: Array, work: Work, status: Any, row: Any, records: Records
+    fish: Fish,
+    life: LifeHistory,
+    periods: Array,
+    rules: Management | None,
+    stream: Array,
+    work: Work,
+    status: Any,
+    row: Any,
+    records: Records,
 ) -> None:
-    period, mortality = effort(periods, status["year"] + 1, status["spawning_biomass"])
+    """`rules` is None for vendace, and numba then compiles none of the branches that need it."""
+    period, mortality = period_of(periods, status["year"] + 1), 0.0
+    growth_time = time_left = density_effect(life, status["biomass"] / life.carrying_capacity)
+    if rules is None:
+        if period >= 0:
+            mortality = controlled(periods, period, periods[period]["fishing_mortality"], status["spawning_biomass"])
+    elif period >= 0:
+        mortality = _manage(fish, life, periods, period, rules, growth_time, work, status)
+        time_left *= 1 - periods[period]["fishing_time"]
     row["applied_fishing_mortality"] = mortality
-    growth_time = density_effect(life, status["biomass"] / life.carrying_capacity)
     recorded = row["year"] >= records.first_year
     matured = 0
     for age in range(life.max_age, -1, -1):
@@ -40,10 +79,15 @@ def _survive_and_grow(
             continue
         older = age + 1
         fish.start[older], fish.number[older] = fish.start[age], fish.number[age]
-        grow(fish, older, life, growth_time)
+        grow(fish, older, life, time_left)
         weight = block(fish.reals, -1, fish, older)
         row["biomass"] += total(weight)
-        newly = mature(fish, older, life, work.listed) if older >= life.min_maturity_age else 0
+        if older < life.min_maturity_age:
+            newly = 0
+        elif rules is not None and rules.maturity_steepness:
+            newly = mature_by_ogive(fish, older, life, rules, growth_time, stream, work)
+        else:
+            newly = mature(fish, older, life, work.listed)
         row["spawning_biomass"] += total_where(weight, block(fish.words, STATE, fish, older), MATURE)
         if recorded and newly:
             matured += newly
@@ -113,6 +157,7 @@ def advance(
     fish: Fish,
     life: LifeHistory,
     periods: Array,
+    rules: Management | None,
     gene_pool: Array,
     stream: Array,
     work: Work,
@@ -131,7 +176,7 @@ def advance(
         if not status["unborn"]:
             if fish.start[0] + 3 * fish.number[0] > capacity or 4 * fish.start[0] > 3 * capacity:
                 close_gaps(fish)
-            _survive_and_grow(fish, life, periods, stream, work, status, row, records)
+            _survive_and_grow(fish, life, periods, rules, stream, work, status, row, records)
             _spawn(fish, life, stream, work, status, row)
         if fish.start[0] + status["unborn"] > capacity:
             return index

@@ -6,15 +6,17 @@ from collections.abc import Iterator
 from ...base.doubts import Doubt, Idle
 from ...base.schedule import fished_periods, schedule_doubts
 from ...base.values import Values
-from .settings import GRAMS_PER_KG, trawl_curve, weight
+from .settings import GEAR_KEYS, GRAMS_PER_KG, gear_in_words, trawl_curve, weight
 
-_GEAR_KEYS = {
-    "trawl": ("c", "d", "trawl_length", "trawl_slope"),
-    "gillnet": ("gillnet_length", "gillnet_sd"),
-    "minimum_size": ("minimum_length", "smallest_hooked", "release_mortality"),
-    "slot": ("minimum_length", "maximum_length", "smallest_hooked", "release_mortality"),
-}
-_ANY_GEAR = tuple(dict.fromkeys(key for keys in _GEAR_KEYS.values() for key in keys))
+_ANY_GEAR = tuple(dict.fromkeys(key for keys in GEAR_KEYS.values() for key in keys))
+_MANAGEMENT = (
+    "limit_biomass",
+    "trigger_biomass",
+    "fishing_time",
+    "max_fishing_mortality",
+    "assessment_cv",
+    "implementation_cv",
+)
 _LEAST_SELECTED = 0.01
 _LARGEST_NEWBORN = 0.55  # of L∞
 _CONDITIONS = (1e-4, 1.0)  # g/cm³: well past eels and puffers, and well short of a factor of 1000 from most fish
@@ -41,21 +43,24 @@ def _selects_some(model: str, period: Values, shortest: float, longest: float) -
 
 def _idle_gear(period: Values) -> Iterator[Idle]:
     gear = period["gear"]
-    yield Idle([key for key in _ANY_GEAR if key not in _GEAR_KEYS[gear]], f"gear is {gear!r}")
+    yield Idle([key for key in _ANY_GEAR if key not in GEAR_KEYS[gear]], f"gear is {gear!r}")
     if not period["release_mortality"]:
         yield Idle(["smallest_hooked"], "release_mortality is 0")
-    if gear == "minimum_size" and period["smallest_hooked"] >= period["minimum_length"]:
+    if not period.get("catch"):
+        yield Idle(["max_fishing_mortality"], "no catch is set")
+    if not period["trigger_biomass"]:
+        yield Idle(["assessment_cv"], "there is no control rule to read the assessment")
+    if gear == "minimum_size" and period["release_mortality"] and period["smallest_hooked"] >= period["minimum_length"]:
         yield Idle(["release_mortality"], "smallest_hooked is not below minimum_length, so no fish is released")
 
 
 def _gear_doubts(model: str, values: Values) -> Iterator[Doubt]:
     shortest, longest = values["length_at_birth"], _longest(values)
-    for period in fished_periods(values, "fishing_mortality"):
+    for period in fished_periods(values):
         gear = period["gear"]
         fish = f"the fish are {shortest:.3g} to about {longest:.3g} cm long. Lengths are in cm."
         if not _selects_some(model, period, shortest, longest):
-            sizes = " and ".join(f"{key} = {period[key]:g}" for key in [k for k in _GEAR_KEYS[gear] if k in period][:2])
-            yield Doubt(f"The {gear.replace('_', ' ')} gear, with {sizes}, will catch next to nothing: {fish}")
+            yield Doubt(f"The {gear_in_words(period)}, will catch next to nothing: {fish}")
         elif gear == "slot" and period["maximum_length"] > 2 * longest:
             yield Doubt(f"The slot's maximum_length = {period['maximum_length']:g} will spare no fish: {fish}")
         elif gear == "slot" and period["release_mortality"] and period["smallest_hooked"] > longest:
@@ -65,12 +70,16 @@ def _gear_doubts(model: str, values: Values) -> Iterator[Doubt]:
 def _idle_biology(values: Values) -> Iterator[Idle]:
     if values["engine"] == "arrays":
         yield Idle(["burn_in_engine"], "engine is 'arrays'")
+    if values["carrying_capacity"] is None:
+        yield Idle(["density_steepness", "density_midpoint"], "there is no carrying_capacity")
+    if values.get("simulated_fish"):
+        yield Idle(["initial_fish", "initial_max_age"], "the stock starts at its unfished equilibrium")
     other_curve = "half_saturation_biomass" if values["recruitment"] == "logistic" else "egg_capacity_ratio"
     yield Idle([other_curve], f"recruitment is {values['recruitment']!r}")
     for switch, keys in (
         ("amplitude", ["wavelength"]),
         ("noise_sd", ["noise_autocorrelation"]),
-        ("linf_per_allele", ["environmental_sd"]),
+        ("linf_per_allele", ["environmental_sd", "heritability"]),
         ("density_steepness", ["density_midpoint", "carrying_capacity", "egg_capacity_ratio"]),
     ):
         if not values[switch]:
@@ -80,10 +89,9 @@ def _idle_biology(values: Values) -> Iterator[Idle]:
 
 
 def doubts(model: str, values: Values) -> Iterator[Idle | Doubt]:
+    """Of a scenario whose biology is derived."""
     yield from _idle_biology(values)
-    yield from schedule_doubts(
-        values, "fishing_mortality", ("gear", *_ANY_GEAR, "limit_biomass", "trigger_biomass"), _idle_gear
-    )
+    yield from schedule_doubts(values, "fishing_mortality", ("gear", *_ANY_GEAR, *_MANAGEMENT), _idle_gear)
     yield from _gear_doubts(model, values)
     linf = values["linf_midpoint"]
     if values["min_maturity_age"] > values["max_age"]:

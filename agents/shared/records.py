@@ -68,6 +68,8 @@ TABLES: dict[str, Schema] = {
         "genotype": Column("alleles", "Number of 1 alleles", "integer"),
     },
 }
+SUMMED = [name for name, column in TABLES["years"].items() if column.unit in ("fish", "kg")]
+"""The columns that grow with the number of real fish that a simulated one stands for."""
 YEAR_ROW = np.dtype([(name, np.float64) for name in TABLES["years"]], align=True)
 
 
@@ -98,11 +100,11 @@ def new_records(values: Values, first_year: int, count: int) -> Records:
     )
 
 
-def as_tables(records: Records) -> dict[str, Rows]:
-    """The years and lifetime_output tables, and ages and alleles where they were recorded."""
+def as_tables(records: Records, scale: int) -> dict[str, Rows]:
+    """The years and lifetime_output tables, and ages and alleles where they were recorded, for the real stock."""
     year = records.years["year"]
     (classes,) = np.nonzero(records.lifetime[:, 0])
-    females, young = records.lifetime[classes].T
+    females, young = scale * records.lifetime[classes].T
     tables: dict[str, Rows] = {
         "years": {name: records.years[name] for name in TABLES["years"]},
         "lifetime_output": {
@@ -114,7 +116,7 @@ def as_tables(records: Records) -> dict[str, Rows]:
     }
     if records.ages.size:
         ages = records.ages.shape[1]
-        number, biomass, length = records.ages.reshape(-1, 3).T
+        number, biomass, length = scale * records.ages.reshape(-1, 3).T
         tables["ages"] = {
             "year": np.repeat(year, ages),
             "age": np.tile(np.arange(ages), year.size),

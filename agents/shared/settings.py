@@ -1,15 +1,15 @@
 """The vendace and stock models' parameter values: the checks that span keys, and the fishing periods they describe."""
 
-from collections.abc import Mapping
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ...base.arguments import plain
 from ...base.errors import InputError
-from ...base.schedule import check_schedule, fishing_periods
+from ...base.schedule import EFFORTS, check_schedule, fished_periods, fishing_periods, has_effort
 from ...base.values import Values, require_order, require_within_run
-from ...data.parameters import resolve
+from ...data.parameters import table
 
 Rng: TypeAlias = "int | np.integer[Any] | np.random.Generator | np.random.BitGenerator | np.random.SeedSequence | None"
 GRAMS_PER_KG = 1000.0
@@ -17,18 +17,19 @@ MAX_FISH = 100_000_000
 GENE_POOL_SHARE = 0.25
 """With evolution off, genes come from the youngest age classes that make up this share: older fish are selected."""
 MAX_LINF_CLASSES = 100_000
+GEAR_KEYS = {
+    "trawl": ("c", "d", "trawl_length", "trawl_slope"),
+    "gillnet": ("gillnet_length", "gillnet_sd"),
+    "minimum_size": ("minimum_length", "smallest_hooked", "release_mortality"),
+    "slot": ("minimum_length", "maximum_length", "smallest_hooked", "release_mortality"),
+}
+_ONE_OF = (
+    ("linf_sd", "linf_per_allele"),
+    ("growth_rate", "k_intercept"),
+    ("maturity_length", "maturity_fraction"),
+    ("steepness", "egg_survival"),
+)
 _NORMAL_REACH = 10  # standard deviations that no draw exceeds
-
-
-def resolved(model: str, given: Mapping[str, Any]) -> Values:
-    """Checked values for an engine that is used directly, outside a study."""
-    if model not in ("vendace", "stock"):
-        raise InputError(f"model = {model!r} is not allowed: it must be 'vendace' or 'stock'.")
-    values = resolve(model, given)
-    if values["environment_file"] and not values["environment_series"]:
-        raise InputError("environment_file is read by studies only; give an engine environment_series instead.")
-    check(values)
-    return values
 
 
 def seed_from(rng: Rng, seed: Rng = None) -> int | list[int] | None:
@@ -59,9 +60,24 @@ def trawl_curve(model: str, period: Values) -> tuple[float, float]:
     return period["c"], period["d"]
 
 
+def ogive_steepness(values: Values) -> float:
+    """Per cm. The width spans a quarter to three quarters mature."""
+    return float(2 * math.log(3) / values["maturity_width"])
+
+
+def gear_in_words(period: Values) -> str:
+    keys = [key for key in GEAR_KEYS[period["gear"]] if period.get(key) is not None][:2]
+    return f"{period['gear'].replace('_', ' ')} gear, with {' and '.join(f'{key} = {period[key]:g}' for key in keys)}"
+
+
+def missing_gear_keys(model: str, period: Values) -> list[str]:
+    keys = [key for key in GEAR_KEYS[period["gear"]] if key in table(model)]
+    return [key for key in keys if period[key] is None and (key != "smallest_hooked" or period["release_mortality"])]
+
+
 def last_pristine_year(values: Values) -> int:
-    starts = [period["start"] - 1 for period in fishing_periods(values) if period["fishing_mortality"] > 0]
-    return int(min([values["years"], *starts]))
+    starts = [period["start"] - 1 for period in fished_periods(values)]
+    return 0 if values.get("catch_series") else int(min([values["years"], *starts]))
 
 
 def linf_class_count(values: Values) -> int:
@@ -77,13 +93,43 @@ def require_series_to(values: Values, year: int) -> None:
         raise InputError(f"The environment series ends with year {length}, before year {year}.")
 
 
-def check(values: Values) -> None:
-    """An InputError for values that are each in range but do not go together."""
+def require_biology(values: Values) -> None:
+    """Of the stock model, which takes most things in one of two ways."""
+    by_spawners = values["recruitment"] == "beverton_holt"
+    wanted = [
+        *_ONE_OF,
+        ("unfished_spawning_biomass", "half_saturation_biomass") if by_spawners else ("carrying_capacity",),
+    ]
+    missing = [" or ".join(keys) for keys in wanted if all(values[key] is None for key in keys)]
+    for key, partner in (("maturity_length", "maturity_width"), ("k_intercept", "k_slope")):
+        missing += [f"{partner}, to go with {key}"] * (values[key] is not None and values[partner] is None)
+    if missing:
+        raise InputError(f"The study needs {'; '.join(missing)}. Give each under [parameters].")
+    for key in ("steepness", "unfished_spawning_biomass"):
+        if values[key] is not None and not by_spawners:
+            raise InputError(f"{key} needs recruitment = 'beverton_holt'.")
+
+
+def check_fishing(model: str, values: Values) -> None:
     check_schedule(values)
+    past = [values | values.get("past_fishing", {})] if values.get("catch_series") else []
     for period in fishing_periods(values):
+        if all(period.get(key) is None for key in EFFORTS):
+            raise InputError(
+                "The study does not say how hard to fish. Give fishing_mortality (0 for not at all), target_depletion, "
+                "relative_fishing_mortality or catch."
+            )
         require_order(period, "limit_biomass", "trigger_biomass", strict=False)
+    for period in [*past, *filter(has_effort, fishing_periods(values))]:
+        if missing := missing_gear_keys(model, period):
+            whose = " of the history of catches, which is the one under [parameters]," * (period in past)
+            raise InputError(f"The {period['gear']} gear{whose} needs {' and '.join(missing)}.")
         if period["gear"] == "slot":
             require_order(period, "minimum_length", "maximum_length")
+
+
+def check_run(values: Values, scale: int) -> None:
+    """Of a scenario whose biology is derived."""
     require_within_run(values, "record_fish")
     if 0 < len(values["environment_series"]) < values["years"]:
         raise InputError(
@@ -94,15 +140,15 @@ def check(values: Values) -> None:
         raise InputError(
             f"linf_class_width = {values['linf_class_width']:g} makes over {MAX_LINF_CLASSES:,} classes: widen it."
         )
-    _check_size(values)
+    _check_size(values, scale)
 
 
-def _check_size(values: Values) -> None:
+def _check_size(values: Values, scale: int) -> None:
     """Refuse a capacity that even fish of adult size could fill only by passing the limit."""
     key = "half_saturation_biomass" if values["recruitment"] == "beverton_holt" else "carrying_capacity"
-    fish = values[key] / (values["weight_scale"] * values["linf_midpoint"] ** values["weight_exponent"])
+    fish = values[key] / scale / weight(values, abs(values["linf_midpoint"]))
     if fish > MAX_FISH / 3:
         raise InputError(
             f"{key} = {values[key]:g} kg holds at least {fish:.1e} fish, and with their young that passes the limit "
-            f"of {MAX_FISH:,} fish. Simulate a part of the stock and scale the results."
+            f"of {MAX_FISH:,} fish. Simulate a part of the stock: in the stock model, with simulated_fish."
         )

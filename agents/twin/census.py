@@ -12,7 +12,7 @@ from ..population import Population
 from ..shared.records import TABLES, Records
 
 _ATTRIBUTES = {"age": int, "female": bool, "mature": bool, "length": float, "linf": float, "k": float, "young": int}
-_TALLIED = ("catch_biomass", "catch_number", "deaths_release", "deaths_natural", "deaths_old_age", "environment")
+_TALLIED = ("catch_biomass", "catch_number", "deaths_release", "deaths_natural", "deaths_old_age")
 
 
 def _mean(values: Sequence[float]) -> float:
@@ -38,13 +38,14 @@ def year_row(model: Model) -> dict[str, float]:
     ages, linf = [fish.age for fish in everyone], [fish.linf for fish in everyone]
     genotypes, frequency = [fish.allele_count for fish in everyone], _allele_frequencies(model)
     births = ages.count(0)
-    return {name: model.tally[name] for name in _TALLIED} | {
+    return {name: model.scale * model.tally[name] for name in _TALLIED} | {
+        "environment": model.tally["environment"],
         "year": model.year,
-        "abundance": len(everyone),
+        "abundance": model.scale * len(everyone),
         "biomass": model.biomass(),
         "spawning_biomass": model.spawning_biomass(),
-        "juveniles": births,
-        "recruits": ages.count(1),
+        "juveniles": model.scale * births,
+        "recruits": model.scale * ages.count(1),
         "mean_linf": _mean(linf),
         "var_linf": _variance(linf),
         "mean_genotype": _mean(genotypes),
@@ -96,6 +97,8 @@ def take_over(model: Model, population: Population) -> None:
         fish = model.fish_class(model, (tuple(maternal), tuple(paternal)))
         for name, kind in _ATTRIBUTES.items():
             setattr(fish, name, kind(getattr(population, name)[index]))
+        if model.parameters.get("maturity_length") and fish.age >= max(1, model.parameters["min_maturity_age"]):
+            fish.draw_threshold(fish.length)
     model.noise = population.noise
     if population.gene_pool is not None and not model.parameters["evolution"]:
         model.gene_pool = [(tuple(maternal), tuple(paternal)) for maternal, paternal in population.gene_pool.tolist()]

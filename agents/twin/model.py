@@ -14,6 +14,7 @@ import numpy as np
 from ...base.schedule import fishing_periods, period_in
 from ...base.values import Values
 from ...numerics.seeds import named_seed
+from ..derivation import derive, stated
 from ..population import Population
 from ..shared import settings
 from ..shared.records import TABLES
@@ -46,6 +47,7 @@ class Fish(mesa.Agent):  # type: ignore[misc]
         self.age = 0
         self.length: float = p["length_at_birth"]
         self.mature = False
+        self.threshold: Any = None
         self.young = 0
 
     @property
@@ -72,13 +74,23 @@ class Fish(mesa.Agent):  # type: ignore[misc]
         too_long = period["gear"] == "slot" and self.length > period["maximum_length"]
         if self.length >= period["minimum_length"] and not too_long:
             return 1.0, 0.0
-        return 0.0, period["release_mortality"] if self.length >= period["smallest_hooked"] else 0.0
+        hooked = period["release_mortality"] and self.length >= period["smallest_hooked"]
+        return 0.0, period["release_mortality"] if hooked else 0.0
+
+    def exposure(self, period: Values) -> tuple[float, float, float]:
+        """Its selectivity and its weight at the length that it has when the fishing takes place."""
+        at_census = self.length
+        if share := period.get("fishing_time"):
+            self.length = self.length_after(share * self.model.growth_time)
+        found = *self.selectivity(period), self.weight
+        self.length = at_census
+        return found
 
     def face_death(self) -> None:
         model = self.model
         landed = released = 0.0
-        if model.period is not None:
-            landed, released = (model.fishing_mortality * share for share in self.selectivity(model.period))
+        if model.period is not None and model.fishing_mortality:
+            landed, released = (model.fishing_mortality * share for share in self.exposure(model.period)[:2])
         natural = self.natural_mortality()
         if model.random.random() >= math.exp(-natural - landed - released):
             causes = ["deaths_natural", "catch_number", "deaths_release"]
@@ -90,17 +102,35 @@ class Fish(mesa.Agent):  # type: ignore[misc]
         """Leave the population. The cause is a column of the `years` table."""
         self.model.tally[cause] += 1
         if cause == "catch_number":
-            self.model.tally["catch_biomass"] += self.weight
+            self.model.tally["catch_biomass"] += (
+                self.exposure(self.model.period)[2] if self.model.period else self.weight
+            )
         self.model.dead.append(self)
         self.remove()
 
+    def length_after(self, growth_time: float) -> float:
+        return self.linf - (self.linf - self.length) * math.exp(-self.k * growth_time)
+
     def grow(self, growth_time: float) -> None:
         self.age += 1
-        self.length = self.linf - (self.linf - self.length) * math.exp(-self.k * growth_time)
+        self.length = self.length_after(growth_time)
 
     def ready_to_mature(self) -> bool:
         p = self.model.parameters
-        return bool(self.age >= p["min_maturity_age"] and self.length >= p["maturity_fraction"] * self.linf)
+        if self.age < max(1, p["min_maturity_age"]):
+            return False
+        if not p.get("maturity_length"):
+            return bool(self.length >= p["maturity_fraction"] * self.linf)
+        if self.threshold is None:
+            self.draw_threshold(-math.inf)
+        return bool(self.length >= self.threshold)
+
+    def draw_threshold(self, passed: float) -> None:
+        """The length at which it will mature, above one that it has passed. The ogive is their distribution."""
+        p = self.model.parameters
+        spread = p["maturity_width"] / (2 * math.log(3))
+        above = logistic((p["maturity_length"] - passed) / spread) * (1 - self.model.random.random())
+        self.threshold = p["maturity_length"] + spread * math.log(max(1 - above, 1e-300) / max(above, 1e-300))
 
     def eggs(self) -> float:
         p = self.model.parameters
@@ -141,11 +171,14 @@ class VendaceModel(PortableModel):
         **parameters: Any,
     ) -> None:
         seed = settings.seed_from(rng, parameters.pop("seed", None))
-        self.model_name, self.parameters = model, settings.resolved(model, parameters)
+        self.model_name = model
+        self.parameters, self.scale, self.founders_by_age = derive(model, stated(model, parameters))
         self.year: int = -self.parameters["burn_in"] if population is None else population.year
         super().__init__(rng=int(named_seed(seed, "agents", self.year).generate_state(1, np.uint64)[0]))
         self.running = self.year < self.parameters["years"]
         self.environment_rng = np.random.default_rng(named_seed(seed, "environment", self.year))
+        self.management_rng = np.random.default_rng(named_seed(seed, "management", self.year))
+        self.growth_time, self.errors = 1.0, [0.0, 0.0]
         self.noise: float | None = None
         self.gene_pool: list[Genotype] | None = None
         self.period: Values | None = None
@@ -161,13 +194,17 @@ class VendaceModel(PortableModel):
         self.datacollector = row_collector([*TABLES["years"], *self.extra_columns], self.year)
 
     def found(self) -> None:
-        """The first fish: immature, at the lengths that unslowed growth gives."""
-        p = self.parameters
-        for _ in range(p["initial_fish"]):
+        """The first fish, at the lengths that unslowed growth gives: a stock at rest, or else immature fish."""
+        p, at_rest = self.parameters, self.founders_by_age is not None
+        ages = np.repeat(np.arange(p["max_age"] + 1), self.rng.poisson(self.founders_by_age)) if at_rest else None
+        for index in range(p["initial_fish"] if ages is None else ages.size):
             maternal, paternal = (self.rng.random((2, p["loci"])) < p["initial_allele_frequency"]).astype(int).tolist()
             fish = self.fish_class(self, (tuple(maternal), tuple(paternal)))
-            for _ in range(self.random.randint(0, min(p["initial_max_age"], p["max_age"]))):
+            oldest = min(p["initial_max_age"], p["max_age"])
+            for _ in range(self.random.randint(0, oldest) if ages is None else ages[index]):
                 fish.grow(1.0)
+            if at_rest:
+                fish.mature = fish.ready_to_mature()
 
     def step(self) -> None:
         """One year, in the order of the ODD description."""
@@ -181,10 +218,12 @@ class VendaceModel(PortableModel):
             self.running = False
         self.tally, self.dead = Counter(), []
         biomass = self.biomass()
+        self.growth_time = self.density_effect(biomass / p["carrying_capacity"]) if p["carrying_capacity"] else 1.0
+        self.errors = self.management_rng.standard_normal(2).tolist()
         self.period, self.fishing_mortality = self.fishing()
 
         self.agents.do("face_death")
-        self.agents.do("grow", self.density_effect(biomass / p["carrying_capacity"]))
+        self.agents.do("grow", self.growth_time)
         self.matured = [fish for fish in self.agents if not fish.mature and fish.ready_to_mature()]
         for fish in self.matured:
             fish.mature = True
@@ -202,10 +241,11 @@ class VendaceModel(PortableModel):
             self.datacollector.collect(self)
 
     def biomass(self) -> float:
-        return float(sum(fish.weight for fish in self.agents))
+        """Of the real stock, in which each fish stands for `scale`."""
+        return float(self.scale * sum(fish.weight for fish in self.agents))
 
     def spawning_biomass(self) -> float:
-        return float(sum(fish.weight for fish in self.agents if fish.mature))
+        return float(self.scale * sum(fish.weight for fish in self.agents if fish.mature))
 
     def density_effect(self, fullness: float) -> float:
         steepness = self.parameters["density_steepness"]
@@ -232,13 +272,31 @@ class VendaceModel(PortableModel):
 
     def fishing(self) -> tuple[Values | None, float]:
         """This year's period of the schedule, if any, and its fishing mortality after the control rule."""
-        if period := period_in(fishing_periods(self.parameters), self.year):
-            stock, limit, trigger = self.spawning_biomass(), period["limit_biomass"], period["trigger_biomass"]
-            if stock >= trigger:
-                return period, period["fishing_mortality"]
-            if stock > limit:
-                return period, period["fishing_mortality"] * (stock - limit) / (trigger - limit)
-        return None, 0.0
+        if not (period := period_in(fishing_periods(self.parameters), self.year)):
+            return None, 0.0
+        cvs = period.get("assessment_cv", 0), period.get("implementation_cv", 0)
+        misjudged, misapplied = (
+            math.exp(math.sqrt(math.log(1 + cv**2)) * error) / math.sqrt(1 + cv**2)
+            for cv, error in zip(cvs, self.errors, strict=True)
+        )
+        stock, limit, trigger = misjudged * self.spawning_biomass(), period["limit_biomass"], period["trigger_biomass"]
+        full = period.get("catch") or period["fishing_mortality"] or 0.0
+        if stock < trigger and stock <= limit:
+            return None, 0.0
+        allowed = full if stock >= trigger else full * (stock - limit) / (trigger - limit)
+        return period, misapplied * (self.mortality_for(allowed, period) if period.get("catch") else allowed)
+
+    def mortality_for(self, quota: float, period: Values) -> float:
+        """The fishing mortality that is expected to take these kg, by halving the range that holds it."""
+        rows = [(*fish.exposure(period), fish.natural_mortality()) for fish in self.agents]
+        landed, released, weight, natural = np.array(rows).reshape(-1, 4).T
+        low, high = 0.0, period["max_fishing_mortality"]
+        for _ in range(40):
+            middle = (low + high) / 2
+            hazard = natural + middle * (landed + released) + 1e-12
+            catch = self.scale * np.sum(weight * middle * landed / hazard * -np.expm1(-hazard))
+            low, high = (middle, high) if catch < quota else (low, middle)
+        return float(high)
 
     def gamete(self, genotype: Genotype) -> Haplotype:
         """Either allele at each locus with probability ½, and then mutation."""

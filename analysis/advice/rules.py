@@ -1,4 +1,4 @@
-"""What each way of fishing did to a stock, replicate by replicate."""
+"""What each way of fishing did to a stock, replicate by replicate, over years that are the same for all."""
 
 import functools
 import json
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...agents.derivation import with_biology
 from ...base.schedule import fished_periods
 from ...base.values import Values
 from ...data import parameters
@@ -16,36 +17,54 @@ from ...numerics.arrays import Array
 
 COLLAPSED, RECOVERED = 0.1, 0.9
 """Shares of the unfished spawning biomass."""
+EARLY_YEARS = 10
 SCHEMA: Schema = {
-    "mean_yield": Column("kg/yr", "Catch, mean over the fished years"),
-    "yield_cv": Column("", "Its coefficient of variation between years"),
-    "spawning_biomass": Column("kg", "Mean over the last quarter of the fished years"),
-    "relative_spawning_biomass": Column("", "The same, over the unfished"),
+    "mean_yield": Column(
+        "kg/yr", "Catch, mean over the scored years: from any rule's first fished year to any rule's last"
+    ),
+    "early_yield": Column("kg/yr", f"The same over the first {EARLY_YEARS} of them, when the stock is fished down"),
+    "lasting_yield": Column("kg/yr", "The same over their last quarter"),
+    "yield_cv": Column("", "The catch's coefficient of variation between the scored years"),
+    "mean_fishing_mortality": Column("1/yr", "The fishing mortality applied, mean over the last quarter"),
+    "spawning_biomass": Column("kg", "Mean over the last quarter"),
+    "relative_spawning_biomass": Column("", "The same, over the unfished: the depletion"),
     "collapsed": Column(
         "", f"Whether spawning biomass ever fell below {COLLAPSED:.0%} of the unfished mean", "boolean"
     ),
-    "linf_change": Column("cm", "Genetic change in mean L∞ by the last fished year"),
+    "linf_change": Column("cm", "Genetic change in mean L∞ by the last scored year"),
     "haldanes": Column("", "That change in phenotypic standard deviations per generation"),
     "variance_lost": Column("", "Share of the genetic variance lost by then"),
     "adult_length_change": Column("cm", "Change in the adults' mean length, over the last quarter"),
     "recovery_years": Column(
-        "yr", f"From the end of fishing until spawning biomass is {RECOVERED:.0%} of unfished; null if never"
+        "yr", f"From the rule's end until spawning biomass is {RECOVERED:.0%} of unfished; null if never"
     ),
     "linf_change_left": Column("cm", "Genetic change in mean L∞ that is left at the end of the run"),
 }
+
+
+class Window(NamedTuple):
+    start: int
+    end: int
+
+    @property
+    def late(self) -> int:
+        """The first year of the last quarter."""
+        return self.end - (self.end - self.start) // 4
 
 
 class Rule(NamedTuple):
     scenario: int
     replicates: Array
     measures: Rows
+    window: Window
     years_after: int
-    has_control: bool
+    control: int | None
+    """The unfished scenario that it is measured against."""
 
 
-def fished_span(values: Values) -> tuple[int, int] | None:
-    fished = fished_periods(values, "fishing_mortality")
-    return (fished[0]["start"], min(fished[-1]["end"], values["years"])) if fished else None
+def fished_span(values: Values) -> Window | None:
+    fished = fished_periods(values)
+    return Window(fished[0]["start"], min(fished[-1]["end"], values["years"])) if fished else None
 
 
 def identity(result: Result, number: int, without: set[str]) -> str:
@@ -54,8 +73,23 @@ def identity(result: Result, number: int, without: set[str]) -> str:
     return json.dumps({key: value for key, value in values.items() if key not in without}, default=str)
 
 
+def stock_of(result: Result, number: int) -> str:
+    """Equal for scenarios that differ only in their rule."""
+    table = parameters.table(study_of(result).model)
+    return identity(
+        result, number, {k for k, item in table.items() if item.role == "fishing"} - {"evolution", "catch_series"}
+    )
+
+
 def _replicates(result: Result, number: int) -> Array:
     return columns_of(result, "outcomes", ["replicate"], number)["replicate"]
+
+
+def drawn_stocks(result: Result, number: int, replicates: Array) -> list[Values]:
+    """Each replicate's values, with its draws and all the biology that follows from them."""
+    study = study_of(result)
+    scenario = study.scenario(number)
+    return [with_biology(study.model, scenario.values | study.draws(scenario, int(r))).values for r in replicates]
 
 
 def measure_rules(result: Result, scenarios: list[int]) -> list[Rule]:
@@ -63,46 +97,58 @@ def measure_rules(result: Result, scenarios: list[int]) -> list[Rule]:
 
     That is the same replicate of an unfished scenario, if the study has one, and else the years before fishing.
     """
-    study = study_of(result)
-    fishing = {key for key, item in parameters.table(study.model).items() if item.role == "fishing"} - {"evolution"}
-    unfished = {
-        identity(result, n, fishing): n for n in finished_scenarios(result) if not fished_span(study.scenario(n).values)
-    }
+    spans = {n: fished_span(study_of(result).scenario(n).values) for n in finished_scenarios(result)}
+    unfished = {stock_of(result, n): n for n, span in reversed(spans.items()) if not span}
+    fished = [span for span in spans.values() if span]
     rules = []
-    for number in scenarios:
-        if span := fished_span(study.scenario(number).values):
-            control = unfished.get(identity(result, number, fishing))
-            paired = control and np.array_equal(_replicates(result, number), _replicates(result, control))
-            rules.append(_measure(result, number, control if paired else None, *span))
+    for number in filter(spans.get, scenarios):
+        window = Window(min(span.start for span in fished), max(span.end for span in fished))
+        control = unfished.get(stock_of(result, number))
+        paired = control and np.array_equal(_replicates(result, number), _replicates(result, control))
+        rules.append(measure(result, number, control if paired else None, window))
     return rules
 
 
-def _measure(result: Result, number: int, control: int | None, start: int, end: int) -> Rule:
-    values, late = study_of(result).scenario(number).values, end - (end - start) // 4
+def _unfished_spawners(result: Result, number: int, replicates: Array) -> Array:
+    from ...agents.demography.equilibrium import Equilibria
+
+    stocks = drawn_stocks(result, number, replicates)
+    return np.array([Equilibria(study_of(result).model, values).unfished.spawning_biomass for values in stocks])
+
+
+def measure(result: Result, number: int, control: int | None, window: Window) -> Rule:
+    values, replicates = study_of(result).scenario(number).values, _replicates(result, number)
+    start, end = window = Window(window.start, min(window.end, values["years"]))
+    own_end, late = (fished_span(values) or window).end, window.late
 
     @functools.cache
     def own(column: str) -> Array:
         return by_replicate(result, number, column)
 
     def unfished(column: str) -> Array:
-        if control:
+        # After a history of catches no case is unfished, and the stock to compare with is the one that it left.
+        history = len(values.get("catch_series", ()))
+        if column == "spawning_biomass" and (history or (start == 1 and not control)):
+            before = _unfished_spawners(result, number, replicates)
+        elif control:
             return by_replicate(result, control, column)
-        before = window_mean(own(column), 1, start - 1)  # null where fishing starts in year 1
+        else:
+            before = window_mean(own(column), history or 1, start - 1)  # null where fishing starts in year 1
         return np.broadcast_to(before[:, None], own(column).shape)
 
     with nulls_expected():
-        catch, spawners, reference = (
-            own("catch_biomass")[:, start - 1 : end],
-            own("spawning_biomass"),
-            unfished("spawning_biomass"),
-        )
-        genetic = (own("mean_genotype") - unfished("mean_genotype")) * values["linf_per_allele"]
+        catch, spawners, reference = own("catch_biomass"), own("spawning_biomass"), unfished("spawning_biomass")
+        per_allele = np.array([[stock["linf_per_allele"]] for stock in drawn_stocks(result, number, replicates)])
+        genetic = (own("mean_genotype") - unfished("mean_genotype")) * per_allele
         generations = (end - start + 1) / window_mean(own("generation_time"), start, end)
-        back = ((spawners >= RECOVERED * reference) & (spawners > 0))[:, end - 1 :]
+        back = ((spawners >= RECOVERED * reference) & (spawners > 0))[:, own_end - 1 :]
         level = reference[:, start - 1 :].mean(axis=1)
         measures = {
-            "mean_yield": catch.mean(axis=1),
-            "yield_cv": catch.std(axis=1) / catch.mean(axis=1),
+            "mean_yield": window_mean(catch, start, end),
+            "early_yield": window_mean(catch, start, min(start + EARLY_YEARS - 1, end)),
+            "lasting_yield": window_mean(catch, late, end),
+            "yield_cv": catch[:, start - 1 : end].std(axis=1) / window_mean(catch, start, end),
+            "mean_fishing_mortality": window_mean(own("applied_fishing_mortality"), late, end),
             "spawning_biomass": window_mean(spawners, late, end),
             "relative_spawning_biomass": window_mean(spawners, late, end) / window_mean(reference, late, end),
             "collapsed": np.where(np.isnan(level), np.nan, spawners[:, start - 1 :].min(axis=1) <= COLLAPSED * level),
@@ -113,4 +159,4 @@ def _measure(result: Result, number: int, control: int | None, start: int, end: 
             "recovery_years": np.where(back.any(axis=1), back.argmax(axis=1), np.nan),
             "linf_change_left": genetic[:, -1],
         }
-    return Rule(number, _replicates(result, number), measures, values["years"] - end, bool(control))
+    return Rule(number, replicates, measures, window, values["years"] - own_end, control)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...base.doubts import Doubt
 from ...base.schedule import fished_periods
-from ...ensemble.export import CSV
+from ...ensemble.folder import CSV
 from ...ensemble.manifest import NAME
 from ...ensemble.result import Result, finished_scenarios, mixture, study_of
 from ...ensemble.summaries import by_replicate
@@ -26,7 +26,7 @@ def _catches_nothing(result: Result, number: int) -> bool:
     """Where the study alone could not show it, as under a control rule that never opens."""
     study = study_of(result)
     values = study.scenario(number).values
-    periods = fished_periods(values, MODELS[study.model].effort)
+    periods = fished_periods(values)
     if not periods or any(isinstance(found, Doubt) for found in simulator(study.model).doubts(values)):
         return False
     years = np.concatenate([np.arange(p["start"] - 1, min(p["end"], values["years"])) for p in periods])
@@ -34,10 +34,26 @@ def _catches_nothing(result: Result, number: int) -> bool:
     return bool(exposed >= _FEWEST_EXPOSED and caught <= _LEAST_CAUGHT * exposed)
 
 
+def _history_shortfall(result: Result, number: int) -> str:
+    """The expected stock could give the history of catches, but a replicate has its own draws and its own luck."""
+    values = study_of(result).scenario(number).values
+    if not (years := len(values.get("catch_series", ()))):
+        return ""
+    applied = by_replicate(result, number, "applied_fishing_mortality")[:, :years]
+    if not (short := (applied >= values["past_fishing"]["max_fishing_mortality"]).any(axis=1)).any():
+        return ""
+    return (
+        f"In {short.sum()} of {short.size} replicates the stock could not give the history of catches, even at "
+        "max_fishing_mortality. They are kept, and make the outlook worse than the history allows: raise "
+        "unfished_spawning_biomass, or narrow the uncertainty."
+    )
+
+
 def findings(result: Result) -> list[str]:
     """Warnings that only the result can give."""
     study, numbers, found = study_of(result), finished_scenarios(result), [mixture(result)]
     examined = numbers[:: 1 + len(numbers) // _MOST_EXAMINED] if MODELS[study.model].effort else []
+    found.append(next(filter(None, (_history_shortfall(result, number) for number in examined)), ""))
     if empty := [number for number in examined if _catches_nothing(result, number)]:
         where = f" in the scenario with {describe(study.scenario(empty[0]).labels)}" * (study.scenario_count > 1)
         found.append(

@@ -3,17 +3,19 @@
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..reports.plots import PALETTE, panels, thinned, titled
-from .growth import GrowthFit
+from .growth import Curve, GrowthFit
 from .reading.sample import Sample
 
 
 def draw_fit(sample: Sample, fit: GrowthFit) -> Any:
-    figure, axes = panels(1 + bool(fit.trade_off) + bool(fit.weight), share=False, height=3.2)
+    figure, axes = panels(1 + sum(map(bool, (fit.individuals, fit.weight, fit.ogive))), share=False, height=3.2)
     unit, ages, ax = sample.length_unit or "the file's unit", np.linspace(0, sample.age.max(), 200), axes.pop(0)
     dots: dict[str, Any] = {"marker": "o", "ls": "", "ms": 3, "alpha": 0.4, "color": PALETTE[0], "mew": 0}
-    for curve in thinned(fit.individuals, 60):
+    fish = fit.individuals
+    for curve in [Curve(linf, k, fish.birth_length) for linf, k in thinned(fish.own.tolist(), 60)] if fish else ():
         ax.plot(ages, curve(ages), color="0.8", lw=0.6)
     if (sample.number == 1).all():
         ax.plot(sample.age, sample.length, **dots)
@@ -29,11 +31,32 @@ def draw_fit(sample: Sample, fit: GrowthFit) -> Any:
     titled(
         ax, f"L∞ = {fit.linf.value:.4g}, k = {fit.k.value:.3g}, t0 = {fit.t0.value:.2f}", "Age (yr)", f"Length ({unit})"
     )
-    if line := fit.trade_off:
-        linf, ax = np.array([curve.linf for curve in fit.individuals]), axes.pop(0)
-        ax.plot(linf, np.log([curve.k for curve in fit.individuals]), **dots)
-        ax.plot(np.sort(linf), line.intercept.value + line.slope.value * np.sort(linf), color=PALETTE[1], lw=2)
-        titled(ax, "Individual curves", f"L∞ ({unit})", "ln k")
+    if fish:
+        (linf, k), ax = fish.own.T, axes.pop(0)
+        ax.plot(linf, np.log(k), **dots)
+        ax.plot(np.sort(linf), np.log(fish.k) + fish.k_slope * (np.sort(linf) - fish.linf), color=PALETTE[1], lw=2)
+        titled(
+            ax, f"Each fish: sd of L∞ {fish.linf_sd:.3g}, of errors {fish.measurement_sd:.2g}", f"L∞ ({unit})", "ln k"
+        )
+    if (ogive := fit.ogive) and sample.mature is not None:
+        known, ax = ~np.isnan(sample.mature), axes.pop(0)
+        length, number = sample.length[known], sample.number[known]
+        counts, mature, summed = (
+            np.histogram(length, 15, weights=number * x)[0] for x in (1, sample.mature[known], length)
+        )
+        ax.plot(
+            (summed / counts.clip(1e-9))[counts > 0],
+            (mature / counts.clip(1e-9))[counts > 0],
+            **dots | {"ms": 6, "alpha": 0.8},
+        )
+        lengths = np.linspace(length.min(), length.max(), 200)
+        ax.plot(
+            lengths,
+            special.expit(2 * np.log(3) * (lengths - ogive.length.value) / ogive.width.value),
+            color=PALETTE[1],
+            lw=2,
+        )
+        titled(ax, f"Half are mature at {ogive.length.value:.3g}", f"Length ({unit})", "Share mature")
     if line := fit.weight:
         lengths, ax = np.linspace(sample.length.min(), sample.length.max(), 200), axes.pop(0)
         ax.plot(sample.length, sample.weight, **dots)

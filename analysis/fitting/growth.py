@@ -9,6 +9,9 @@ from scipy import optimize, stats
 
 from ...base.errors import InputError
 from ...numerics.arrays import Array
+from .estimates import Estimate
+from .individuals import BIRTH, LINF, Individuals, fit_individuals
+from .maturity import Ogive, fit_ogive
 from .plausibility import odd_exponent, oddities, require_possible_lengths
 from .reading.sample import Sample
 
@@ -17,13 +20,6 @@ _FURTHEST_ASYMPTOTE, _FURTHEST_GIVEN = 3, 8  # times the longest fish
 _K_RANGE = (1e-4, 10.0)
 _LEAST_BIRTH_LENGTH, _ASSUMED_BIRTH_LENGTH = 0.01, 0.1  # of L∞
 _MOST_BIRTH_LENGTH, _MOST_EXTRAPOLATED = 0.5, 0.25  # with fish of a year or less in the sample, and without
-
-
-class Estimate(NamedTuple):
-    value: float
-    low: float
-    high: float
-    """The 95% confidence limits."""
 
 
 class Curve(NamedTuple):
@@ -51,12 +47,19 @@ class GrowthFit(NamedTuple):
     curve: Curve
     simulated: Curve
     """The nearest curve that starts at a length that a newborn could have, as a simulated fish must."""
-    individuals: list[Curve]
-    trade_off: Regression | None
-    """ln k on L∞, over the individuals."""
+    individuals: Individuals | None
+    ogive: Ogive | None
     weight: Regression | None
     """ln weight on ln length."""
     warnings: list[str]
+
+    def of_individuals(self, name: str) -> Estimate:
+        """`linf_sd`, `measurement_sd`, or the `k_intercept` or `k_slope` of ln k on L∞."""
+        fish = self.individuals
+        assert fish is not None
+        value = math.log(fish.k) - fish.k_slope * fish.linf if name == "k_intercept" else getattr(fish, name)
+        reach = stats.t.ppf(0.975, len(fish.own) - 2) * fish.errors[name]
+        return Estimate(value, max(value - reach, 0) if name.endswith("sd") else value - reach, value + reach)
 
 
 def _best_k(squares: Callable[[float], float], oldest: float) -> float | None:
@@ -120,26 +123,22 @@ def _regression(x: Array, y: Array, number: Array, fish: Array | None = None) ->
     return Regression(intercept, slope, math.sqrt(number @ residuals**2 / (number.sum() - 2)), round(number.sum()))
 
 
-def _individuals(sample: Sample, birth_length: float, warnings: list[str]) -> list[Curve]:
+def _individuals(sample: Sample, curve: Curve, fixed: set[int], warnings: list[str]) -> Individuals | None:
     if sample.fish is None:
-        return []
-    order = np.argsort(sample.fish, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(sample.fish[order])) + 1)
-    usable = [rows for rows in groups if (sample.age[rows] > 0).sum() >= _FEWEST_AGES]
-    fits = (_least_squares(sample.age[rows], sample.length[rows], sample.number[rows], birth_length) for rows in usable)
-    curves = [curve for curve in fits if curve]
-    if len(curves) < _FEWEST_FISH:
+        return None
+    if (followed := int((np.bincount(sample.fish[sample.age > 0]) >= _FEWEST_AGES).sum())) < _FEWEST_FISH:
         warnings.append(
-            f"Only {len(curves)} fish have lengths at {_FEWEST_AGES} or more ages that show an asymptote; "
-            f"the regression of ln k on L∞ needs {_FEWEST_FISH}."
+            f"Only {followed} fish have lengths at {_FEWEST_AGES} or more ages; telling differences between fish "
+            f"from errors of measurement needs {_FEWEST_FISH}."
         )
-        return []
-    if len(curves) < len(groups):
-        few, straight = len(groups) - len(usable), len(usable) - len(curves)
+        return None
+    found = fit_individuals(sample.fish, sample.age, sample.length, curve, fixed)
+    if not found.linf_sd:
         warnings.append(
-            f"Fish without a curve of their own: {few} with under {_FEWEST_AGES} ages, {straight} with no asymptote."
+            "The fish do not differ in L∞ by more than errors of measurement and differences in k would explain. A "
+            "study gets linf_sd = 0, and so no evolution; put in a published spread if you have one."
         )
-    return curves
+    return found
 
 
 def _from_birth(sample: Sample, curve: Curve, linf: float | None, warnings: list[str]) -> Curve:
@@ -199,15 +198,14 @@ def fit_growth(sample: Sample, linf: float | None = None) -> GrowthFit:
             "The data hardly reach the asymptote: L∞ is an extrapolation, and its interval is too narrow above."
         )
     simulated = _from_birth(sample, curve, linf, warnings)
-    # A fish's own curve would have its own L∞, whose mean would replace the given one.
-    individuals, trade_off, weight = [] if linf else _individuals(sample, simulated.birth_length, warnings), None, None
-    if individuals:
-        own = np.array(individuals)
-        trade_off = _regression(own[:, 0], np.log(own[:, 1]), np.ones(len(own)))
+    fixed = {index for index, is_fixed in ((LINF, linf), (BIRTH, simulated != curve)) if is_fixed}
+    individuals, weight = _individuals(sample, simulated, fixed, warnings), None
+    ogive = None if sample.mature is None else fit_ogive(length, sample.mature, number)
+    warnings += ogive.warnings if ogive else []
     if sample.weight is not None:
         if np.unique(length[weighed := ~np.isnan(sample.weight)]).size < _FEWEST_ROWS:
             raise InputError(f"The length–weight relation needs weights at {_FEWEST_ROWS} different lengths or more.")
         fish = None if sample.fish is None else sample.fish[weighed]
         weight = _regression(np.log(length[weighed]), np.log(sample.weight[weighed]), number[weighed], fish)
         warnings += odd_exponent(weight.slope.value)
-    return GrowthFit(asymptote, k, start, curve, simulated, individuals, trade_off, weight, warnings)
+    return GrowthFit(asymptote, k, start, curve, simulated, individuals, ogive, weight, warnings)

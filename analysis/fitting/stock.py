@@ -1,106 +1,115 @@
-"""A runnable study of the stock model from a fit, with the origin of every value."""
+"""A study of the stock model from a fit, with the origin of every value and the doubt about what is assumed."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from ...agents.demography.biology import HERITABILITY, K_SD, age_reached_by_few
+from ...agents.demography.equilibrium import Equilibria
+from ...agents.derivation import with_biology
 from ...base.errors import InputError
 from ...base.values import Values
 from ...data import parameters
 from ...scenarios.reading import read_study
 from ...scenarios.study import Study
-from ..advice import life_table
+from ..advice.stock import study_warnings
 from .growth import GrowthFit
+from .mortality import Mortality, from_longevity
 from .reading.sample import OLDEST, Sample
 from .reading.units import CM_PER_UNIT, KG_PER_UNIT
 
-_FISH = 20_000
+_FISH, _STEEPNESS, _DEPLETION = 20_000, 0.7, 0.5
+_MORTALITY_CV, _LOW_DRAW = 0.3, 0.55  # and the share of the median that is two standard deviations below it
+_HARD_FISHING = 3.0  # per year, or twice the natural mortality if that is more
+_FISHED_YEARS, _FISHED_GENERATIONS = 50, 5
 _PLAUSIBLE_CONDITION = (5e-4, 0.1)  # g/cm³, from eels to puffers
-_RULES = {"unfished": {"fishing_mortality": 0}} | {
-    gear.replace("_", " "): {"gear": gear} for gear in ("trawl", "gillnet", "minimum_size", "slot")
-}
+_GEARS = ("trawl", "gillnet", "minimum_size", "slot")
+_RULES = {"unfished": {"fishing_mortality": 0}} | {gear.replace("_", " "): {"gear": gear} for gear in _GEARS}
 
 
 class Biology(NamedTuple):
     """What lengths at age cannot tell. None leaves a value to a rule."""
 
-    reproductive_rate: float
-    heritability: float
-    max_age: int | None
-    natural_mortality: float | None
+    steepness: float | None = None
+    reproductive_rate: float | None = None
+    heritability: float | None = None
+    max_age: int | None = None
+    natural_mortality: float | None = None
 
     def check(self) -> None:
         for option, value, low, high in (
-            ("--reproductive-rate", self.reproductive_rate, 0.01, 1000),
-            ("--heritability", self.heritability, 0.001, 1),
-            ("--max-age", self.max_age, 1, OLDEST),
-            ("--natural-mortality", self.natural_mortality, 0.001, 10),
+            ("--steepness", self.steepness, 0.2, 1),
+            ("--reproductive-rate", self.reproductive_rate, 1, 1000),
+            ("--heritability", self.heritability, 0, 1),
+            ("--max-age", self.max_age, 0, OLDEST),
+            ("--natural-mortality", self.natural_mortality, 0, 10),
         ):
-            if value is not None and not low <= value <= high:
-                raise InputError(f"{option} {value} is not allowed: it must be from {low} to {high}.")
+            if value is not None and not low < value <= high:
+                raise InputError(f"{option} {value} is not allowed: it must be above {low} and at most {high}.")
+        if self.steepness and self.reproductive_rate:
+            raise InputError("--steepness and --reproductive-rate say the same in two ways: give one.")
 
 
 class _Ledger:
-    """Values, each entered with its status and source."""
+    """Values, each entered with its status and source, and what the user should hear of them."""
 
     def __init__(self) -> None:
         self.origins: dict[str, Values] = {}
+        self.uncertainty: dict[str, Values] = {}
+        self.notes: list[str] = []
 
     def enter(self, status: str, source: str, **values: float) -> None:
         for key, value in values.items():
             rounded = parameters.lookup("stock", key).check(float(f"{value:.6g}"))
             self.origins[key] = {"value": rounded, "status": status, "source": source}
 
+    def given_or(self, key: str, given: float | None, usual: float, source: str, low: float, high: float) -> None:
+        self.enter("assumed", "Given to the fit" if given else source, **{key: given or usual})
+        self.uncertainty |= {} if given else {key: {"low": low, "high": high}}
+
     @property
     def given(self) -> Values:
         return {key: origin["value"] for key, origin in self.origins.items()}
 
     @property
-    def values(self) -> Values:
-        return parameters.with_defaults("stock", self.given)
+    def stock(self) -> Values:
+        return with_biology("stock", parameters.with_defaults("stock", self.given)).values
 
 
-def _growth(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float, heritability: float) -> None:
-    curve, fitted = fit.simulated, f"Least squares on {sample.n:.10g} lengths in {sample.name}"
-    newborn = ("fitted", fitted) if curve == fit.curve else ("assumed", "The fitted curve gives no newborn's length")
-    ledger.enter(*newborn, length_at_birth=curve.birth_length * cm)
-    if fit.trade_off:
-        own, source = (
-            np.array([fish.linf for fish in fit.individuals]) * cm,
-            f"The curves of {fit.trade_off.n} fish in {sample.name}",
+def _growth(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float) -> None:
+    curve, fish = fit.simulated, fit.individuals
+    source = f"Least squares on {sample.n:.10g} lengths in {sample.name}"
+    source = f"A mixed-effects model of {len(fish.own)} fish in {sample.name}" if fish else source
+    newborn = ("fitted", source) if curve == fit.curve else ("assumed", "The fitted curve gives no newborn's length")
+    mean = fish or curve
+    ledger.enter(*newborn, length_at_birth=mean.birth_length * cm)
+    ledger.enter("fitted", source, linf_midpoint=mean.linf * cm, growth_rate=mean.k)
+    if fit.linf.low == fit.linf.high:
+        ledger.enter("assumed", "Given to the fit", linf_midpoint=curve.linf * cm)
+    if fish:
+        return ledger.enter(
+            "fitted", f"{source}, apart from errors of measurement", linf_sd=fish.linf_sd * cm, k_sd=fish.k_sd
         )
-        line, spread = fit.trade_off, own.std(ddof=1)
-        ledger.enter(
-            "fitted",
-            source,
-            linf_midpoint=own.mean(),
-            k_intercept=line.intercept.value,
-            k_slope=line.slope.value / cm,
-            k_sd=line.residual_sd,
-        )
-        spread_source = f"the spread of L∞ among {line.n} fish"
-    else:
-        older = sample.age >= np.quantile(sample.age, 0.5, weights=sample.number, method="inverted_cdf")
-        older &= sample.age > 0
-        ratios = sample.length[older] / curve(sample.age[older])
-        spread = curve.linf * cm * math.sqrt(np.cov(ratios, aweights=sample.number[older], ddof=0))
-        ledger.enter("fitted", fitted, linf_midpoint=curve.linf * cm, k_intercept=math.log(curve.k))
-        if fit.linf.low == fit.linf.high:
-            ledger.enter("assumed", "Given to the fit", linf_midpoint=curve.linf * cm)
-        ledger.enter("assumed", "One length per fish cannot show it", k_slope=0, k_sd=0.1)
-        spread_source = "the scatter of the older half of the fish, taken as that of L∞"
-    allelic = ledger.values["loci"] / 2
-    source = (
-        f"Variance h²·V_P shared by equal loci (Falconer and Mackay 1996), from {spread_source} and an assumed h² "
-        f"of {heritability:g}"
+    older = (sample.age >= np.quantile(sample.age, 0.5, weights=sample.number, method="inverted_cdf")) & (
+        sample.age > 0
     )
-    ledger.enter(
-        "derived",
-        source,
-        linf_per_allele=spread * math.sqrt(heritability / allelic),
-        environmental_sd=math.sqrt(allelic * (1 / heritability - 1)),
-    )
+    ratios = sample.length[older] / curve(sample.age[older])
+    spread = curve.linf * cm * math.sqrt(np.cov(ratios, aweights=sample.number[older], ddof=0))
+    bound = "An upper bound: the scatter of the older half of the fish, which includes errors of measurement and ageing"
+    ledger.enter("assumed", bound, linf_sd=spread)
+    ledger.enter("assumed", "One length per fish cannot show it", k_sd=K_SD)
+    if spread > 1e-6 * curve.linf * cm:
+        ledger.uncertainty["linf_sd"] = {"low": float(f"{spread / 2:.3g}"), "high": ledger.given["linf_sd"]}
+    return None
+
+
+def _trade_off(ledger: _Ledger, fit: GrowthFit, cm: float) -> None:
+    """Left out, the slope is the one that keeps L∞ in place. The fitted one stands only if the data rule that out."""
+    if fit.individuals and fit.individuals.linf_sd:
+        slope = fit.of_individuals("k_slope")
+        if abs(ledger.stock["k_slope"] * cm - slope.value) > slope.high - slope.value:
+            ledger.enter("fitted", ledger.origins["growth_rate"]["source"], k_slope=slope.value / cm)
 
 
 def _weight(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float, notes: list[str]) -> None:
@@ -127,42 +136,45 @@ def _weight(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float, notes: l
     return ledger.enter("fitted", source, weight_scale=scale, weight_exponent=exponent)
 
 
-def _survival(ledger: _Ledger, sample: Sample, biology: Biology) -> None:
-    oldest = biology.max_age or math.ceil(sample.age.max())
-    source = (
-        "Given to the fit" if biology.max_age else "The oldest fish in the file; too low if fishing has removed the old"
-    )
-    ledger.enter("assumed", source, max_age=oldest)
+def _survival(ledger: _Ledger, sample: Sample, found: Mortality, biology: Biology) -> None:
     if biology.natural_mortality:
         ledger.enter("assumed", "Given to the fit", natural_mortality=biology.natural_mortality)
+    elif biology.max_age:
+        source = "M = 4.899·max_age^−0.916 (Then et al. 2015), for the max_age given to the fit"
+        ledger.enter("derived", source, natural_mortality=from_longevity(biology.max_age))
     else:
-        ledger.enter("derived", "M = 4.899·max_age^−0.916 (Then et al. 2015)", natural_mortality=4.899 * oldest**-0.916)
-    ledger.enter("derived", "Maturation at 0.66 L∞ (Jensen 1996)", maturity_fraction=0.66)
-
-
-def _recruitment(ledger: _Ledger, rate: float) -> None:
-    ledger.enter("assumed", "Only its product with egg_survival matters", egg_slope=100)
-    table = life_table.per_recruit(ledger.values | {"egg_survival": 1.0})
-    if table.daughters < rate:
-        raise InputError(
-            f"Too few fish reach maturity by max_age = {ledger.values['max_age']} for a reproductive rate of {rate:g}. "
-            "Give a higher --max-age or a lower --natural-mortality."
-        )
-    source = f"The Euler–Lotka life table (Lotka 1907), for an assumed {rate:g} daughters per daughter at low density"
-    ledger.enter("derived", source, egg_survival=rate / table.daughters)
-    recruits = _FISH / table.fish_years
-    source = f"Gives an unfished stock of about {_FISH:,} fish; scale yields to your own"
-    ledger.enter("assumed", source, half_saturation_biomass=recruits * table.spawning_biomass / max(rate - 1, 0.1))
-    ledger.enter(
-        "assumed",
-        "So high that crowding does not slow the fitted growth",
-        carrying_capacity=10 * recruits * table.biomass,
+        ledger.enter("derived", f"{found}, after Then et al. 2015; this is the lower", natural_mortality=found.value)
+        ledger.notes += found.warnings
+    ledger.uncertainty |= {} if biology.natural_mortality else {"natural_mortality": {"cv": _MORTALITY_CV}}
+    if biology.max_age:
+        return ledger.enter("assumed", "Given to the fit", max_age=biology.max_age)
+    oldest = max(age_reached_by_few(_LOW_DRAW * ledger.given["natural_mortality"]), math.ceil(sample.age.max()))
+    return ledger.enter(
+        "derived", "Under 1% of unfished recruits reach it, even at about half this mortality", max_age=oldest
     )
+
+
+def _reproduction(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float, biology: Biology) -> None:
+    if ogive := fit.ogive:
+        source = f"A logistic regression on {ogive.n} fish in {sample.name}"
+        ledger.enter("fitted", source, maturity_length=ogive.length.value * cm, maturity_width=ogive.width.value * cm)
+    else:
+        ledger.given_or("maturity_fraction", None, 0.66, "Maturation at 0.66 L∞ (Jensen 1996)", 0.56, 0.76)
+    steepness = biology.steepness or (
+        biology.reproductive_rate and biology.reproductive_rate / (4 + biology.reproductive_rate)
+    )
+    ledger.given_or("steepness", steepness, _STEEPNESS, "Typical of fished stocks", 0.55, 0.9)
+    ledger.given_or("heritability", biology.heritability, HERITABILITY, "Typical of growth in fish", 0.1, 0.4)
+    ledger.enter("assumed", "", unfished_spawning_biomass=1)
+    stock = Equilibria("stock", ledger.stock)
+    fish = stock.unfished.recruits * stock.per_recruit(0.0, 1.0).fish_years
+    source = f"That of about {_FISH:,} fish: put in your own stock's, and yields follow"
+    ledger.enter("assumed", source, unfished_spawning_biomass=float(f"{_FISH / fish:.2g}"))
 
 
 def _fishery(ledger: _Ledger) -> None:
-    values = ledger.values
-    mature = values["maturity_fraction"] * values["linf_midpoint"]
+    values = ledger.given
+    mature = values.get("maturity_length") or values["maturity_fraction"] * values["linf_midpoint"]
     lengths = {
         "trawl_length": 1,
         "gillnet_length": 1.1,
@@ -173,35 +185,45 @@ def _fishery(ledger: _Ledger) -> None:
     }
     source = "An example, scaled to the length at maturation: put in your own"
     ledger.enter("assumed", source, trawl_slope=20 / mature, **{key: share * mature for key, share in lengths.items()})
-    ledger.enter("assumed", "An example, equal to natural mortality", fishing_mortality=values["natural_mortality"])
     ledger.enter(
         "assumed", "An example: put in your own", release_mortality=0.1, noise_sd=0.4, noise_autocorrelation=0.3
+    )
+    ledger.enter("assumed", "Fishing goes on all year", fishing_time=0.5)
+    hard = max(_HARD_FISHING, min(2 * values["natural_mortality"], 8))
+    lowest = max(Equilibria("stock", ledger.stock | {"gear": gear}).depletion(hard) for gear in _GEARS)
+    target = min(max(_DEPLETION, math.ceil(20 * lowest) / 20), (1 + lowest) / 2)
+    ledger.enter("assumed", "An equal footing, which every gear can reach", target_depletion=target)
+
+
+def mortality_of(sample: Sample, fit: GrowthFit) -> Mortality | None:
+    """None without the unit of length. The curve is the study's: one of adults alone has too low a k."""
+    curve = fit.simulated if fit.simulated.birth_length < fit.curve.birth_length else fit.curve
+    return (
+        Mortality.of(curve.linf * CM_PER_UNIT[sample.length_unit], curve.k, sample.age.max())
+        if sample.length_unit
+        else None
     )
 
 
 def stock_study(sample: Sample, fit: GrowthFit, biology: Biology) -> tuple[Study, list[str]]:
     """The study, and what its user should know."""
-    if sample.length_unit is None:
+    if sample.length_unit is None or not (mortality := mortality_of(sample, fit)):
         raise InputError(
             f"A study needs the unit of length, which {sample.name} does not name: give it with --length-unit."
         )
-    cm, ledger, notes = CM_PER_UNIT[sample.length_unit], _Ledger(), list[str]()
-    _growth(ledger, sample, fit, cm, biology.heritability)
-    _weight(ledger, sample, fit, cm, notes)
-    _survival(ledger, sample, biology)
-    _recruitment(ledger, biology.reproductive_rate)
-    if not fit.trade_off and (slope := life_table.balancing_slope(ledger.values)) is not None:
-        source = (
-            "The trade-off at which natural selection leaves the fitted L∞ in place (Lande 1976); the data cannot "
-            "show it"
-        )
-        intercept = life_table.with_slope(ledger.values, slope)["k_intercept"]
-        ledger.enter("derived", source, k_slope=slope)
-        ledger.enter("derived", "Gives the fitted k at the fitted L∞, with that trade-off", k_intercept=intercept)
-        _recruitment(ledger, biology.reproductive_rate)
+    cm, ledger = CM_PER_UNIT[sample.length_unit], _Ledger()
+    _growth(ledger, sample, fit, cm)
+    _weight(ledger, sample, fit, cm, ledger.notes)
+    _survival(ledger, sample, mortality, biology)
+    _reproduction(ledger, sample, fit, cm, biology)
+    _trade_off(ledger, fit, cm)
     _fishery(ledger)
-    timing = {"burn_in": max(30, 2 * ledger.values["max_age"])}
+    generation = Equilibria("stock", ledger.stock).lives(1.0).mothers_age()
+    end = 20 + max(_FISHED_YEARS, 10 * math.ceil(_FISHED_GENERATIONS * generation / 10))
+    settings = {"simulated_fish": _FISH, "burn_in": 20, "fishing_end": end, "years": end + 80}
+    if not ledger.given["linf_sd"]:
+        ledger.origins.pop("heritability"), ledger.uncertainty.pop("heritability", None)
     document = {"model": "stock", "title": f"Fishing rules for the stock in {sample.name}", "replicates": 30}
-    document |= {"parameters": ledger.given | timing, "provenance": ledger.origins, "cases": _RULES}
-    study = read_study(document | {"sweep": {"evolution": [True, False]}})
-    return study, notes + life_table.study_warnings(study)
+    document |= {"parameters": ledger.given | settings, "provenance": ledger.origins, "uncertainty": ledger.uncertainty}
+    study = read_study(document | {"cases": _RULES, "sweep": {"evolution": [True, False]}})
+    return study, ledger.notes + study_warnings(study)

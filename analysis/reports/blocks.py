@@ -10,7 +10,7 @@ from ...base.values import Values
 from ...data import parameters
 from ...ensemble.result import Result, study_of
 from ...ensemble.summaries import by_replicate, columns_of
-from ...scenarios.study import Study, describe, label
+from ...scenarios.study import UNSET, Study, describe, label
 from .bands import BAND_CAPTION, Band, band
 from .page import Chart, Table
 from .plots import facets, thinned, varied_keys
@@ -45,9 +45,13 @@ def rows_table(result: Result, table: str, title: str, caption: str, headings: d
 def parameter_table(study: Study) -> Table:
     rows, values = [], study.resolved()["parameters"]
     for key, parameter in parameters.table(study.model).items():
-        shown = label(study.sweep.get(key, values.get(key, "by variant")))
+        if study.origin(key)[0] == UNSET:
+            continue
+        shown = label(study.sweep.get(key, values.get(key, "by variant" if parameter.value is not None else "not set")))
         if own := [f"{name}: {label(case[key])}" for name, case in study.cases.items() if key in case]:
             shown = "; ".join([shown] * (len(own) < len(study.cases)) + own)
+        if entry := study.uncertainty.get(key):
+            shown += "; drawn with " + ", ".join(f"{name} {number:g}" for name, number in entry.items())
         shown = shown if len(shown) < 300 else f"{shown[:300]}…"
         rows.append((key, parameter.symbol, shown, parameter.unit, *study.origin(key), parameter.description))
     return Table("Parameters", _STATUS_CAPTION, ("Key", "Symbol", "Value", "Unit", "Status", "Source", "Meaning"), rows)

@@ -11,11 +11,11 @@ from ...ensemble.summaries import columns_of
 from ...scenarios.models import MODELS, part
 from ..advice.warnings import advice, findings
 from .blocks import MOST_ROWS, parameter_table, scenario_name
-from .page import Block, Note, Table, write_page
+from .page import Block, Note, Page, Table, write_page
 
 
-def write_report(result: Result) -> list[Table]:
-    """Write the report and its figures. Returns the tables that the command line prints."""
+def write_report(result: Result) -> Page:
+    """Write the report and its figures."""
     if not finished_scenarios(result):
         raise InputError(f"{result.path} has no finished replicate to report on.")
     study = study_of(result)

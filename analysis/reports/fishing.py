@@ -1,48 +1,24 @@
-"""What each way of fishing does to yield and body size, and whether the stock recovers."""
+"""What each way of fishing does to yield and body size, and whether the stock recovers: for vendace and any stock."""
 
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import stats
 
-from ...base.schedule import fishing_edges
+from ...agents.derivation import with_biology
+from ...base.schedule import EFFORTS, fished_periods
 from ...base.values import Values
 from ...data.columns import stack
 from ...ensemble.files import write_whole
 from ...ensemble.folder import RULES
 from ...ensemble.parts import arrow_table, key_columns, key_values, parquet_bytes
-from ...ensemble.result import Result, finished_scenarios, study_of
-from ...numerics.arrays import Array
-from ...scenarios.study import describe
+from ...ensemble.result import finished_scenarios, study_of
 from ..advice import rules
 from ..advice.rules import Rule
-from .bands import BAND, band
+from .bands import BAND
 from .blocks import MOST_ROWS, scenario_values
-from .page import Block, Chart, Table, cell
-from .plots import MOST_LINES, PALETTE, legend, panels, thinned, titled, varied_keys
-
-_INTERVALS = "Means over replicates, with the range of the middle 90% of them."
-
-
-def fishing_marks(values: Values) -> list[float]:
-    return fishing_edges(values, "fishing_mortality")
-
-
-def _summary(values: Array) -> tuple[float, float, float]:
-    found = band(values[:, None])
-    return found.mean[0], found.low[0], found.high[0]
-
-
-def _interval(values: Array, scale: float = 1) -> str:
-    mean, low, high = (cell(float(f"{value * scale:.3g}")) for value in _summary(values))
-    return mean if low == high else f"{mean} ({low} to {high})"
-
-
-def _risk(collapsed: Array) -> str:
-    if np.isnan(collapsed).any():
-        return "–"
-    low, high = stats.binomtest(int(collapsed.sum()), collapsed.size).proportion_ci(BAND[1] - BAND[0])
-    return f"{collapsed.mean():.0%} ({low:.0%} to {high:.0%})"
+from .page import Block, Chart, Table
+from .plots import MOST_LINES, legend, panels, titled
+from .rule_labels import INTERVALS, Compared, figures, interval, risk, summary, with_range
 
 
 def _recovery(rule: Rule) -> str:
@@ -55,84 +31,121 @@ def _recovery(rule: Rule) -> str:
     return f"{median} ({low} to {high})"
 
 
-def _name(result: Result, rule: Rule, *without: str) -> str:
-    labels = study_of(result).scenario(rule.scenario).labels
-    return describe({key: labels[key] for key in varied_keys(result) if key not in without}) or "fished"
+def _yield_and_risk(found: Compared) -> Table:
+    window, count = found.shown[0].window, len(finished_scenarios(found.result))
+    unfished = (
+        "the same replicate of the unfished case" if all(r.control for r in found.every) else "the years before fishing"
+    )
+    if scenario_values(found.result, found.shown[0].scenario).get("catch_series"):
+        unfished = "the stock's expected state before the history of catches"
+    caption = (
+        f"{INTERVALS} All rules are scored over the years {window.start}–{window.end}. The yield of the first "
+        f"{rules.EARLY_YEARS} includes fishing the stock down; the lasting yield and the spawning biomass are of the "
+        f"last quarter, from year {window.late}. Unfished means {unfished}. Collapse is a year below "
+        f"{rules.COLLAPSED:.0%} of the unfished mean, with a 90% confidence interval. Recovery is the median time from "
+        f"the end of fishing to {rules.RECOVERED:.0%} of unfished. Each replicate's numbers are in {RULES}."
+    )
+    caption += f" {MOST_ROWS} of {count:,} scenarios are measured." * (count > MOST_ROWS)
+    rows = [
+        (
+            found.name(rule),
+            *(interval(rule.measures[key]) for key in ("early_yield", "lasting_yield", "yield_cv", "spawning_biomass")),
+            risk(rule.measures["collapsed"]),
+            "–" if rule.control == rule.scenario else _recovery(rule),
+        )
+        for rule in (*found.shown, *found.controls)
+    ]
+    header = "Rule", "Early yield (kg/yr)", "Lasting yield (kg/yr)", "Yield CV", "Spawning biomass (kg)", "Collapse"
+    return Table("Yield and risk", caption, (*header, "Recovery (yr)"), rows, in_terminal=True)
 
 
-def fishing_blocks(result: Result) -> Iterator[Block]:
-    scenarios = finished_scenarios(result)
-    if not (every := rules.measure_rules(result, thinned(scenarios, MOST_ROWS))):
-        return
-    _write_measures(result, every)
-    evolving = [rule for rule in every if scenario_values(result, rule.scenario)["evolution"]]
-    shown, hidden = (evolving, ("evolution",)) if evolving else (every, ())
-    reference = (
-        "the same replicate of the unfished case"
-        if all(rule.has_control for rule in every)
-        else "the years before fishing"
+def _rankings(found: Compared) -> Iterator[Table]:
+    from ..advice import ranking
+
+    rows = []
+    for group in (group for group in ranking.rivals(found.result, found.shown) if len(group) > 1):
+        genetic = {place.rule.scenario: place for place in ranking.by_evolution(group)}
+        for place in ranking.by_yield(group):
+            pair = place, genetic[place.rule.scenario]
+            rows.append((found.name(place.rule), *(t for p in pair for t in (with_range(*p.behind), f"{p.first:.0%}"))))
+    if rows:
+        caption = (
+            "Each rule's difference from the one that leads on average, taken within each replicate, with the 95% "
+            "confidence interval of its mean; and the share of the replicates in which the rule itself leads."
+        )
+        header = (
+            "Lasting yield less the best (kg/yr)",
+            "Most yield in",
+            "L∞ change less the smallest (cm)",
+            "Least change in",
+        )
+        yield Table("How sure the ranking is", caption, ("Rule", *header), rows, in_terminal=True)
+
+
+def _footing(found: Compared) -> Table:
+    from ..advice import expectations
+
+    model, rows = study_of(found.result).model, []
+    for rule in found.shown:
+        values, applied = scenario_values(found.result, rule.scenario), rule.measures["mean_fishing_mortality"]
+        best = expectations.points_of(model, with_biology(model, values).values).points["f_msy"]
+        numbers = figures(expectations.full_mortality(model, values)), interval(applied), figures(applied.mean() / best)
+        rows.append(
+            (found.name(rule), set_by(values), *numbers, interval(rule.measures["relative_spawning_biomass"], 100))
+        )
+    caption = (
+        "The full F is set from the study's own values. The applied F is after any control rule, and is the mean over "
+        "the last quarter, as is the spawning biomass. F_MSY is that of the rule's own gear. Evolution and any drawn "
+        f"values move the stock off a target. {INTERVALS}"
     )
-    caption = f"{_INTERVALS} Unfished means {reference}. Each replicate's numbers are in {RULES}."
-    caption += f" {MOST_ROWS} of {len(scenarios):,} scenarios are measured." * (len(scenarios) > MOST_ROWS)
-    yield Table(
-        "Yield and risk",
-        f"{caption} Spawning biomass is over the last quarter of the fished years. Collapse is a year below "
-        f"{rules.COLLAPSED:.0%} of the unfished mean, with a 90% confidence interval. Recovery is the median time "
-        f"from the end of fishing to {rules.RECOVERED:.0%} of unfished.",
-        ("Rule", "Yield (kg/yr)", "Yield CV", "Spawning biomass (kg)", "% of unfished", "Collapse", "Recovery (yr)"),
-        [
-            (
-                _name(result, rule, *hidden),
-                *(_interval(rule.measures[key]) for key in ("mean_yield", "yield_cv", "spawning_biomass")),
-                _interval(rule.measures["relative_spawning_biomass"], 100),
-                _risk(rule.measures["collapsed"]),
-                _recovery(rule),
-            )
-            for rule in shown
-        ],
-        in_terminal=True,
-    )
+    header = "Rule", "Set by", "Full F (1/yr)", "Applied F", "F / F_MSY", "Spawning biomass, % of unfished"
+    return Table("How hard each rule fishes", caption, header, rows, in_terminal=True)
+
+
+def set_by(values: Values) -> str:
+    """What sets the effort of a scenario's last fished period."""
+    period = fished_periods(values)[-1]
+    return next(f"{key} = {period[key]:g}" for key in EFFORTS if period.get(key))
+
+
+def fishing_blocks(found: Compared) -> Iterator[Block]:
+    _write_measures(found)
+    yield _footing(found)
+    yield _yield_and_risk(found)
     genetic = {"linf_change": 1, "haldanes": 1, "variance_lost": 100, "linf_change_left": 1}
     yield Table(
         "Evolutionary change",
-        f"{_INTERVALS} The genetic change in mean L∞ by the last fished year, against the unfished, among replicates "
+        f"{INTERVALS} The genetic change in mean L∞ by the last scored year, against the unfished, among replicates "
         "that survive. A haldane is one phenotypic standard deviation per generation.",
         ("Rule", "L∞ (cm)", "Haldanes", "Genetic variance lost (%)", "L∞ at the run's end (cm)"),
-        [
-            (_name(result, rule, *hidden), *(_interval(rule.measures[k], s) for k, s in genetic.items()))
-            for rule in shown
-        ],
+        [(found.name(rule), *(interval(rule.measures[k], s) for k, s in genetic.items())) for rule in found.shown],
         in_terminal=True,
     )
-    yield from _genetic_and_plastic(result, evolving, every)
-    yield _trade_off(result, shown, hidden)
+    yield from _rankings(found)
+    yield from _genetic_and_plastic(found)
 
 
-def _write_measures(result: Result, measured: list[Rule]) -> None:
-    study, pieces = study_of(result), []
+def _write_measures(found: Compared) -> None:
+    study, pieces = study_of(found.result), []
     schema = key_columns(study) | rules.SCHEMA
-    for rule in measured:
+    for rule in found.every:
         keys = {key: np.full(rule.replicates.size, value) for key, value in key_values(study, rule.scenario).items()}
         pieces.append(keys | {"replicate": rule.replicates} | rule.measures)
-    write_whole(result.path / RULES, parquet_bytes(arrow_table(schema, stack(pieces, schema))))
+    write_whole(found.result.path / RULES, parquet_bytes(arrow_table(schema, stack(pieces, schema))))
 
 
-def _genetic_and_plastic(result: Result, evolving: list[Rule], every: list[Rule]) -> Iterator[Table]:
-    frozen = {
-        rules.identity(result, r.scenario, {"evolution"}): r
-        for r in every
-        if not scenario_values(result, r.scenario)["evolution"]
-    }
-    rows = []
-    for rule in evolving:
-        twin = frozen.get(rules.identity(result, rule.scenario, {"evolution"}))
+def _genetic_and_plastic(found: Compared) -> Iterator[Table]:
+    others = [rule for rule in found.every if rule.scenario not in {one.scenario for one in found.shown}]
+    frozen, rows = {rules.identity(found.result, rule.scenario, {"evolution"}): rule for rule in others}, []
+    for rule in found.shown:
+        twin = frozen.get(rules.identity(found.result, rule.scenario, {"evolution"}))
         if twin and np.array_equal(twin.replicates, rule.replicates):
             total, plastic = (one.measures["adult_length_change"] for one in (rule, twin))
-            lost = rule.measures["mean_yield"] - twin.measures["mean_yield"]
-            rows.append((_name(result, rule, "evolution"), *map(_interval, (total, plastic, total - plastic, lost))))
+            lost = rule.measures["lasting_yield"] - twin.measures["lasting_yield"]
+            rows.append((found.name(rule), *map(interval, (total, plastic, total - plastic, lost))))
     if rows:
         caption = (
-            f"{_INTERVALS} The change in the adults' mean length. What remains with evolution off is plastic growth "
+            f"{INTERVALS} The change in the adults' mean length. What remains with evolution off is plastic growth "
             "and the loss of old and large fish; the rest is genetic."
         )
         header = (
@@ -140,23 +153,22 @@ def _genetic_and_plastic(result: Result, evolving: list[Rule], every: list[Rule]
             "Total (cm)",
             "With evolution off (cm)",
             "Genetic (cm)",
-            "Evolution's effect on yield (kg/yr)",
+            "Evolution's effect on lasting yield (kg/yr)",
         )
         yield Table("Genetic and plastic change", caption, header, rows)
 
 
-def _trade_off(result: Result, shown: list[Rule], hidden: tuple[str, ...]) -> Chart:
+def trade_off(found: Compared) -> Chart:
     figure, (ax,) = panels(1)
-    figure.set_size_inches(9, 4.6)
-    named, entries = len(shown) <= MOST_LINES, {}
-    for index, rule in enumerate(shown):
-        (x, *across), (y, *up) = (_summary(rule.measures[key]) for key in ("linf_change", "mean_yield"))
-        colour = entries[_name(result, rule, *hidden)] = PALETTE[index * named]
-        ax.plot(across, [y, y], [x, x], up, color=colour, lw=1)
-        ax.plot(x, y, "o", color=colour, ms=8)
+    figure.set_size_inches(9, 3.9)
+    for rule in found.shown:
+        (x, *across), (y, *up) = (summary(rule.measures[key]) for key in ("linf_change", "lasting_yield"))
+        ax.plot(across, [y, y], [x, x], up, color=found.style(rule)["color"], lw=1, alpha=0.6)
+        ax.plot(x, y, ms=8, zorder=5, **found.style(rule))
     ax.axvline(0, color="0.5", lw=0.7)
-    ax.set_ylim(bottom=0)
-    titled(ax, x="Genetic change in L∞ (cm)", y="Yield (kg/yr)")
-    if named:
-        legend(figure, entries)
-    return Chart("yield-evolution", "Yield against evolutionary change", _INTERVALS, figure)
+    ax.update_datalim([(0, 0)])
+    ax.margins(y=0.03)
+    titled(ax, x="Genetic change in L∞ (cm)", y="Lasting yield (kg/yr)")
+    if len(found.shown) <= MOST_LINES:
+        legend(figure, {found.name(rule): found.style(rule) | {"ls": ""} for rule in found.shown})
+    return Chart("yield-evolution", "Yield against evolutionary change", INTERVALS, figure)

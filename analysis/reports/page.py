@@ -23,6 +23,8 @@ class Chart(NamedTuple):
     title: str
     caption: str
     figure: Any
+    lead: bool = False
+    """Whether it belongs on the first screen, above the contents."""
 
 
 class Table(NamedTuple):
@@ -42,6 +44,16 @@ class Note(NamedTuple):
     text: str
     code: str = ""
     warning: bool = False
+    lead: bool = False
+    """Whether it belongs on the first screen, and in the terminal."""
+
+
+class Page(NamedTuple):
+    """Where a page was written, and the words and tables of it that answer the main question."""
+
+    path: Path
+    words: list[str]
+    tables: list[Table]
 
 
 Block = Chart | Table | Note
@@ -64,9 +76,9 @@ def png(figure: Any) -> bytes:
     return buffer.getvalue()
 
 
-def write_page(folder: Path, title: str, subtitle: str, blocks: Iterable[Block]) -> list[Table]:
-    """Write report.html, and each figure as a file too. Returns the tables meant for the terminal."""
-    shown, tables = [], []
+def write_page(folder: Path, title: str, subtitle: str, blocks: Iterable[Block]) -> Page:
+    """Write report.html, and each figure as a file too."""
+    shown, page = [], Page(folder / REPORT, [], [])
     for block in blocks:
         fields = block._asdict() | {"kind": type(block).__name__}
         if isinstance(block, Chart):
@@ -74,9 +86,16 @@ def write_page(folder: Path, title: str, subtitle: str, blocks: Iterable[Block])
             write_whole(folder / FIGURES / f"{block.name}.png", image)
             fields["image"] = base64.b64encode(image).decode()
         elif isinstance(block, Table) and block.in_terminal:
-            tables.append(block)
+            page.tables.append(block)
+        elif isinstance(block, Note) and block.lead:
+            page.words.append(block.text)
         shown.append(fields)
+    has_lead = any(fields.get("lead") for fields in shown)
+    first = [fields for fields in shown if has_lead and (fields.get("lead") or fields.get("warning"))]
+    shown = first + [fields for fields in shown if not any(fields is other for other in first)]
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
-    write_whole(folder / REPORT, template.render(title=title, subtitle=subtitle, blocks=shown, cell=cell))
-    return tables
+    write_whole(
+        folder / REPORT, template.render(title=title, subtitle=subtitle, blocks=shown, first=len(first), cell=cell)
+    )
+    return page

@@ -99,6 +99,13 @@ def grouped(result: Result, *within: str) -> dict[str, list[int]]:
     return dict(groups)
 
 
+def key_colours(result: Result, key: str) -> dict[str, Any]:
+    """The colour of each of a key's values that gets one, by its label."""
+    study = study_of(result)
+    values = thinned(list(study.cases) if key == "case" else study.sweep.get(key, [""]), MOST_LINES)
+    return dict(zip(map(label, values), colours(values), strict=True))
+
+
 class Facets(NamedTuple):
     figure: Any
     note: str
@@ -121,8 +128,7 @@ def facets(
         (title, kept) for title, group in grouped(result, colour_key).items() if (kept := sorted(wanted & {*group}))
     ]
     groups = thinned(groups, MOST_PANELS)
-    values = thinned(list(study.cases) if colour_key == "case" else study.sweep.get(colour_key, [""]), MOST_LINES)
-    palette = dict(zip(map(label, values), colours(values), strict=True))
+    palette = key_colours(result, colour_key)
     figure, axes = panels(len(groups), share=share)
     drawn = 0
     for ax, (title, numbers) in zip(axes, groups, strict=True):

@@ -9,7 +9,7 @@ from ...base.errors import InputError, suggestion
 from ...data import parameters
 from ...numerics.arrays import Array
 from ...scenarios.doubts import idle_keys, idle_messages
-from ...scenarios.models import MODELS
+from ...scenarios.models import MODELS, simulator
 from ...scenarios.overrides import closed_cases
 from ...scenarios.reading import read_study
 from ...scenarios.study import MAX_SCENARIOS, Study
@@ -66,6 +66,8 @@ def _ranges(study: Study, varied: Sequence[str], spread: float) -> dict[str, tup
             raise InputError(
                 f"--vary {key} is not allowed: it must be a number that the study neither sweeps nor sets by case."
             )
+        if values[key] is None:  # the study says it in another way
+            values[key] = getattr(simulator(study.model), "derived", dict)(study.scenario(1).values).get(key) or 0.0
         try:
             low, high = (
                 map(float, bounds.split(":")) if equals else sorted(values[key] * (1 + s) for s in (-spread, spread))
@@ -105,7 +107,7 @@ def make_design(base: Study, method: str, varied: Sequence[str], spread: float, 
     whole = [parameters.table(base.model)[key].kind == "integer" for key in ranges]
     rows = [dict(zip(ranges, row, strict=True)) for row in np.where(whole, points.round(), points).tolist()]
     cases = {
-        f"{name} {index}".strip(): row | case  # an unfished control stays so
+        f"{name} {index}".strip(): parameters.layered(base.model, row, case)  # an unfished control stays so
         for index, row in enumerate(rows, 1)
         for name, case in (base.cases or {"": {}}).items()
     }

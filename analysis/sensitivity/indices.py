@@ -15,7 +15,7 @@ from ...ensemble.result import Result
 from ...ensemble.summaries import by_replicate, columns_of, nulls_expected, window_mean
 from ...numerics.arrays import Array
 from ...scenarios.study import FORMAT
-from ..reports.page import Note, Table, write_page
+from ..reports.page import Note, Page, write_page
 from .design import Design, Response
 from .ranking import INDICES, ranking
 
@@ -61,7 +61,7 @@ def _indices(design: Design, outputs: Array) -> dict[str, Array]:
     return {name: np.asarray(found[name], float) for name in (*names, f"{names[0]}_conf")}
 
 
-def analyse(result: Result, design: Design, responses: list[Response], out: Path) -> list[Table]:
+def analyse(result: Result, design: Design, responses: list[Response], out: Path) -> Page:
     """Write the responses, the indices and the report. Returns the rankings."""
     base, names = design.base, list(INDICES[design.method])
     measured = {response.name: _measure(result, design, response) for response in responses}

@@ -9,6 +9,7 @@ from scipy import stats
 
 from ....agents.arrays.engine import ArrayEngine
 from ....agents.shared.records import TABLES
+from ....agents.simulation import Simulation
 from ....base.errors import InputError
 from ....base.schedule import fishing_periods
 from ....base.values import Values
@@ -40,9 +41,11 @@ class Measure(NamedTuple):
 MEASURES = {
     "Abundance": Measure("abundance", 0.02),
     "Biomass": Measure("biomass", 0.02),
+    "Spawning biomass": Measure("spawning_biomass", 0.02),
     "Mean L∞": Measure("mean_linf", 0.01),
     "Genetic variance": Measure("var_genotype", 0.05),
     "Catch": Measure("catch_biomass", 0.03),
+    "Fishing mortality": Measure("applied_fishing_mortality", 0.03),
     # Density dependence hides a wrong mortality from the totals above.
     "Natural deaths per fish": Measure("deaths_natural", 0.02, per_fish=True),
     "Landings per fish": Measure("catch_number", 0.02, per_fish=True),
@@ -51,6 +54,7 @@ MEASURES = {
 
 def run_engine(engine: str, model: str, values: Values, seed: int) -> Runs:
     """The years after a burn-in on the array engine. With one seed, both engines get one start and one environment."""
+    values = Simulation(model).with_draws(values, {})
     burnt_in = ArrayEngine(rng=seed, model=model, **values)
     burnt_in.advance(values["burn_in"])
     arguments: Values = values | {"rng": seed + 1, "model": model, "population": burnt_in.population()}
@@ -78,7 +82,8 @@ def run_replicates(engine: str, study: Study, count: int, workers: int) -> Runs:
 def _phases(values: Values) -> dict[str, tuple[int, int]]:
     periods, years = fishing_periods(values), values["years"]
     start, end = periods[0]["start"], periods[-1]["end"]
-    spans = {"before": (1, min(start - 1, years)), "during": (start, min(end, years)), "after": (end + 1, years)}
+    before = "in the history of" if values.get("catch_series") else "before"
+    spans = {before: (1, min(start - 1, years)), "during": (start, min(end, years)), "after": (end + 1, years)}
     return {name: span for name, span in spans.items() if span[0] <= span[1]}
 
 

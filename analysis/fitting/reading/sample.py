@@ -15,6 +15,7 @@ from ....scenarios.files.numbers import is_missing, numbers
 from ....scenarios.files.tabular import Sheet, read_sheet
 from . import counts, groups, layouts, screening, titles, units
 from .layouts import Places
+from .states import at_capture, maturity
 
 OLDEST = 200
 _MOST_UNREADABLE, _MOST_LISTED = 0.2, 12
@@ -36,6 +37,8 @@ class Columns(NamedTuple):
     weight_unit: str | None = None
     sheet: str | None = None
     decimal: str | None = None
+    mature: str | None = None
+    immature: tuple[str, ...] = ()
 
 
 class Sample(NamedTuple):
@@ -50,6 +53,8 @@ class Sample(NamedTuple):
     """A number for each fish, if they have ids."""
     weight: Array | None
     """NaN where a row has none."""
+    mature: Array | None
+    """1, 0, or NaN where it is not known."""
     groups: dict[str, groups.Grouping]
     age_unit_known: bool
     length_unit: str | None
@@ -123,7 +128,7 @@ def _one(sheet: Sheet, found: list[int], given: str | None, what: str) -> int:
 def _count_place(sheet: Sheet, columns: Columns, places: Places) -> int | None:
     if columns.number is not None:
         return None if columns.number.casefold() == counts.NO_COUNT else sheet.column(columns.number)
-    named = [sheet.column(name) for name in (columns.id, columns.weight) if name is not None]
+    named = [sheet.column(name) for name in (columns.id, columns.weight, columns.mature) if name is not None]
     return counts.count_place(sheet, places.age, places.length, named)
 
 
@@ -275,9 +280,16 @@ def read_sample(path: Path, columns: Columns) -> Sample:
             sheet, weight_place, "weight", columns.weight_unit, columns.decimal
         )
         weight = np.where((weight[kept] > 0) & ~screening.coded_sizes(written[kept]), weight[kept], np.nan)
+        weight = at_capture(weight, fish, age.values, kept)
         notes += more
         if lacking := int(np.isnan(weight).sum()):
             notes.append(f"Rows without a usable weight, left out of the length–weight fit only: {lacking}.")
+    mature = mature_place = None
+    if columns.mature is not None:
+        mature = maturity(rows.of(sheet), mature_place := sheet.column(columns.mature), columns.immature, notes)
+        mature = at_capture(mature, fish, age.values, kept)
+    elif columns.immature:
+        raise InputError("--immature names codes of a column: name the column with --mature.")
     factors = (length.values / length.written.clip(1e-300))[kept]
     return Sample(
         name=printable(os.fsencode(path.name).decode(errors="replace")),
@@ -287,7 +299,8 @@ def read_sample(path: Path, columns: Columns) -> Sample:
         number=number[kept],
         fish=None if fish is None else fish[kept],
         weight=weight,
-        groups=groups.groupings(rows.of(sheet), {*places, weight_place}),
+        mature=mature,
+        groups=groups.groupings(rows.of(sheet), {*places, weight_place, mature_place}),
         age_unit_known=age.unit is not None,
         length_unit=length.unit,
         length_factor=float(factors[0]) if factors.size and np.allclose(factors, factors[0]) else 1.0,

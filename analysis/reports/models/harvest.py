@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from ....base.schedule import fishing_edges
-from ....base.values import Values
 from ....ensemble.result import Result, study_of
 from ..blocks import rows_table, scenario_values, time_charts
 from ..invasibility import invasibility_chart
@@ -14,10 +13,6 @@ QUALITATIVE = (
     "whose main text was not available. The genetics, the harvest settings and one attack rate are assumed, and no "
     "number here has been checked against that paper's results."
 )
-
-
-def _marks(values: Values) -> list[float]:
-    return fishing_edges(values, "harvest_share")
 
 
 def blocks(result: Result) -> Iterator[Block]:
@@ -36,4 +31,4 @@ def blocks(result: Result) -> Iterator[Block]:
         ("catch_biomass", "Catch"),
     ):
         apart = cyclic and column != "mean_maturation_length"  # cycles drawn over each other would hide each other
-        yield from time_charts(result, column, what, [""] if apart else None, _marks)
+        yield from time_charts(result, column, what, [""] if apart else None, fishing_edges)

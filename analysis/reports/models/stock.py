@@ -1,19 +1,54 @@
-"""The stock report: the ways of fishing side by side, and then the stock through time."""
+"""The stock report: the answer, the ways of fishing side by side, and then the stock through time."""
 
 from collections.abc import Iterator
 
-from ....ensemble.result import Result
-from ..blocks import time_charts
-from ..fishing import fishing_blocks, fishing_marks
-from ..page import Block
+from ....agents.derivation import with_biology
+from ....base.schedule import fishing_edges
+from ....data.parameters import table
+from ....ensemble.result import Result, finished_scenarios
+from ..answer import answer
+from ..blocks import scenario_name, scenario_values, time_charts
+from ..fishing import fishing_blocks, trade_off
+from ..page import Block, Table
+from ..plots import thinned
+from ..reference_points import add_paths, reference_blocks
+from ..rule_labels import compared
+
+_MOST_STOCKS, _MOST_EXAMINED = 6, 60
+
+
+def _derived_values(result: Result) -> Iterator[Table]:
+    stocks = {}
+    for number in thinned(finished_scenarios(result), _MOST_EXAMINED):
+        values, scale, _ = with_biology("stock", stated := scenario_values(result, number))
+        derived = {key: values[key] for key in table("stock") if values[key] not in (None, stated[key])}
+        stocks.setdefault(repr(derived), (scenario_name(result, number), derived | {"scale": scale}))
+    names, columns = zip(*thinned(list(stocks.values()), _MOST_STOCKS), strict=True)
+    rows = [
+        (key, item.unit, *(one.get(key) for one in columns))
+        for key, item in table("stock").items()
+        if any(key in one for one in columns)
+    ]
+    if rows:
+        rows.append(("Real fish per simulated fish", "", *(one["scale"] for one in columns)))
+        caption = (
+            "Worked out from the study's values when it ran, and again for each replicate's draws. Tables are in the "
+            "real stock's kg and numbers, but genetic drift is that of the simulated fish."
+        )
+        yield Table("Derived values", caption, ("Key", "Unit", *(names if names[1:] else ["Value"])), rows)
 
 
 def blocks(result: Result) -> Iterator[Block]:
-    yield from fishing_blocks(result)
+    if (found := compared(result)).every:
+        yield answer(found)
+        yield add_paths(found, trade_off(found))._replace(lead=True)
+        yield from fishing_blocks(found)
+        yield from reference_blocks(found)
     for column, what in (
         ("spawning_biomass", "Spawning biomass"),
         ("catch_biomass", "Yield"),
         ("mean_linf", "Mean L∞"),
         ("mean_adult_length", "Mean length of adults"),
     ):
-        yield from time_charts(result, column, what, marks=fishing_marks)
+        yield from time_charts(result, column, what, [found.colour_key] if found.colour_key else None, fishing_edges)
+    yield from _derived_values(result)

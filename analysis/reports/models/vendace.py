@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 
 from ....agents.shared.settings import last_pristine_year
+from ....base.schedule import fishing_edges
 from ....data.parameters import table
 from ....ensemble.result import Result, finished_scenarios, study_of
 from ....ensemble.summaries import by_replicate, columns_of
 from ..bands import BAND_CAPTION, band
 from ..blocks import scenario_values, time_charts
-from ..fishing import fishing_blocks, fishing_marks
+from ..fishing import fishing_blocks, trade_off
 from ..page import Block, Chart
 from ..plots import facets, varied_keys
+from ..rule_labels import compared
 
 FEWEST_FEMALES = 100
 """Per replicate, for an L∞ class's mean output to be shown."""
@@ -25,15 +27,17 @@ def blocks(result: Result) -> Iterator[Block]:
     as_in_paper = set(varied) == {"amplitude", "wavelength"}
     keys = ["amplitude", "wavelength"] if as_in_paper else varied[:2] or [""]
     charts = [
-        *time_charts(result, "mean_linf", "Mean L∞", keys, fishing_marks),
+        *time_charts(result, "mean_linf", "Mean L∞", keys, fishing_edges),
         *_lifetime_output(result, keys[-1]),
-        *time_charts(result, "biomass", "Biomass", keys, fishing_marks),
+        *time_charts(result, "biomass", "Biomass", keys, fishing_edges),
         _phase_diagram(result, keys[0]),
     ]
     for number, chart in enumerate(charts, start=2):
         yield chart._replace(title=f"Figure {number}. {chart.title}") if as_in_paper and len(charts) == 6 else chart
-    if any(key == "case" or table("vendace")[key].role == "fishing" for key in varied):
-        yield from fishing_blocks(result)
+    of_fishing = any(key == "case" or table("vendace")[key].role == "fishing" for key in varied)
+    if of_fishing and (found := compared(result)).every:
+        yield from fishing_blocks(found)
+        yield trade_off(found)
 
 
 def _lifetime_output(result: Result, colour_key: str) -> Iterator[Chart]:

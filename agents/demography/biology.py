@@ -1,0 +1,153 @@
+"""From what people know of a stock (steepness, unfished biomass, k, the spread of L∞) to what the engines read."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+from scipy import optimize
+
+from ...base.errors import InputError
+from ...base.values import Values
+from ...data.parameters import table
+from ...numerics.arrays import Array
+from .equilibrium import Equilibria, density_effect
+from .life_table import Lives, allelic_variance, mean_linf
+
+K_SD, HERITABILITY, EGG_SLOPE, MOST_SIMULATED = 0.1, 0.25, 100.0, 50_000
+"""What holds where a study is silent."""
+LEFT_AT_MAX_AGE = 0.01
+_STEEPEST = 0.9999  # at 1, a single spawner would give full recruitment
+_FEWEST_SPAWNERS = 1e-3
+_STATED = ("steepness", "unfished_spawning_biomass", "growth_rate", "linf_sd", "heritability")
+
+
+class Biology(NamedTuple):
+    values: Values
+    """The keys that were derived, and None for those that they were derived from."""
+    scale: int
+    """How many real fish a simulated one stands for."""
+    founders: Array | None
+    """Simulated fish by age, where the stock starts at rest."""
+
+
+def age_reached_by_few(natural_mortality: float) -> int:
+    """Under 1% of unfished recruits, which are of age 1, reach it."""
+    return min(2 + int(-math.log(LEFT_AT_MAX_AGE) / max(natural_mortality, 1e-9)), 200)
+
+
+def _fill_spread(values: Values) -> None:
+    allelic = allelic_variance(values)
+    if values["environmental_sd"] is None:
+        values["environmental_sd"] = math.sqrt(allelic * (1 / (values["heritability"] or HERITABILITY) - 1))
+    if values["linf_per_allele"] is None:
+        if values["linf_sd"] and not allelic:
+            raise InputError("linf_sd needs an initial_allele_frequency between 0 and 1: these fish have no variation.")
+        values["linf_per_allele"] = values["linf_sd"] and values["linf_sd"] / math.sqrt(
+            allelic + values["environmental_sd"] ** 2
+        )
+        # The stated L∞ is the founders' mean, which is the midpoint only where half of their alleles are set.
+        values["linf_midpoint"] -= mean_linf(values) - values["linf_midpoint"]
+
+
+def with_slope(values: Values, growth_rate: float, slope: float) -> Values:
+    return values | {"k_slope": slope, "k_intercept": math.log(growth_rate) - slope * mean_linf(values)}
+
+
+def growth_rate_of(values: Values) -> float:
+    return math.exp(min(values["k_intercept"] + values["k_slope"] * mean_linf(values), 80))
+
+
+def balancing_slope(model: str, values: Values, growth_rate: float, growth_time: float) -> float | None:
+    """The k_slope at which natural selection leaves L∞ where it is; None if there is none."""
+
+    def drift(slope: float) -> float:
+        return Lives(model, with_slope(values, growth_rate, slope), growth_time).drift()
+
+    steepest = -1 / mean_linf(values)
+    while drift(steepest) > 0 and steepest * mean_linf(values) > -10:
+        steepest *= 2
+    return float(optimize.brentq(drift, steepest, 0, rtol=1e-4)) if drift(steepest) < 0 < drift(0) else None
+
+
+def _with_recruitment(values: Values, growth_time: float) -> tuple[Values, float]:
+    """For fish that grow for this share of the year when unfished. Also gives their biomass then."""
+    values = values | {"egg_slope": EGG_SLOPE if values["egg_slope"] is None else values["egg_slope"]}
+    if values["growth_rate"] is not None:
+        trial, slope = values | {"egg_survival": 1.0}, values["k_slope"]
+        slope = balancing_slope("stock", trial, values["growth_rate"], growth_time) if slope is None else slope
+        values = with_slope(values, values["growth_rate"], slope or 0.0)
+    if values["steepness"] is None and values["unfished_spawning_biomass"] is None:
+        return values, Equilibria("stock", values).unfished.biomass
+    lives = Lives("stock", values | {"egg_survival": 1.0}, growth_time)
+    one = lives.per_recruit()
+    if not one.daughters or (lives.alive() * lives.mature).mean(axis=0).max() < _FEWEST_SPAWNERS:
+        raise InputError(
+            f"Too few fish reach maturity and spawn by max_age = {values['max_age']} for the stock to last. Check the "
+            "length at maturation (in cm) against L∞, or give a higher max_age or a lower natural_mortality."
+        )
+    if values["steepness"] is not None:
+        steepness = min(values["steepness"], _STEEPEST)
+        survival = 4 * steepness / (1 - steepness) / one.daughters
+        more = max(survival, 1.0)  # only the product with the eggs counts, and a survival is at most 1
+        values |= {"egg_survival": survival / more} | {
+            key: values[key] * more for key in ("egg_slope", "egg_intercept")
+        }
+        rate = survival * one.daughters
+    else:
+        rate = values["egg_survival"] * one.daughters
+    if values["unfished_spawning_biomass"] is not None:
+        if rate <= 1:
+            raise InputError(
+                f"The stock has no unfished_spawning_biomass: with this egg_survival a female leaves {rate:.2g} "
+                "daughters even in an empty lake. Give steepness instead."
+            )
+        values["half_saturation_biomass"] = values["unfished_spawning_biomass"] / (rate - 1)
+    return values, values["half_saturation_biomass"] * (rate - 1) * one.biomass / one.spawning_biomass
+
+
+def _at_unfished_growth(values: Values) -> Values:
+    """Crowding slows the unfished stock's growth, which changes its biomass, and so the crowding."""
+    most = density_effect(values, 0)
+    found, biomass = _with_recruitment(values, most)
+    if most - density_effect(values, biomass) < 1e-3 or all(values[key] is None for key in _STATED[:3]):
+        return found
+
+    def excess(time: float) -> float:
+        try:
+            return time - density_effect(values, _with_recruitment(values, time)[1])
+        except InputError:  # growth this slow leaves no spawners
+            return -1.0
+
+    time = optimize.brentq(excess, 1e-3, most, xtol=1e-4) if excess(1e-3) < 0 else 0.0
+    if not time or abs(excess(time)) > 0.02:
+        raise InputError(
+            f"carrying_capacity = {values['carrying_capacity']:g} kg leaves no room for this stock, which would weigh "
+            f"{biomass:.3g} kg without crowding. Give a capacity of about that or more, or none."
+        )
+    return _with_recruitment(values, time)[0]
+
+
+@functools.lru_cache(maxsize=4096)
+def _derived(stated: tuple[tuple[str, Any], ...]) -> Biology:
+    values = dict(stated)
+    values["k_sd"] = K_SD if values["k_sd"] is None else values["k_sd"]
+    values["max_age"] = values["max_age"] or age_reached_by_few(values["natural_mortality"])
+    _fill_spread(values)
+    if any(values[key] is not None for key in (*_STATED[:3], "simulated_fish")) or values["egg_slope"] is None:
+        values = _at_unfished_growth(values)
+    scale, founders = 1, None
+    if values["simulated_fish"] or values["unfished_spawning_biomass"]:
+        stock = Equilibria("stock", values)
+        lives = stock.lives(stock.unfished.growth_time)
+        by_age = stock.unfished.recruits * (lives.alive() * (lives.immature + lives.mature)).mean(axis=0)
+        if by_age.any():
+            scale = max(1, round(by_age.sum() / (values["simulated_fish"] or MOST_SIMULATED)))
+            founders, values["simulated_fish"] = by_age / scale, max(100, round(by_age.sum() / scale))
+    values |= dict.fromkeys(_STATED)
+    return Biology({key: value for key, value in values.items() if value != dict(stated)[key]}, scale, founders)
+
+
+def derived_biology(values: Values) -> Biology:
+    """Of a scenario of the stock model. Scenarios that differ only in their fishing share the work."""
+    keys = (key for key, parameter in table("stock").items() if not parameter.role and not parameter.is_list)
+    return _derived(tuple((key, values[key]) for key in keys))

@@ -1,0 +1,90 @@
+"""From fishing as it is decided (a target, a multiple of F_MSY, a history) to the periods that the engines read."""
+
+import functools
+import json
+import math
+from typing import Any
+
+from ...base.errors import InputError
+from ...base.schedule import fishing_periods
+from ...base.values import Values
+from ...data.parameters import table
+from ..shared.settings import GEAR_KEYS, gear_in_words
+from .equilibrium import HIGHEST_F, Equilibria, falls_to
+from .history import require_possible
+
+TARGETS = ("target_depletion", "relative_fishing_mortality")
+_OF_THE_GEAR = {"gear", "fishing_time", *(key for keys in GEAR_KEYS.values() for key in keys)}
+_UNMANAGED = {"limit_biomass": 0.0, "trigger_biomass": 0.0, "assessment_cv": 0.0, "implementation_cv": 0.0}
+
+
+def _stock_and_gear(values: Values) -> tuple[tuple[str, Any], ...]:
+    keys = (key for key, item in table("stock").items() if (not item.role and not item.is_list) or key in _OF_THE_GEAR)
+    return tuple((key, values[key]) for key in keys)
+
+
+@functools.lru_cache(maxsize=4096)
+def _mortality_for(stock_and_gear: tuple[tuple[str, Any], ...], key: str, target: float) -> float:
+    stock = Equilibria("stock", values := dict(stock_and_gear))
+    if not stock.unfished.recruits:
+        raise InputError(f"{key} has no meaning for this stock, which dies out even without fishing.")
+    gear = f"The {gear_in_words(values)},"
+    if key == "target_depletion":
+        if math.isnan(mortality := falls_to(stock.depletion, target)):
+            lowest = stock.depletion(HIGHEST_F)
+            remedy = (
+                f"Give a target of {math.ceil(100 * lowest) / 100:g} or more, or a gear that takes more of the fish."
+            )
+            raise InputError(
+                f"target_depletion = {target:g} is out of reach. {gear} leaves {lowest:.1%} of the unfished spawning "
+                f"biomass even at F = {HIGHEST_F:g}. {remedy if lowest < 0.98 else 'Are its lengths in cm?'}"
+            )
+        return mortality
+    if math.isnan(stock.best):
+        raise InputError(
+            f"relative_fishing_mortality needs an F_MSY. {gear} has none: its yield still rises at F = {HIGHEST_F:g}. "
+            "Give target_depletion or fishing_mortality, or a gear that takes smaller fish. Lengths are in cm."
+        )
+    return min(target * stock.best, 100.0)
+
+
+def _without_target(values: Values, period: Values) -> Values:
+    """The period's own keys, with a fishing mortality for its target."""
+    key = next((key for key in TARGETS if period.get(key) is not None), None)
+    mortality = key and period[key] and _mortality_for(_stock_and_gear(values | period), key, period[key])
+    rest = {name: value for name, value in period.items() if name not in TARGETS}
+    return rest if key is None else rest | {"fishing_mortality": mortality}
+
+
+@functools.lru_cache(maxsize=256)
+def _require_possible(text: str) -> None:
+    values = json.loads(text)
+    require_possible(values, values["catch_series"])
+
+
+def derived_fishing(values: Values) -> Values:
+    """The fishing keys that change. `values` are a scenario of the stock model with its biology derived."""
+    own = {key: values[key] for key in TARGETS}
+    if not (values["schedule"] or values["catch_series"]):
+        return dict.fromkeys(TARGETS) | _without_target(values, own)
+    # Each period may have another gear, which needs another F for the scenario's target.
+    efforts = (*TARGETS, "fishing_mortality", "catch")
+    written = sorted(values["schedule"], key=lambda period: period["start"]) or [{}]
+    schedule = [
+        _without_target(
+            values, period | {key: whole[key] for key in ("start", "end", *efforts) if whole[key] is not None}
+        )
+        for period, whole in zip(written, fishing_periods(values), strict=True)
+    ]
+    if catches := values["catch_series"]:
+        past = {key: value for key, value in values.get("past_fishing", {}).items() if value is not None}
+        past = {key: value for key, value in past.items() if key in _OF_THE_GEAR or key == "max_fishing_mortality"}
+        needed = dict(_stock_and_gear(values)) | {
+            key: values[key] for key in ("environment_series", "max_fishing_mortality")
+        }
+        _require_possible(json.dumps(needed | past | {"catch_series": catches}))
+        schedule[:0] = [
+            past | _UNMANAGED | {"start": y, "end": y, "catch": kg} for y, kg in enumerate(catches, start=1)
+        ]
+    cleared = dict.fromkeys(efforts) | {"fishing_mortality": 0.0, "catch_series": [], "catch_file": ""}
+    return cleared | {"schedule": schedule}

@@ -1,0 +1,116 @@
+"""Where a stock comes to rest under constant fishing, in the mean environment and without evolution."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from ...base.values import Values
+from .life_table import Gear, Lives, PerRecruit
+
+HIGHEST_F = 10.0
+"""Per year. At that rate one fully selected fish in 22,000 survives, so no search goes higher."""
+_SAME_GROWTH = 3e-4  # of a year
+
+
+def density_effect(values: Values, biomass: float) -> float:
+    """The share of the year that crowding leaves for growth."""
+    if values["carrying_capacity"] is None:
+        return 1.0
+    fullness = biomass / values["carrying_capacity"] / values["density_midpoint"]
+    return float(special.expit(values["density_steepness"] * (1 - fullness)))
+
+
+class Rest(NamedTuple):
+    """In kg and fish, for the whole stock. All are 0 where it dies out."""
+
+    spawning_biomass: float
+    catch: float
+    biomass: float
+    recruits: float
+    growth_time: float
+
+
+class Equilibria:
+    """Of one stock under one gear. `values` have their biology derived, and hold the gear's keys if it is to fish."""
+
+    def __init__(self, model: str, values: Values) -> None:
+        self.model, self.values = model, values
+        self.lives = functools.lru_cache(8)(functools.partial(Lives, model, values))
+        self.gear: Callable[[float], Gear] = functools.lru_cache(8)(lambda time: self.lives(time).gear(values))
+        self.empty = density_effect(values, 0)
+
+    def per_recruit(self, mortality: float, growth_time: float) -> PerRecruit:
+        return self.lives(growth_time).per_recruit(self.gear(growth_time) if mortality else None, mortality)
+
+    def _offspring(self, one: PerRecruit, biomass: float) -> float:
+        """Daughters per daughter in a stock of this biomass."""
+        values = self.values
+        if values["recruitment"] == "logistic":
+            return one.daughters * density_effect(values, biomass / values["egg_capacity_ratio"])
+        spawners = biomass * one.spawning_biomass / one.biomass
+        return float(one.daughters / (1 + spawners / values["half_saturation_biomass"]))
+
+    def reproductive_rate(self, mortality: float = 0.0) -> float:
+        """Daughters per newborn daughter in an empty lake."""
+        return self._offspring(self.per_recruit(mortality, self.empty), 0.0)
+
+    def at(self, mortality: float) -> Rest:
+        values, one = self.values, self.per_recruit(mortality, time := self.empty)
+        if self._offspring(one, 0.0) <= 1:
+            return Rest(0.0, 0.0, 0.0, 0.0, time)
+        biomass = math.inf
+        if values["recruitment"] == "beverton_holt":
+            biomass = values["half_saturation_biomass"] * (one.daughters - 1) * one.biomass / one.spawning_biomass
+        if biomass == math.inf or time - density_effect(values, biomass) > _SAME_GROWTH:
+            biomass = self._crowded_biomass(mortality, biomass)
+            one = self.per_recruit(mortality, time := density_effect(values, biomass))
+        recruits = biomass / one.biomass
+        return Rest(recruits * one.spawning_biomass, recruits * one.catch, biomass, recruits, time)
+
+    def _crowded_biomass(self, mortality: float, uncrowded: float) -> float:
+        def surplus(biomass: float) -> float:
+            return self._offspring(self.per_recruit(mortality, density_effect(self.values, biomass)), biomass) - 1
+
+        most = min(uncrowded, self.values["carrying_capacity"] * self.values["density_midpoint"])
+        for _ in range(60):
+            if surplus(most) < 0:
+                return float(optimize.brentq(surplus, 0, most, rtol=1e-4))
+            most *= 1.5
+        return float(most)
+
+    @functools.cached_property
+    def unfished(self) -> Rest:
+        return self.at(0.0)
+
+    def depletion(self, mortality: float) -> float:
+        return self.at(mortality).spawning_biomass / self.unfished.spawning_biomass
+
+    @functools.cached_property
+    def crash(self) -> float:
+        """The F at which the stock can no longer replace itself; NaN if there is none."""
+        return falls_to(self.reproductive_rate, 1.0)
+
+    @functools.cached_property
+    def best(self) -> float:
+        """F_MSY; NaN if the yield is still rising at the highest F."""
+        grid = np.geomspace(1e-3, 1, 13) * (HIGHEST_F if math.isnan(self.crash) else self.crash)
+        catches = np.array([self.at(mortality).catch for mortality in grid.tolist()])
+        if catches[-1] >= (1 - 1e-6) * catches.max():
+            return math.nan
+        bounds = np.r_[0, grid][[catches.argmax(), catches.argmax() + 2]]
+        options = {"xatol": 3e-4 * bounds[1]}
+        return float(optimize.minimize_scalar(lambda f: -self.at(f).catch, bounds=bounds, options=options).x)
+
+
+def falls_to(function: Callable[[float], float], level: float) -> float:
+    """The first F at which a function of it has fallen to a level; NaN if it does not."""
+    low, high = 0.0, HIGHEST_F / 64
+    while function(high) > level:
+        if high >= HIGHEST_F:
+            return math.nan
+        low, high = high, 2 * high
+    return float(optimize.brentq(lambda f: function(f) - level, low, high, rtol=1e-5, xtol=1e-9))

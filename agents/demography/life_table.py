@@ -1,0 +1,147 @@
+"""The lives of one year class, over its spread of L∞ and k, in the order of the engines' year."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ...base.values import Values
+from ...numerics.arrays import Array
+from ..shared.settings import GRAMS_PER_KG, ogive_steepness, trawl_curve, weight
+
+_POINTS, _STRIDE = 610, 377  # neighbours in Fibonacci's series, which spread a lattice most evenly
+
+
+@functools.cache
+def _deviates() -> Array:
+    """Equally likely pairs of standard normals. No two share a value, so a knife-edge gear cuts few at a time."""
+    index = np.arange(_POINTS)
+    pairs = special.ndtri((np.array([index, index * _STRIDE % _POINTS]) + 0.5) / _POINTS)
+    return np.asarray(np.linalg.solve(np.linalg.cholesky(np.cov(pairs, ddof=0)), pairs))
+
+
+def mean_linf(values: Values) -> float:
+    """Of the founders, in cm."""
+    alleles = values["loci"] * (2 * values["initial_allele_frequency"] - 1)
+    return float(values["linf_midpoint"] + values["linf_per_allele"] * alleles)
+
+
+def allelic_variance(values: Values) -> float:
+    """Of the founders' number of 1 alleles."""
+    return float(2 * values["loci"] * values["initial_allele_frequency"] * (1 - values["initial_allele_frequency"]))
+
+
+class Gear(NamedTuple):
+    """By kind of fish and age: the shares of fishing mortality that land it and that kill it, and its weight then."""
+
+    landed: Array
+    killed: Array
+    weight: Array
+
+
+class PerRecruit(NamedTuple):
+    """Lifetime sums for one newborn."""
+
+    daughters: float
+    """R0, before density acts on the eggs."""
+    fish_years: float
+    biomass: float
+    spawning_biomass: float
+    catch: float
+
+
+class Lives:
+    """Arrays have a row for each equally likely kind of fish, and a column for each age at a census."""
+
+    def __init__(self, model: str, values: Values, growth_time: float = 1.0) -> None:
+        self.model, self.values, self.growth_time = model, values, growth_time
+        variance = allelic_variance(values) + values["environmental_sd"] ** 2
+        self.heritability = allelic_variance(values) / variance if variance else 0.0
+        self.deviation = values["linf_per_allele"] * math.sqrt(variance) * _deviates()[0]
+        smallest = values["length_at_birth"] + values["linf_margin"]
+        self._linf = np.maximum(mean_linf(values) + self.deviation, smallest)[:, None]
+        log_k = values["k_intercept"] + values["k_slope"] * self._linf + values["k_sd"] * _deviates()[1][:, None]
+        self._k, self.age = np.exp(log_k.clip(-80, 80)), np.arange(values["max_age"] + 1)
+        length = self._length(0.0)
+        self.weight, old = weight(values, length), self.age - values["senescence_age"]
+        self.natural = (old >= 0) * (values["natural_mortality"] + values["senescent_mortality"] * old)
+        if values.get("maturity_length"):
+            share = special.expit(ogive_steepness(values) * (length - values["maturity_length"]))
+        else:
+            share = (length >= values["maturity_fraction"] * self._linf).astype(float)
+        share *= self.age >= max(1, values["min_maturity_age"])
+        # Of the fish that would be alive if spawning cost nothing, the shares that are alive and immature or mature.
+        self.immature, self.mature = 1 - share, share
+        if cost := values["reproduction_cost"]:
+            self.mature = np.diff(share, prepend=0)
+            for age in self.age[1:]:
+                self.mature[:, age] += self.mature[:, age - 1] * math.exp(-cost)
+        senescence = np.maximum(values["fecundity_factor"] - values["fecundity_decline"] * old, 0)
+        eggs = (values["egg_intercept"] + values["egg_slope"] * GRAMS_PER_KG * self.weight) * senescence
+        self.eggs = self.mature * eggs
+        present = self.immature + self.mature
+        self._summed = np.array([self.eggs, present, present * self.weight, self.mature * self.weight])
+
+    def _length(self, share_of_year: float) -> Array:
+        left = np.exp(-self._k * self.growth_time * (self.age + share_of_year))
+        return np.asarray(self._linf - (self._linf - self.values["length_at_birth"]) * left)
+
+    def gear(self, period: Values) -> Gear:
+        length = self._length(period.get("fishing_time", 0.0))
+        released: Array | float = 0.0
+        if period["gear"] == "trawl":
+            intercept, slope = trawl_curve(self.model, period)
+            landed = special.expit(intercept + slope * length)
+        elif period["gear"] == "gillnet":
+            landed = np.exp(-0.5 * ((length - period["gillnet_length"]) / period["gillnet_sd"]) ** 2)
+        else:
+            longest = period["maximum_length"] if period["gear"] == "slot" else math.inf
+            landed = ((length >= period["minimum_length"]) & (length <= longest)).astype(float)
+            if period["release_mortality"]:
+                released = period["release_mortality"] * (1 - landed) * (length >= period["smallest_hooked"])
+        return Gear(landed, landed + released, weight(self.values, length))
+
+    def hazard(self, gear: Gear | None, mortality: float) -> Array:
+        """Without the cost of spawning."""
+        return self.natural + mortality * gear.killed if gear else np.broadcast_to(self.natural, self.weight.shape)
+
+    def alive(self, gear: Gear | None = None, mortality: float = 0.0) -> Array:
+        hazard = self.hazard(gear, mortality)
+        return np.asarray(np.exp(hazard - np.cumsum(hazard, axis=1)))
+
+    def sums(self, alive: Array) -> Array:
+        """The eggs, number, biomass and spawning biomass of these fish, as means over the kinds."""
+        return np.asarray(np.einsum("ska,ka->s", self._summed, alive) / _POINTS)
+
+    def catch(self, alive: Array, gear: Gear, mortality: float) -> float:
+        """Baranov's equation, in kg."""
+        hazard, cost = self.hazard(gear, mortality) + 1e-12, self.values["reproduction_cost"]
+        exposed = -np.expm1(-hazard) / hazard
+        if cost:
+            exposed = self.immature * exposed - self.mature * np.expm1(-hazard - cost) / (hazard + cost)
+        return float(mortality * np.sum(alive * exposed * gear.landed * gear.weight) / _POINTS)
+
+    def per_recruit(self, gear: Gear | None = None, mortality: float = 0.0) -> PerRecruit:
+        eggs, years, biomass, spawning = self.sums(alive := self.alive(gear, mortality)).tolist()
+        catch = self.catch(alive, gear, mortality) if gear and mortality else 0.0
+        return PerRecruit(
+            self.values["female_share"] * self.values["egg_survival"] * eggs, years, biomass, spawning, catch
+        )
+
+    def mothers_age(self) -> float:
+        """The generation time without fishing."""
+        eggs = (self.alive() * self.eggs).sum(axis=0)
+        return float(eggs @ self.age / eggs.sum()) if eggs.any() else math.nan
+
+    def drift(self, gear: Gear | None = None, mortality: float = 0.0) -> float:
+        """cm per year: the response of mean L∞ to selection, by the breeder's equation."""
+        alive = self.alive(gear, mortality)
+        # A mother's fitness is her eggs; under random mating a father's is his number of years as an adult.
+        successes = alive * self.eggs, alive * self.mature
+        if not successes[0].any():
+            return 0.0
+        differential = np.mean([np.average(self.deviation, weights=one.sum(axis=1)) for one in successes])
+        generation = np.mean([np.average(self.age, weights=one.sum(axis=0)) for one in successes])
+        return float(self.heritability * differential / generation)

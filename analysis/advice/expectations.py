@@ -1,0 +1,86 @@
+"""What the life table expects of a scenario: its reference points, and how evolution moves them."""
+
+import functools
+import json
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...agents.demography.equilibrium import Equilibria
+from ...agents.demography.reference import ReferencePoints, reference_points
+from ...agents.derivation import derive, with_biology
+from ...base.schedule import fished_periods
+from ...base.values import Values
+from ...data.parameters import table
+from ...ensemble.result import Result, study_of
+from ...ensemble.summaries import by_replicate, mean
+from ...numerics.arrays import Array
+from .rules import Rule, drawn_stocks
+
+_STEPS = 4
+
+
+def with_gear(values: Values) -> Values:
+    """With the fishing keys of its last fished period, if it has any."""
+    return (fished_periods(values) or [values])[-1]
+
+
+@functools.lru_cache(maxsize=1024)
+def _points(model: str, text: str) -> ReferencePoints:
+    return reference_points(Equilibria(model, json.loads(text)))
+
+
+def points_of(model: str, values: Values) -> ReferencePoints:
+    """Of a scenario whose biology is derived."""
+    period = with_gear(values)
+    keys = (key for key, item in table(model).items() if item.role != "output" and not item.is_list)
+    return _points(model, json.dumps({key: period[key] for key in keys if key != "evolution"}))
+
+
+def stock_under(model: str, values: Values) -> Equilibria:
+    """A scenario as it is stated, under its gear."""
+    return Equilibria(model, with_gear(with_biology(model, values).values))
+
+
+def full_mortality(model: str, values: Values) -> float:
+    """The F of its last fished period before any control rule; NaN under a quota."""
+    period = with_gear(derive(model, values).values)
+    return math.nan if period.get("catch") else float(period["fishing_mortality"])
+
+
+def evolved(result: Result, rule: Rule) -> tuple[float, Values]:
+    """How far mean L∞ has moved from the founders' by the last scored year, in cm, and the stock's values then."""
+    study, stocks = study_of(result), drawn_stocks(result, rule.scenario, rule.replicates)
+    genotype = by_replicate(result, rule.scenario, "mean_genotype")[:, rule.window.end - 1]
+    founders, per_allele = np.array(
+        [(2 * s["loci"] * s["initial_allele_frequency"], s["linf_per_allele"]) for s in stocks]
+    ).T
+    shift, values = (
+        mean((genotype - founders) * per_allele),
+        with_biology(study.model, study.scenario(rule.scenario).values).values,
+    )
+    return shift, values | {"linf_midpoint": values["linf_midpoint"] + shift}
+
+
+class Path(NamedTuple):
+    """Along a range of F."""
+
+    linf_change: Array
+    catch: Array
+
+
+def _after(stock: Equilibria, mortality: float, years: int) -> tuple[float, float]:
+    """The change in mean L∞ by the breeder's equation, and the equilibrium catch of the stock that it leaves."""
+    shift, model, values = 0.0, stock.model, stock.values
+    for _ in range(_STEPS):
+        time = stock.at(mortality).growth_time
+        shift += stock.lives(time).drift(stock.gear(time), mortality) * years / _STEPS
+        stock = Equilibria(model, values | {"linf_midpoint": values["linf_midpoint"] + shift})
+    return shift, stock.at(mortality).catch
+
+
+def evolutionary_path(stock: Equilibria, mortalities: Array, years: int) -> Path:
+    """The genetic change is against the unfished stock's."""
+    shifts, catches = np.array([_after(stock, mortality, years) for mortality in (0.0, *mortalities.tolist())]).T
+    return Path(shifts - shifts[0], catches)

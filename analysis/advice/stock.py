@@ -1,0 +1,139 @@
+"""Warnings about a stock that its life table can give before any run."""
+
+import math
+from collections.abc import Iterator
+
+from ...agents.demography.biology import balancing_slope, growth_rate_of, with_slope
+from ...agents.demography.equilibrium import Equilibria
+from ...agents.demography.life_table import mean_linf
+from ...agents.derivation import with_biology
+from ...base.errors import InputError
+from ...base.schedule import fished_periods
+from ...base.values import Values
+from ...data.parameters import layered, table, with_defaults
+from ...scenarios.study import Study, describe
+
+FAR_DRIFT = 0.02
+"""The share of L∞ by which it must be expected to change over a run, without fishing, to deserve a warning."""
+_MOST_CHECKED = 20
+_STALE, _MANY_AT_MAX_AGE, _NEGLIGIBLE_CATCH = 0.02, 0.05, 1e-3
+
+
+def _drift(stated: Values, stock: Equilibria) -> Iterator[str]:
+    values, time = stock.values, stock.unfished.growth_time
+    years = values["burn_in"] + values["years"] * values["evolution"]
+    if abs(change := stock.lives(time).drift() * years) <= FAR_DRIFT * mean_linf(values):
+        return
+    remedy = ""
+    if (slope := balancing_slope("stock", values, growth_rate_of(values), time)) is not None:
+        intercept = with_slope(values, growth_rate_of(values), slope)["k_intercept"]
+        remedy = f" k_slope = {slope:.4g} with k_intercept = {intercept:.4g} would balance it."
+        remedy = (
+            remedy
+            if stated["growth_rate"] is None
+            else f" Without its k_slope, it gets the {slope:.4g} that balances it."
+        )
+    yield (
+        f"The stock is far from its evolutionary equilibrium: without any fishing, L∞ starts to change at a pace of "
+        f"{change:+.2g} cm in the {years} years in which it evolves. Read fishing's effect against an unfished "
+        f"case.{remedy}"
+    )
+
+
+def _stale(study: Study, stated: Values, stock: Equilibria) -> Iterator[str]:
+    """Values that a fit worked out from others, which have been changed since."""
+    origins = {key: entry["value"] for key, entry in study.provenance.items()}
+    kept = {key for key, value in origins.items() if stated[key] == value}
+    rate = stock.reproductive_rate()
+    if "max_age" in kept and study.provenance["max_age"]["status"] == "derived":
+        left = math.exp(-stated["natural_mortality"] * (stated["max_age"] - 1))
+        if left > _MANY_AT_MAX_AGE:
+            yield (
+                f"max_age = {stated['max_age']} is stale: it was derived from another natural_mortality, and now "
+                f"{left:.0%} of unfished recruits reach it. Delete it, and it is derived when the study runs."
+            )
+    if not kept & {"egg_survival", "k_intercept"}:
+        return
+    try:
+        as_fitted = {key: value for key, value in origins.items() if key in kept or not table("stock")[key].role}
+        fixed = {
+            key: value for key, value in stated.items() if key in table("stock") and table("stock")[key].value is None
+        }
+        written = with_defaults("stock", layered("stock", {k: v for k, v in fixed.items() if v is not None}, as_fitted))
+        before = Equilibria("stock", with_biology("stock", written).values)
+        old_rate, old_k, k = before.reproductive_rate(), growth_rate_of(before.values), growth_rate_of(stock.values)
+    except (InputError, TypeError):  # a user's own entries under [provenance] need not make a whole stock
+        return
+    if (
+        "egg_survival" in kept
+        and study.provenance["egg_survival"]["status"] == "derived"
+        and abs(rate / old_rate - 1) > _STALE
+    ):
+        yield (
+            f"egg_survival is stale: it was derived from values that have changed since, and the reproductive rate is "
+            f"now {rate:.3g}, not {old_rate:.3g}. Replace egg_survival and egg_slope by steepness = "
+            f"{old_rate / (4 + old_rate):.3f}, and half_saturation_biomass by unfished_spawning_biomass = "
+            f"{before.unfished.spawning_biomass:.4g}."
+        )
+    if "k_intercept" in kept and abs(k / old_k - 1) > _STALE:
+        yield (
+            f"k_intercept is stale: it went with another k_slope or L∞, and k is now {k:.3g}, not {old_k:.3g}. Replace "
+            f"it by growth_rate = {old_k:.4g}."
+        )
+
+
+def _catches(values: Values) -> Iterator[str]:
+    history, unfished = values["catch_series"], Equilibria("stock", values).unfished
+    if history and 0 < max(history) < _NEGLIGIBLE_CATCH * unfished.spawning_biomass:
+        yield f"The history's largest catch, {max(history):g} kg, is next to nothing for this stock. Catches are in kg."
+    for period in (period for period in fished_periods(values) if period["catch"]):
+        stock, years = Equilibria("stock", period), min(period["end"], values["years"]) - period["start"] + 1
+        most = stock.at(period["max_fishing_mortality"] if math.isnan(stock.best) else stock.best).catch
+        if (
+            period["catch"] > most
+            and (period["catch"] - most) * years > 0.5 * unfished.biomass
+            and not period["trigger_biomass"]
+        ):
+            yield (
+                f"A catch of {period['catch']:g} kg cannot last: this gear can take at most {most:.3g} kg year after "
+                f"year. The stock will be fished down, at an F of up to {period['max_fishing_mortality']:g}."
+            )
+            return
+
+
+def _stock_warnings(study: Study, stated: Values) -> Iterator[str]:
+    stock = Equilibria("stock", with_biology("stock", stated).values)
+    yield from _stale(study, stated, stock)
+    if (rate := stock.reproductive_rate()) <= 1:
+        yield (
+            f"The unfished stock would die out: even in an empty lake a female leaves {rate:.2g} daughters. Give "
+            "steepness in place of egg_survival, or check the ages and lengths of maturation."
+        )
+    else:
+        yield from _drift(stated, stock)
+
+
+def stale_warnings(study: Study) -> list[str]:
+    return [message for message in study_warnings(study) if " is stale: " in message]
+
+
+def study_warnings(study: Study) -> list[str]:
+    """For the first scenarios of a stock study that differ in their biology, or in their catches."""
+    keys = [key for key, parameter in table(study.model).items() if parameter.role != "fishing"]
+    seen, found = set[str](), dict[str, str]()
+    for scenario in map(study.scenario, range(1, study.scenario_count + 1)):
+        values, messages = scenario.values, []
+        if (identity := repr([values[key] for key in keys])) not in seen:
+            seen.add(identity)
+            messages += _stock_warnings(study, values)
+        if scenario.number <= 10 * _MOST_CHECKED:
+            messages += (
+                _catches(with_biology("stock", values).values)
+                if values["catch"] or values["schedule"] or values["catch_series"]
+                else []
+            )
+        for message in messages:
+            found.setdefault(message, message + f" ({describe(scenario.labels)})" * (scenario.number > 1))
+        if len(seen) == _MOST_CHECKED:
+            break
+    return list(found.values())

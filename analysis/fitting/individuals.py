@@ -1,0 +1,139 @@
+"""How much fish differ in growth, apart from errors of measurement: a nonlinear mixed-effects model.
+
+Each fish has its own normal L∞, and a ln k that is linear in L∞ with normal scatter. Its lengths lie around its curve
+with a normal error. The likelihood is Laplace's approximation with Gauss–Newton curvature (Pinheiro and Bates 1995).
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from ...numerics.arrays import Array
+
+LINF, LOG_K, BIRTH, SPREAD, TRADE_OFF, K_SPREAD = range(6)
+"""The parameters. Lengths are shares of a first guess of L∞. The last three are the sd of L∞, the change in ln k per sd
+of L∞, and the sd of the rest of ln k."""
+_LOG_ERROR = 6
+_SIGNIFICANT = special.chdtri(2, 0.05)  # for the spread and its trade-off together; cautious, as 0 is a boundary
+_LEAST_ERROR, _MOST_FISH = 1e-4, 3000
+
+
+class Individuals(NamedTuple):
+    linf: float
+    k: float
+    birth_length: float
+    linf_sd: float
+    """0 where the lengths give no evidence of a spread."""
+    k_slope: float
+    k_sd: float
+    measurement_sd: float
+    errors: dict[str, float]
+    """Standard errors of `linf_sd`, `k_slope`, `k_intercept` and `measurement_sd`; NaN where there is none."""
+    own: Array
+    """Each fish's likeliest L∞ and k."""
+
+
+class _Likelihood:
+    def __init__(self, fish: Array, age: Array, length: Array) -> None:
+        self.fish, self.age, self.length = fish, age, length
+        self.modes = np.zeros((2, fish.max() + 1))
+
+    def own(self, x: Array) -> tuple[Array, Array]:
+        first, second = self.modes
+        return x[LINF] + x[SPREAD] * first, np.exp(
+            (x[LOG_K] + x[TRADE_OFF] * first + x[K_SPREAD] * second).clip(-20, 5)
+        )
+
+    def _at_modes(self, x: Array) -> tuple[Array, Array, Array]:
+        """Each fish's penalised squares, their half gradient, and the three entries of their curvature."""
+        linf, k = (one[self.fish] for one in self.own(x))
+        left, error = np.exp(-k * self.age), math.exp(x[_LOG_ERROR])
+        residual = (self.length - linf + (linf - x[BIRTH]) * left) / error
+        by_log_k = (linf - x[BIRTH]) * left * k * self.age / error
+        one, two = x[SPREAD] * (1 - left) / error + x[TRADE_OFF] * by_log_k, x[K_SPREAD] * by_log_k
+        terms = residual**2, one * residual, two * residual, one * one, one * two, two * two
+        sums = np.array([np.bincount(self.fish, term) for term in terms])
+        return sums[0] + (self.modes**2).sum(axis=0), sums[1:3] - self.modes, sums[3:] + np.array([[1], [0], [1]])
+
+    def deviance(self, x: Array) -> float:
+        squares, pull, (a, b, c) = self._at_modes(x)
+        reach = np.ones(squares.size)
+        for _ in range(60):
+            step, before = (
+                np.array([c * pull[0] - b * pull[1], a * pull[1] - b * pull[0]]) / (a * c - b * b),
+                self.modes,
+            )
+            if (reach * (step * pull).sum(axis=0)).max() < 1e-11:
+                break
+            self.modes = before + reach * step
+            worse = self._at_modes(x)[0] > squares + 1e-9
+            self.modes, reach = (
+                np.where(worse, before, self.modes),
+                np.where(worse, reach / 4, np.minimum(2 * reach, 1)),
+            )
+            squares, pull, (a, b, c) = self._at_modes(x)
+        return float(squares.sum() + np.log(a * c - b * b).sum() + 2 * self.age.size * x[_LOG_ERROR])
+
+
+def _minimised(likelihood: _Likelihood, start: Array, free: list[int]) -> tuple[Array, float]:
+    limits = [(0.3, 3), (-7, 4), (0.01, 0.55), (0, 0.5), (-1, 1), (0, 1), (math.log(_LEAST_ERROR), 0)]
+    scales = np.array([0.1, 0.1, 0.05, 0.1, 0.1, 0.1, 1])[free]
+
+    def filled(scaled: Array) -> Array:
+        x = start.copy()
+        x[free] = scaled * scales
+        return x
+
+    found = optimize.minimize(
+        lambda scaled: likelihood.deviance(filled(scaled)) / likelihood.age.size,
+        start[free] / scales,
+        method="L-BFGS-B",
+        jac="3-point",
+        bounds=np.array(limits)[free] / scales[:, None],
+        options={"finite_diff_rel_step": None, "ftol": 1e-9, "maxiter": 300},
+    )
+    return filled(found.x), likelihood.deviance(filled(found.x))
+
+
+def _standard_errors(likelihood: _Likelihood, x: Array, free: list[int], of: Callable[[Array], Array]) -> Array:
+    """By the curvature of the deviance and the delta method."""
+    steps = np.eye(x.size)[free] * np.array([1e-3, 1e-3, 3e-4, 1e-3, 1e-3, 1e-3, 1e-2])
+    curvature = np.zeros((len(free), len(free)))
+    for i, j in zip(*np.triu_indices(len(free)), strict=True):
+        corners = [s * t * likelihood.deviance(x + s * steps[i] + t * steps[j]) for s in (1, -1) for t in (1, -1)]
+        curvature[i, j] = curvature[j, i] = sum(corners) / 8
+    slopes = np.array([of(x + step) - of(x - step) for step in steps]) / 2
+    variances = np.diag(slopes.T @ np.linalg.pinv(curvature) @ slopes)
+    return np.asarray(np.sqrt(np.where(variances > 0, variances, np.nan)))
+
+
+def fit_individuals(
+    fish: Array, age: Array, length: Array, guess: tuple[float, float, float], fixed: set[int]
+) -> Individuals:
+    """`guess` is L∞, k and the length at age 0; `fixed` may hold LINF and BIRTH. Of very many fish, some are used."""
+    unit, fish = guess[0], np.unique(fish, return_inverse=True)[1]
+    used = fish % (1 + fish.max() // _MOST_FISH) == 0
+    likelihood = _Likelihood(np.unique(fish[used], return_inverse=True)[1], age[used], length[used] / unit)
+    start = np.array([1, math.log(guess[1]), guess[2] / unit, 0.08, -0.05, 0.1, math.log(0.02)])
+    free = [index for index in range(start.size) if index not in fixed]
+    x, deviance = _minimised(likelihood, start, free)
+    start[[SPREAD, TRADE_OFF]], fewer = 0, [index for index in free if index not in (SPREAD, TRADE_OFF)]
+    alike, deviance_if_alike = _minimised(likelihood, start, fewer)
+    if deviance_if_alike - deviance < _SIGNIFICANT:
+        x, free = alike, fewer
+
+    def reported(x: Array) -> Array:
+        slope = x[TRADE_OFF] / x[SPREAD] if x[SPREAD] else 0.0
+        return np.array([x[SPREAD] * unit, slope / unit, x[LOG_K] - slope * x[LINF], math.exp(x[_LOG_ERROR]) * unit])
+
+    names = "linf_sd", "k_slope", "k_intercept", "measurement_sd"
+    errors = dict(zip(names, _standard_errors(likelihood, x, free, reported).tolist(), strict=True))
+    likelihood.deviance(x)
+    spread, slope, _, error = reported(x).tolist()
+    own = np.array(likelihood.own(x)).T * [unit, 1]
+    return Individuals(
+        x[LINF] * unit, math.exp(x[LOG_K]), x[BIRTH] * unit, spread, slope, x[K_SPREAD], error, errors, own
+    )

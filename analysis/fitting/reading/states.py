@@ -1,0 +1,50 @@
+"""What is noted of a fish when it is caught: whether it is mature, and which of its rows that belongs to."""
+
+import re
+
+import numpy as np
+
+from ....base.errors import InputError, some_of
+from ....numerics.arrays import Array
+from ....scenarios.files.cells import Cell, folded
+from ....scenarios.files.numbers import is_missing
+from ....scenarios.files.tabular import Sheet
+
+_PLAIN = dict.fromkeys(("0", "no", "n", "false", "immature"), 0.0) | dict.fromkeys(
+    ("1", "yes", "y", "true", "mature"), 1.0
+)
+_UNKNOWN = {"-9", "-1", "99", "999", "unknown", "undetermined"}
+
+
+def _code(cell: Cell) -> str:
+    return re.sub(r"(?<=\d)[.,]0+$", "", folded(cell))
+
+
+def maturity(sheet: Sheet, place: int, immature: tuple[str, ...], notes: list[str]) -> Array:
+    """1, 0 or NaN for each row. Where the immature codes are named, every other code is mature."""
+    codes = ["" if is_missing(cell) or _code(cell) in _UNKNOWN else _code(cell) for cell in sheet.cells(place)]
+    present, named = sorted({*codes} - {""}), {*map(_code, immature)}
+    column = f"The column {sheet.header[place]!r} has {some_of(present, 15) or 'no values'}"
+    if named and named.isdisjoint(present):
+        raise InputError(f"No row has a code given with --immature. {column}.")
+    if not named and not {*present} <= _PLAIN.keys():
+        raise InputError(f"{column}. Name each code that means immature with --immature; the others then mean mature.")
+    meaning = {code: float(code not in named) if named else _PLAIN[code] for code in present}
+    if named:
+        kinds = (some_of([code for code in present if meaning[code] == kind], 15) or "none" for kind in (0, 1))
+        notes.append("Taken as immature: {}. As mature: {}.".format(*kinds))
+    if unknown := codes.count(""):
+        notes.append(f"Rows whose maturity is not known, left out of the ogive only: {unknown}.")
+    return np.array([meaning.get(code, np.nan) for code in codes])
+
+
+def at_capture(values: Array, fish: Array | None, age: Array, kept: Array) -> Array:
+    """Of the kept rows. A value that every fish repeats on all its rows was taken once, at its oldest age."""
+    if fish is None:
+        return values
+    fish, age, known = fish[kept], age[kept], ~np.isnan(values)
+    if len(np.unique(np.c_[fish, values][known], axis=0)) > np.unique(fish[known]).size:
+        return values
+    oldest = np.zeros(fish.max(initial=0) + 1)
+    np.maximum.at(oldest, fish[known], age[known])
+    return np.where(age == oldest[fish], values, np.nan)

@@ -1,0 +1,176 @@
+"""A stock's reference points in its report: as a table, along each gear's range of F, and as a Kobe plot."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...agents.demography.equilibrium import HIGHEST_F, Equilibria
+from ...agents.derivation import with_biology
+from ...ensemble.summaries import by_replicate, mean, window_mean
+from ...numerics.arrays import Array
+from ..advice import expectations
+from ..advice.expectations import points_of
+from ..advice.rules import Rule, drawn_stocks
+from .blocks import scenario_values
+from .page import Block, Chart, Table
+from .plots import MOST_LINES, legend, panels, thinned, titled
+from .rule_labels import Compared, figures
+
+HEADINGS = {
+    "f_msy": "F_MSY",
+    "msy": "MSY (kg/yr)",
+    "spawning_biomass_msy": "Spawners at MSY (kg)",
+    "unfished_spawning_biomass": "Unfished spawners (kg)",
+    "f_spr40": "F at SPR 40%",
+    "f_01": "F0.1",
+    "f_crash": "F_crash",
+    "steepness": "Steepness",
+    "generation_time": "Generation (yr)",
+}
+_MOST_TABLED, _MOST_DOTS = 40, 40
+
+
+def _table(found: Compared) -> Table:
+    rows, reasons = [], dict[str, None]()
+    for rule in thinned(found.shown, _MOST_TABLED):
+        stated = scenario_values(found.result, rule.scenario)
+        stocks = {"as stated": with_biology("stock", stated).values}
+        shift, values = expectations.evolved(found.result, rule)
+        if stated["evolution"] and not math.isnan(shift):
+            stocks[f"evolved, L∞ {shift:+.2f} cm"] = values
+        for which, values in stocks.items():
+            points, why = points_of("stock", values)
+            rows.append((found.name(rule), which, *(figures(points[key]) for key in HEADINGS)))
+            reasons |= {f"{found.name(rule)}: {why}": None} if why and which == "as stated" else {}
+    caption = (
+        "For each rule's gear, in the mean environment, from the study's own values. The evolved stock has the mean L∞ "
+        "that the rule left by the last scored year, and the k that goes with it; all else is as stated. Fishing "
+        f"mortalities are per year, for fully selected fish. {' '.join(reasons)}"
+    )
+    return Table(
+        "Reference points, and how evolution has moved them", caption, ("Rule", "Stock", *HEADINGS.values()), rows
+    )
+
+
+def _range_of_f(stock: Equilibria, rule: Rule, count: int) -> Array:
+    """Up to the crash, or else well past F_MSY and the rule's own F."""
+    own = 1.5 * mean(rule.measures["mean_fishing_mortality"])
+    top = np.fmin(stock.crash, np.fmax(np.fmax(3 * stock.best, 2 * own), 0.1))
+    return np.asarray(min(max(top, own), HIGHEST_F) * np.linspace(0, 1, count + 1)[1:] ** 1.5)
+
+
+def add_paths(found: Compared, chart: Chart) -> Chart:
+    """Draws into the figure of yield against genetic change what other fishing mortalities would give."""
+    evolving = [rule for rule in found.shown if scenario_values(found.result, rule.scenario)["evolution"]]
+    if not 0 < len(evolving) <= MOST_LINES:
+        return chart
+    for rule in reversed(evolving):  # of rules that share a gear, the first stays on top
+        stock = expectations.stock_under("stock", scenario_values(found.result, rule.scenario))
+        path = expectations.evolutionary_path(
+            stock, _range_of_f(stock, rule, 14), rule.window.end - rule.window.start + 1
+        )
+        chart.figure.axes[0].plot(*path, color=found.style(rule)["color"], lw=1.2, ls="--")
+    caption = (
+        "Points are the simulated rules, with the middle 90% of their replicates. Dashed lines follow each gear from "
+        "no fishing to heavy fishing, by a life table and the breeder's equation for the study's own values: a guide, "
+        "not a simulation."
+    )
+    return chart._replace(caption=caption)
+
+
+def _entries(found: Compared, rules: list[Rule]) -> dict[str, Any]:
+    return {found.name(rule): found.style(rule) | {"lw": 1.5} for rule in rules}
+
+
+def _curves(found: Compared, rules: list[Rule]) -> Chart:
+    figure, axes = panels(2, share="x", height=3.3)
+    figure.set_figwidth(10.5)
+    for rule in reversed(rules):
+        stock, style = (
+            expectations.stock_under("stock", scenario_values(found.result, rule.scenario)),
+            found.style(rule),
+        )
+        mortalities = np.r_[0, _range_of_f(stock, rule, 40)]
+        rests, points = [stock.at(f) for f in mortalities.tolist()], points_of("stock", stock.values).points
+        for ax, field, measure in zip(
+            axes, ("catch", "spawning_biomass"), ("lasting_yield", "spawning_biomass"), strict=True
+        ):
+            ax.plot(mortalities, [getattr(rest, field) for rest in rests], color=style["color"], lw=1.3)
+            for key, marker in (("f_msy", "*"), ("f_spr40", "|")):
+                if points[key] <= mortalities[-1]:
+                    ax.plot(
+                        points[key], getattr(stock.at(points[key]), field), marker, color=style["color"], ms=11, mew=1.2
+                    )
+            ax.plot(
+                mean(rule.measures["mean_fishing_mortality"]),
+                mean(rule.measures[measure]),
+                ms=6,
+                mfc="white",
+                zorder=5,
+                **style,
+            )
+    for ax, what in zip(axes, ("Lasting yield (kg/yr)", "Spawning biomass (kg)"), strict=True):
+        titled(ax, x="Fishing mortality (1/yr)", y=what)
+        ax.set(xlim=(0, None), ylim=(0, None))
+    marks = {
+        "F_MSY": {"marker": "*", "ms": 10},
+        "F at SPR 40%": {"marker": "|", "ms": 10},
+        "simulated": {"marker": "o", "mfc": "white"},
+    }
+    lines = {found.name(rule): found.style(rule)["color"] for rule in rules}
+    legend(figure, lines | {name: {"color": "0.3", "ls": ""} | mark for name, mark in marks.items()})
+    caption = (
+        "Lines are where the stock comes to rest under each gear, for the study's own values and without evolution; "
+        "rules that share a gear share a line. Open points are the simulated means of the last quarter."
+    )
+    return Chart("yield-effort", "Yield and spawning biomass against fishing mortality", caption, figure)
+
+
+def _kobe(found: Compared, rules: list[Rule]) -> Iterator[Chart]:
+    figure, (ax,) = panels(1)
+    figure.set_size_inches(8, 4.8)
+    drawn = []
+    for rule in rules:
+        stocks = drawn_stocks(found.result, rule.scenario, rule.replicates[:_MOST_DOTS])
+        points = [points_of("stock", values).points for values in stocks]
+        best = np.array([(one["spawning_biomass_msy"], one["f_msy"]) for one in points])
+        if not (known := ~np.isnan(best[:, 0])).any():
+            continue
+        columns = (
+            by_replicate(found.result, rule.scenario, c)[:_MOST_DOTS]
+            for c in ("spawning_biomass", "applied_fishing_mortality")
+        )
+        x, y = (column[known] / level[known, None] for column, level in zip(columns, best.T, strict=True))
+        (start, end), style = rule.window, found.style(rule)
+        ax.plot(*(np.median(z[:, start - 1 : end], axis=0) for z in (x, y)), color=style["color"], lw=1)
+        dots = [window_mean(z, rule.window.late, end) for z in (x, y)]
+        ax.plot(*dots, ".", color=style["color"], alpha=0.4, ms=5)
+        ax.plot(*map(np.median, dots), ms=9, mec="white", zorder=5, **style)
+        drawn.append(rule)
+    right, top = max(ax.get_xlim()[1], 2), max(ax.get_ylim()[1], 2)
+    for across, up, colour in (
+        ((0, 1), (1, top), "#f6d5cc"),
+        ((1, right), (0, 1), "#dcefe0"),
+        ((0, 1), (0, 1), "#fdf4d3"),
+        ((1, right), (1, top), "#fdf4d3"),
+    ):
+        ax.fill_between(across, *up, color=colour, lw=0, zorder=0)
+    ax.set(xlim=(0, right), ylim=(0, top))
+    titled(ax, x="Spawning biomass / that at MSY", y="F / F_MSY")
+    legend(figure, _entries(found, drawn))
+    caption = (
+        "Left of 1 the stock is overfished, and above 1 it is being overfished. Small dots are the last quarter of up "
+        f"to {_MOST_DOTS} replicates, each against the reference points of its own drawn stock; large ones are their "
+        "medians. Lines are the median course through the scored years."
+    )
+    caption += " Rules whose gear has no F_MSY are left out." * (len(drawn) < len(rules))
+    if drawn:
+        yield Chart("kobe", "Kobe plot", caption, figure)
+
+
+def reference_blocks(found: Compared) -> Iterator[Block]:
+    yield _table(found)
+    yield _curves(found, rules := thinned(found.shown, MOST_LINES))
+    yield from _kobe(found, rules)

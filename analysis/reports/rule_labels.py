@@ -1,0 +1,83 @@
+"""How a report names, colours and sums up a way of fishing, alike in every table and figure."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...ensemble.result import Result, finished_scenarios, study_of
+from ...numerics.arrays import Array
+from ...scenarios.study import describe, label
+from ..advice import rules
+from ..advice.rules import Rule
+from .bands import BAND, band
+from .blocks import MOST_ROWS, scenario_values
+from .page import cell
+from .plots import key_colours, thinned, varied_keys
+
+INTERVALS = "Means over replicates, with the range of the middle 90% of them."
+_MARKERS = "osD^vP<>Xh"
+
+
+class Compared(NamedTuple):
+    result: Result
+    every: list[Rule]
+    shown: list[Rule]
+    """Those with evolution, if there are any."""
+    controls: list[Rule]
+
+    @property
+    def colour_key(self) -> str:
+        return next((key for key in varied_keys(self.result) if key != "evolution"), "")
+
+    def name(self, rule: Rule) -> str:
+        labels = study_of(self.result).scenario(rule.scenario).labels
+        keys = [key for key in varied_keys(self.result) if key != "evolution"]
+        return describe({key: labels[key] for key in keys}) or "fished"
+
+    def style(self, rule: Rule) -> dict[str, Any]:
+        """The colour that it has through time. Rules that share a colour differ in their marker."""
+
+        def value(one: Rule) -> str:
+            return label(study_of(self.result).scenario(one.scenario).labels.get(self.colour_key, ""))
+
+        alike = [one.scenario for one in (*self.shown, *self.controls) if value(one) == value(rule)]
+        colour = key_colours(self.result, self.colour_key).get(value(rule), "0.5")
+        return {"color": colour, "marker": _MARKERS[alike.index(rule.scenario) % len(_MARKERS)]}
+
+
+def compared(result: Result) -> Compared:
+    every = rules.measure_rules(result, thinned(finished_scenarios(result), MOST_ROWS))
+    shown = [rule for rule in every if scenario_values(result, rule.scenario)["evolution"]] or every
+    controls = {rule.control: rule.window for rule in shown if rule.control}
+    return Compared(result, every, shown, [rules.measure(result, n, n, window) for n, window in controls.items()])
+
+
+def figures(value: float) -> str:
+    """Three significant figures."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e13 else cell(rounded)
+
+
+def summary(values: Array) -> tuple[float, float, float]:
+    found = band(values[:, None])
+    return found.mean[0], found.low[0], found.high[0]
+
+
+def with_range(mean: float, low: float, high: float) -> str:
+    return figures(mean) if figures(low) == figures(high) else f"{figures(mean)} ({figures(low)} to {figures(high)})"
+
+
+def interval(values: Array, scale: float = 1) -> str:
+    return with_range(*summary(values * scale))
+
+
+def risk(collapsed: Array) -> str:
+    """With Clopper and Pearson's 90% confidence interval."""
+    from scipy import special  # slow to import
+
+    if np.isnan(collapsed).any():
+        return "–"
+    hits, n = int(collapsed.sum()), collapsed.size
+    low = special.betaincinv(hits, n - hits + 1, BAND[0]) if hits else 0.0
+    high = special.betaincinv(hits + 1, n - hits, BAND[1]) if hits < n else 1.0
+    return f"{collapsed.mean():.0%} ({low:.0%} to {high:.0%})"

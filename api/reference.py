@@ -1,0 +1,58 @@
+"""A study's reference points, from its life table and without any simulation."""
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from ..agents.demography.reference import SCHEMA
+from ..agents.derivation import with_biology
+from ..analysis.advice.expectations import points_of
+from ..base.errors import InputError
+from ..base.values import Values
+from ..data.parameters import require_complete
+from ..ensemble.parts import key_values
+from ..scenarios.documents import Source
+from ..scenarios.models import MODELS, part
+from ..scenarios.reading import read_study
+from .listener import QUIET, Listener
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WITH_LIFE_TABLE = ("stock", "vendace")
+UNITS = {name: column.unit for name, column in SCHEMA.items()}
+
+
+def reference_rows(
+    source: Source, parameters: Mapping[str, Any] | None = None, listener: Listener = QUIET
+) -> list[Values]:
+    """The study need not say how hard it fishes, and a target that is out of reach does not stand in the way."""
+    study, rows = read_study(source, overrides=parameters, check=False), []
+    if study.model not in _WITH_LIFE_TABLE:
+        raise InputError(f"The {study.model} model has no reference points; {' and '.join(_WITH_LIFE_TABLE)} have.")
+    study.check_size()
+    for scenario in map(study.scenario, range(1, study.scenario_count + 1)):
+        require_complete(study.model, scenario.values)
+        points, reasons = points_of(study.model, with_biology(study.model, scenario.values).values)
+        rows.append(key_values(study, scenario.number) | points | {"note": reasons})
+    model = MODELS[study.model]
+    listener.warn([*study.notes, *(part(model, "advice").stale_warnings(study) if model.advice else ())])
+    return rows
+
+
+def reference_points(
+    study: str | os.PathLike[str] | Mapping[str, Any], *, parameters: Mapping[str, Any] | None = None
+) -> "pd.DataFrame":
+    """The reference points of a stock or vendace study, for the mean environment and without evolution.
+
+    There is a row for each scenario, under the gear of its last fished period, with its labels and `f_msy`, `msy`,
+    `spawning_biomass_msy`, `unfished_spawning_biomass`, `f_spr40`, `f_01`, `f_crash`, `steepness` and
+    `generation_time`. Biomasses are in kg. A point that does not exist is null, and `note` says why.
+
+    Args:
+        study: What `fishevo.run` takes.
+        parameters: Replace the study's values. A list for a key that takes one value sweeps it.
+    """
+    import pandas as pd
+
+    return pd.DataFrame(reference_rows(study, parameters))

@@ -1,0 +1,61 @@
+"""[uncertainty]: values that are drawn once per replicate, with the same luck in every scenario."""
+
+import math
+import statistics
+from typing import Any
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.values import Values
+from ..data import parameters
+from ..numerics.seeds import named_seed
+
+_NORMAL = statistics.NormalDist()
+_DECISIONS = ("target_depletion", "relative_fishing_mortality")
+
+
+def checked_entry(model: str, key: str, entry: dict[str, Any]) -> dict[str, float]:
+    parameter = parameters.lookup(model, key)
+    if parameter.kind != "real" or parameter.role == "output":
+        raise InputError(
+            f"{key} cannot be under [uncertainty]: only numbers that describe the stock or its fishing can."
+        )
+    if key in _DECISIONS:
+        raise InputError(
+            f"{key} is a decision, and cannot be uncertain. For errors in meeting it, give implementation_cv."
+        )
+    if entry.keys() == {"low", "high"}:
+        low, high = parameter.check(entry["low"]), parameter.check(entry["high"])
+        if low < high:
+            return {"low": low, "high": high}
+    elif entry.keys() == {"cv"} and type(entry["cv"]) in (int, float) and 0 <= entry["cv"] <= 5:
+        return {"cv": float(entry["cv"])}
+    raise InputError(
+        f"The uncertainty of {key} is not allowed: write {{ cv = … }} with a cv from 0 to 5, or "
+        "{ low = …, high = … } with low below high."
+    )
+
+
+def _lognormal(median: float, cv: float, quantile: float, allowed: str) -> float:
+    """Cut to the allowed range by leaving the rest out, so that no draws pile up at its ends."""
+    if not median or not cv:
+        return median
+    spread, ends = math.sqrt(math.log1p(cv**2)), [float(end.strip("<")) / median for end in allowed.split("..")]
+    low, high = sorted(_NORMAL.cdf(math.log(end) / spread) if end > 0 else 0.0 for end in ends)
+    share = min(max(low + quantile * (high - low), 1e-15), 1 - 1e-15)
+    return median * math.exp(spread * _NORMAL.inv_cdf(share))
+
+
+def draws(model: str, entries: dict[str, dict[str, float]], values: Values, seed: int, replicate: int) -> Values:
+    """Each key has a stream of its own, so adding one changes no other. A key that a case has replaced is left out."""
+    drawn = {}
+    for key, entry in entries.items():
+        quantile = np.random.default_rng(named_seed(seed, f"uncertain {key}", replicate)).random()
+        if values[key] is None:
+            continue
+        if "cv" in entry:
+            drawn[key] = _lognormal(values[key], entry["cv"], quantile, parameters.table(model)[key].allowed)
+        else:
+            drawn[key] = entry["low"] + quantile * (entry["high"] - entry["low"])
+    return drawn
