@@ -42,7 +42,7 @@ class Simulation:
         return known | drawn | fishing
 
     def doubts(self, values: Values) -> Iterator[Idle | Doubt]:
-        return doubts(self.model, with_biology(self.model, values).values)
+        return doubts(self.model, with_biology(self.model, values).values | {"steepness": values.get("steepness")})
 
     def tables(self, values: Values) -> dict[str, Schema]:
         chosen = {name: schema for name, schema in TABLES.items() if values.get(f"record_{name}", True)}

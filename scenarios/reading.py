@@ -169,7 +169,7 @@ def read_study(
     notes += override(document, overrides)
     _check_values(document)
     _require_drawable(document)
-    series = {}
+    series: dict[str, list[float]] = {}
     for file in SERIES_FILES:
         series |= _series(document, file, Path() if file.key in overrides else folder, file.key in overrides, notes)
     document.series = series

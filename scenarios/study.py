@@ -110,7 +110,7 @@ class Study:
     def _first_values(self) -> Values:
         """The study's fishing keys; for one that only the sweep or the cases give, the first value."""
         firsts = [*reversed(self.cases.values()), {key: values[0] for key, values in self.sweep.items()}]
-        table, found = parameters.table(self.model), {}
+        table, found = parameters.table(self.model), Values()
         for group in (*firsts, self._common_values):
             found |= {key: value for key, value in group.items() if table[key].role == "fishing" and value is not None}
         return found

@@ -45,6 +45,32 @@ def small():
 
 
 @pytest.fixture
+def stocks():
+    """Two stocks from published-style values, with a trawl and no effort. Natural selection raises their L∞."""
+    keys = [
+        "linf_midpoint",
+        "linf_sd",
+        "growth_rate",
+        "k_slope",
+        "length_at_birth",
+        "maturity_length",
+        "maturity_width",
+    ]
+    keys += ["natural_mortality", "max_age", "steepness", "trawl_length", "trawl_slope"]
+    common = {"weight_scale": 1e-5, "weight_exponent": 3, "unfished_spawning_biomass": 5e6}
+    rows = {
+        "medium": (52, 4, 0.22, -0.015, 3, 30, 6, 0.3, 20, 0.7, 28, 0.5),
+        "short-lived": (14, 1, 0.7, -0.05, 0.5, 9, 1.5, 0.9, 6, 0.6, 9, 1.5),
+    }
+    return {name: common | dict(zip(keys, row, strict=True)) for name, row in rows.items()}
+
+
+@pytest.fixture
+def old_stock():
+    return ROOT / "tests/scenarios/first-release-stock.toml"
+
+
+@pytest.fixture
 def cli(monkeypatch, tmp_path):
     """Runs the command line in this process, from an empty folder."""
     from fishevo.cli.main import main

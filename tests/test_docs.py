@@ -22,7 +22,9 @@ def test_the_tutorial(cli, root, tmp_path):
         done = cli(*shlex.split(line)[1:])
         assert done.status == 0, done.err
     assert (tmp_path / "stock.png").exists()
-    assert "Evolutionary change" in done.out
+    assert all(text in done.out for text in ("Evolutionary change", "on an equal footing"))
+    exec(*examples(root / "docs/stock.md", "python"), names := {})
+    assert names["points"]["msy"].notna().all()
     assert pd.read_parquet("results/stock/rules.parquet").query("evolution")["linf_change"].mean() < 0
 
 

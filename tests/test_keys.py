@@ -7,13 +7,15 @@ import tomllib
 
 import pytest
 
+from fishevo.agents.demography import reference
+from fishevo.analysis.advice import rules
 from fishevo.data import parameters
 from fishevo.scenarios.models import MODELS, simulator
 
 HOLDERS = re.compile(r"(.*\.)?_?(values|parameters|p|period|_DEFAULTS|arguments)|scenario_values\(.*\)")
 """How the source names a scenario's values."""
 FAMILIES = {"agents": ("vendace", "stock"), "cohorts": ("perch", "harvest"), "vendace": ("vendace", "stock")}
-ADDED = {"start", "end", "mesa_model"}
+ADDED = {"start", "end", "mesa_model", "past_fishing"}
 """Keys that the workflow adds to a period or to a scenario."""
 DERIVED = {
     "agents/arrays/fishing.py": {"intercept", "slope", "longest_kept"},
@@ -27,6 +29,7 @@ WORDS = {"cell", "engines", "intercept", "scheduler", "system_sizes"}
 """Names in the source that resemble a key by chance."""
 KEYS = {key for model in MODELS for key in parameters.table(model)}
 COLUMNS = {column for model in MODELS for table in simulator(model).TABLES.values() for column in table}
+COLUMNS |= {*rules.SCHEMA, *reference.SCHEMA}
 
 
 def keys_for(path):

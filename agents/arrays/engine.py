@@ -47,6 +47,7 @@ class ArrayEngine:
         self._model, seed = model, parameters.pop("seed", None)
         self.parameters = stated(model, parameters)
         self._values, self.scale, by_age = derive(model, self.parameters)
+        self._starts_at_rest = by_age is not None
         year = -self.parameters["burn_in"] if population is None else population.year
         seed = settings.seed_from(rng, seed)
         self._environment_rng = np.random.default_rng(named_seed(seed, "environment", year))
@@ -148,7 +149,7 @@ class ArrayEngine:
         rows = records.years[offset : offset + years.size] if offset >= 0 else np.zeros(years.size, YEAR_ROW)
         rows["year"] = years
         rows["environment"], self._noise = multipliers(values, years, self._noise, self._environment_rng)
-        if values["evolution"] or self.year < 0:
+        if settings.evolves(values, self.year, self._starts_at_rest):
             self._gene_pool = None
         elif self._gene_pool is None:
             fish = self.population()

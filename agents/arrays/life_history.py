@@ -51,7 +51,7 @@ class LifeHistory(NamedTuple):
 
 def life_history(values: Values, scale: int) -> LifeHistory:
     """In the simulated stock's kg. A value that the stock has no use for is 0."""
-    known = {key: 0.0 if value is None else value for key, value in values.items()}
+    known: Values = {key: 0.0 if value is None else value for key, value in values.items()}
     known |= {key: known[key] / scale for key in ("carrying_capacity", "half_saturation_biomass")}
     if values["carrying_capacity"] is None:
         known |= {"carrying_capacity": math.inf, "density_steepness": 1000.0}  # the effect of density is then exactly 1

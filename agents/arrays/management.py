@@ -70,7 +70,7 @@ def mortality_for_catch(fish: Fish, life: LifeHistory, periods: Array, index: in
             break
         step = (quota - catch) * (mortality - last) / (catch - last_catch)
         last, last_catch, mortality = mortality, catch, min(max(mortality + step, 0.0), highest)
-    return mortality
+    return float(mortality)
 
 
 @inner

@@ -1,5 +1,6 @@
 """From what people know of a stock (steepness, unfished biomass, k, the spread of L∞) to what the engines read."""
 
+import contextlib
 import functools
 import math
 from typing import Any, NamedTuple
@@ -107,24 +108,20 @@ def _with_recruitment(values: Values, growth_time: float) -> tuple[Values, float
 
 def _at_unfished_growth(values: Values) -> Values:
     """Crowding slows the unfished stock's growth, which changes its biomass, and so the crowding."""
-    most = density_effect(values, 0)
-    found, biomass = _with_recruitment(values, most)
-    if most - density_effect(values, biomass) < 1e-3 or all(values[key] is None for key in _STATED[:3]):
+    time = density_effect(values, 0)
+    found, uncrowded = _with_recruitment(values, time)
+    if all(values[key] is None for key in _STATED[:3]):
         return found
-
-    def excess(time: float) -> float:
-        try:
-            return time - density_effect(values, _with_recruitment(values, time)[1])
-        except InputError:  # growth this slow leaves no spawners
-            return -1.0
-
-    time = optimize.brentq(excess, 1e-3, most, xtol=1e-4) if excess(1e-3) < 0 else 0.0
-    if not time or abs(excess(time)) > 0.02:
-        raise InputError(
-            f"carrying_capacity = {values['carrying_capacity']:g} kg leaves no room for this stock, which would weigh "
-            f"{biomass:.3g} kg without crowding. Give a capacity of about that or more, or none."
-        )
-    return _with_recruitment(values, time)[0]
+    biomass = uncrowded
+    with contextlib.suppress(InputError):  # growth has become so slow that no fish spawns
+        for _ in range(100):  # from above, to the fastest growth that agrees with its own crowding
+            if abs(time - (slower := density_effect(values, biomass))) < 2e-4:
+                return found
+            found, biomass = _with_recruitment(values, time := slower)
+    raise InputError(
+        f"carrying_capacity = {values['carrying_capacity']:g} kg leaves no room for this stock, which would weigh "
+        f"{uncrowded:.3g} kg without crowding. Give a higher capacity, such as {1.5 * uncrowded:.2g}, or none."
+    )
 
 
 @functools.lru_cache(maxsize=4096)

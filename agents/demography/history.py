@@ -7,6 +7,7 @@ from scipy import optimize
 
 from ...base.errors import InputError
 from ...base.values import Values
+from ...numerics.arrays import Array
 from .equilibrium import Equilibria
 
 
@@ -28,7 +29,7 @@ def course(stock: Equilibria, catches: list[float], share: float = 1.0) -> Cours
         if (most := lives.catch(alive, gear, highest)) < share * catch:
             return Course(spawners / rest.spawning_biomass, year, most)
 
-        def excess(mortality: float, alive: np.ndarray = alive, wanted: float = share * catch) -> float:  # type: ignore[type-arg]
+        def excess(mortality: float, alive: Array = alive, wanted: float = share * catch) -> float:
             return lives.catch(alive, gear, mortality) - wanted
 
         alive = np.roll(alive * np.exp(-lives.hazard(gear, optimize.brentq(excess, 0, highest, rtol=1e-4))), 1, axis=1)

@@ -72,6 +72,8 @@ def _idle_biology(values: Values) -> Iterator[Idle]:
         yield Idle(["burn_in_engine"], "engine is 'arrays'")
     if values["carrying_capacity"] is None:
         yield Idle(["density_steepness", "density_midpoint"], "there is no carrying_capacity")
+    if values["steepness"] and not values["fecundity_decline"]:
+        yield Idle(["fecundity_factor"], "steepness sets the number of young")
     if values.get("simulated_fish"):
         yield Idle(["initial_fish", "initial_max_age"], "the stock starts at its unfished equilibrium")
     other_curve = "half_saturation_biomass" if values["recruitment"] == "logistic" else "egg_capacity_ratio"
@@ -89,7 +91,7 @@ def _idle_biology(values: Values) -> Iterator[Idle]:
 
 
 def doubts(model: str, values: Values) -> Iterator[Idle | Doubt]:
-    """Of a scenario whose biology is derived."""
+    """Of a scenario whose biology is derived, with its steepness as it was stated."""
     yield from _idle_biology(values)
     yield from schedule_doubts(values, "fishing_mortality", ("gear", *_ANY_GEAR, *_MANAGEMENT), _idle_gear)
     yield from _gear_doubts(model, values)

@@ -75,6 +75,11 @@ def missing_gear_keys(model: str, period: Values) -> list[str]:
     return [key for key in keys if period[key] is None and (key != "smallest_hooked" or period["release_mortality"])]
 
 
+def evolves(values: Values, last_census: int, starts_at_rest: bool) -> bool:
+    """A stock that starts at rest keeps its genes through the burn-in, so that year 1 finds it as it was stated."""
+    return bool(values["evolution"]) if last_census >= 0 else not starts_at_rest
+
+
 def last_pristine_year(values: Values) -> int:
     starts = [period["start"] - 1 for period in fished_periods(values)]
     return 0 if values.get("catch_series") else int(min([values["years"], *starts]))

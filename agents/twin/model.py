@@ -209,7 +209,9 @@ class VendaceModel(PortableModel):
     def step(self) -> None:
         """One year, in the order of the ODD description."""
         p = self.parameters
-        if self.year >= 0 and not p["evolution"] and self.gene_pool is None:
+        if settings.evolves(p, self.year, self.founders_by_age is not None):
+            self.gene_pool = None
+        elif self.gene_pool is None:
             ages = sorted(self.agents.get("age"))
             young = max(ages[: math.ceil(len(ages) * settings.GENE_POOL_SHARE)], default=0)
             self.gene_pool = [fish.genotype for fish in self.agents if fish.age <= young]

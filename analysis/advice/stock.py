@@ -21,7 +21,7 @@ _STALE, _MANY_AT_MAX_AGE, _NEGLIGIBLE_CATCH = 0.02, 0.05, 1e-3
 
 def _drift(stated: Values, stock: Equilibria) -> Iterator[str]:
     values, time = stock.values, stock.unfished.growth_time
-    years = values["burn_in"] + values["years"] * values["evolution"]
+    years = values["burn_in"] * (not values["simulated_fish"]) + values["years"] * values["evolution"]
     if abs(change := stock.lives(time).drift() * years) <= FAR_DRIFT * mean_linf(values):
         return
     remedy = ""
@@ -122,7 +122,7 @@ def study_warnings(study: Study) -> list[str]:
     keys = [key for key, parameter in table(study.model).items() if parameter.role != "fishing"]
     seen, found = set[str](), dict[str, str]()
     for scenario in map(study.scenario, range(1, study.scenario_count + 1)):
-        values, messages = scenario.values, []
+        values, messages = scenario.values, list[str]()
         if (identity := repr([values[key] for key in keys])) not in seen:
             seen.add(identity)
             messages += _stock_warnings(study, values)

@@ -107,11 +107,8 @@ def _assumptions(found: Compared, rule: Rule) -> str:
     told = []
     for key in dict.fromkeys([*main, *study.uncertainty]):
         entry, status = study.uncertainty.get(key, {}), study.origin(key)[0]
-        drawn = (
-            f"drawn with a CV of {entry['cv']:g}"
-            if "cv" in entry
-            else entry and f"drawn from {entry['low']:g} to {entry['high']:g}"
-        )
+        drawn = "drawn from {low:g} to {high:g}".format(**entry) if "low" in entry else ""
+        drawn = f"drawn with a CV of {entry['cv']:g}" if "cv" in entry else drawn
         notes = ", ".join(filter(None, [status * (status in ("assumed", "fitted", "derived")), drawn]))
         if (value := main.get(key, stated[key])) is not None:
             told.append(f"{key} {figures(value)}" + f" ({notes})" * bool(notes))

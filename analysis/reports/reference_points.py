@@ -54,10 +54,10 @@ def _table(found: Compared) -> Table:
     )
 
 
-def _range_of_f(stock: Equilibria, rule: Rule, count: int) -> Array:
+def _range_of_f(stock: Equilibria, rule: Rule, count: int, past_best: float) -> Array:
     """Up to the crash, or else well past F_MSY and the rule's own F."""
     own = 1.5 * mean(rule.measures["mean_fishing_mortality"])
-    top = np.fmin(stock.crash, np.fmax(np.fmax(3 * stock.best, 2 * own), 0.1))
+    top = np.fmin(stock.crash, np.fmax(np.fmax(past_best * stock.best, own), 0.1))
     return np.asarray(min(max(top, own), HIGHEST_F) * np.linspace(0, 1, count + 1)[1:] ** 1.5)
 
 
@@ -69,7 +69,7 @@ def add_paths(found: Compared, chart: Chart) -> Chart:
     for rule in reversed(evolving):  # of rules that share a gear, the first stays on top
         stock = expectations.stock_under("stock", scenario_values(found.result, rule.scenario))
         path = expectations.evolutionary_path(
-            stock, _range_of_f(stock, rule, 14), rule.window.end - rule.window.start + 1
+            stock, _range_of_f(stock, rule, 14, 1.6), rule.window.end - rule.window.start + 1
         )
         chart.figure.axes[0].plot(*path, color=found.style(rule)["color"], lw=1.2, ls="--")
     caption = (
@@ -92,7 +92,7 @@ def _curves(found: Compared, rules: list[Rule]) -> Chart:
             expectations.stock_under("stock", scenario_values(found.result, rule.scenario)),
             found.style(rule),
         )
-        mortalities = np.r_[0, _range_of_f(stock, rule, 40)]
+        mortalities = np.r_[0, _range_of_f(stock, rule, 40, 3)]
         rests, points = [stock.at(f) for f in mortalities.tolist()], points_of("stock", stock.values).points
         for ax, field, measure in zip(
             axes, ("catch", "spawning_biomass"), ("lasting_yield", "spawning_biomass"), strict=True
@@ -114,7 +114,7 @@ def _curves(found: Compared, rules: list[Rule]) -> Chart:
     for ax, what in zip(axes, ("Lasting yield (kg/yr)", "Spawning biomass (kg)"), strict=True):
         titled(ax, x="Fishing mortality (1/yr)", y=what)
         ax.set(xlim=(0, None), ylim=(0, None))
-    marks = {
+    marks: dict[str, dict[str, Any]] = {
         "F_MSY": {"marker": "*", "ms": 10},
         "F at SPR 40%": {"marker": "|", "ms": 10},
         "simulated": {"marker": "o", "mfc": "white"},

@@ -1,6 +1,7 @@
 """Studies that cannot mean what they say get a warning that names the cause. Sound ones get none."""
 
 import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -10,7 +11,7 @@ from fishevo.scenarios.documents import bundled
 from fishevo.scenarios.reading import read_study
 from fishevo.scenarios.writing import as_toml
 
-GEARS = read_study("gear-comparison").resolved()
+GEARS = read_study(Path(__file__).with_name("first-release-stock.toml")).resolved()
 ONE_TRAWL = GEARS | {"cases": {}, "sweep": {}}
 SHORT = {"years": 12, "burn_in": 5, "fishing_start": 3, "fishing_end": 12, "evolution": True}
 
@@ -57,7 +58,7 @@ def period(start, end, **values):
         ("harvest-cyclic", {"ricker_survival": 0.02}, "ricker_survival has no effect, since variant is 'cyclic'"),
         (study("perch") | {"replicates": 50}, {}, "all replicates are the same"),
         (
-            "gear-comparison",
+            GEARS,
             {"trawl_length": 240},
             "with trawl_length = 240 and trawl_slope = 0.734877, will catch next",
         ),

@@ -1,5 +1,7 @@
 """Over all models and keys: a change makes another study, and a key is called idle exactly when it moves nothing."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
@@ -12,6 +14,7 @@ from fishevo.data.columns import no_progress
 from fishevo.scenarios.models import MODELS, simulator
 from fishevo.scenarios.reading import read_study, stored_study
 
+OLD_STOCK = read_study(Path(__file__).with_name("first-release-stock.toml")).parameters
 STOCK = read_study("gear-comparison").parameters
 LISTS = {"periods": [{"start": 2, "end": 3}], "integers": [1], "reals": [1.5] * 600}
 
@@ -19,6 +22,8 @@ LISTS = {"periods": [{"start": 2, "end": 3}], "integers": [1], "reals": [1.5] * 
 def other_values(model, key, value):
     """Values in range that differ from this one."""
     parameter = parameters.table(model)[key]
+    if value is None:
+        return []
     if parameter.kind in ("real", "integer"):
         near = [value + 1, value - 1] if parameter.kind == "integer" else [value * 1.07, value * 0.93, 0.01, 30.0]
         return [x for x in near if x != value and parameter.in_range(x)]
@@ -57,7 +62,7 @@ def pairs_of_studies(draw):
         )
     differing = [key for key in table if key != "variant" and defaults[0][key] != defaults[-1][key]]
     key = draw(st.sampled_from(differing) | st.sampled_from([*table]) if differing else st.sampled_from([*table]))
-    assume(key != "variant")
+    assume(key != "variant" and defaults[0][key] is not None and not parameters.rivals(model, key))
     values = st.sampled_from([*(known[key] for known in defaults), *other_values(model, key, defaults[0][key])[:1]])
     places = st.sampled_from(["parameters", "parameters", "cases", "sweep"])
     first = placed(document, key, draw(values), draw(places)) if draw(st.booleans()) else document
@@ -85,7 +90,7 @@ def test_a_change_to_any_key_makes_another_study(model):
 
 
 LAKE = {"burn_in": 12, "years": 14, "fishing_start": 10, "fishing_end": 12, "carrying_capacity": 30}
-SHRUNK = {key: STOCK[key] / 4 for key in ("half_saturation_biomass", "carrying_capacity")}
+SHRUNK = {key: OLD_STOCK[key] / 4 for key in ("half_saturation_biomass", "carrying_capacity")}
 COHORTS = {"years": 12, "fishing_start": 5, "fishing_end": 8, "time_step": 0.25}
 SPECTRUM = {"years": 1, "cells": 30, "grid_step": 0.3, "size_cap": 10, "intensity_scale": 1e-3}
 SCENARIOS = [
@@ -95,7 +100,8 @@ SCENARIOS = [
     ("vendace", LAKE | {"gear": "minimum_size", "density_steepness": 0}),
     ("vendace", LAKE | {"schedule": [{"start": 10, "end": 12, "fishing_mortality": 0.4, "c": -8}]}),
     ("vendace", LAKE | {"fishing_mortality": 0}),
-    ("stock", STOCK | LAKE | SHRUNK),
+    ("stock", OLD_STOCK | LAKE | SHRUNK),
+    ("stock", STOCK | {"burn_in": 2, "years": 4, "fishing_start": 2, "simulated_fish": 4000}),
     ("pike", {"years": 6, "bins": 200}),
     (
         "pike",
@@ -150,5 +156,7 @@ def test_a_key_is_idle_exactly_when_it_moves_no_number(model, given):
     assert {key for key in idle if moves(key)} == set()
     thresholds = {"linf_margin", "extinction_number", "extinction_density", "extinction_biomass", "size_cap"}
     thresholds |= {"starvation_condition", "starvation_rate", "reserve_share"}
-    active = [key for key, item in table.items() if item.kind == "real" and item.status != "setting"]
+    active = [
+        key for key, item in table.items() if item.kind == "real" and item.status != "setting" and base[key] is not None
+    ]
     assert {key for key in {*active} - idle - thresholds if not moves(key)} == set()

@@ -105,7 +105,7 @@ def test_show_gives_the_same_study_back_and_no_key_hides_a_column(name):
     study = read_study(name)
     assert read_study(tomllib.loads(as_toml(study))).fingerprint == study.fingerprint
     keys = {*parameters.table(study.model), *key_columns(study)}
-    assert all(keys.isdisjoint(schema) for schema in study.tables.values())
+    assert all(keys.isdisjoint(schema) for name, schema in study.tables.items() if name != "draws")
 
 
 @given(st.text())
@@ -118,10 +118,11 @@ def test_any_text_survives_show(text):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_every_parameter_has_a_status_and_a_source(model):
+    unsourced = "setting", "required", "optional", "by gear"
     for parameter in parameters.table(model).values():
         assert parameter.description
-        assert parameter.status in ("published", "corrected", "assumed", "calibrated", "setting", "required")
-        assert parameter.source or parameter.status in ("setting", "required"), parameter.key
+        assert parameter.status in ("published", "corrected", "assumed", "calibrated", *unsourced)
+        assert parameter.source or parameter.status in unsourced, parameter.key
 
 
 def test_an_edited_value_loses_its_provenance():

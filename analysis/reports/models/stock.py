@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ....agents.derivation import with_biology
 from ....base.schedule import fishing_edges
+from ....base.values import Values
 from ....data.parameters import table
 from ....ensemble.result import Result, finished_scenarios
 from ..answer import answer
@@ -18,7 +19,7 @@ _MOST_STOCKS, _MOST_EXAMINED = 6, 60
 
 
 def _derived_values(result: Result) -> Iterator[Table]:
-    stocks = {}
+    stocks: dict[str, tuple[str, Values]] = {}
     for number in thinned(finished_scenarios(result), _MOST_EXAMINED):
         values, scale, _ = with_biology("stock", stated := scenario_values(result, number))
         derived = {key: values[key] for key in table("stock") if values[key] not in (None, stated[key])}

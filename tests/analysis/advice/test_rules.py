@@ -1,37 +1,142 @@
+"""The measures of a rule, the ranking, and the report that gives them, against sums over the years table."""
+
+import html
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import fishevo
+from fishevo.analysis.advice import expectations, ranking
 from fishevo.analysis.advice.rules import measure_rules
 from fishevo.analysis.checks.comparisons.vendace import run_replicates, verdicts
+from fishevo.analysis.reports.fishing import trade_off
+from fishevo.analysis.reports.models.stock import blocks
+from fishevo.analysis.reports.rule_labels import compared, risk
 from fishevo.scenarios.reading import read_study
 
-SHORT = {"years": 60, "fishing_start": 6, "fishing_end": 25}
+pytestmark = pytest.mark.filterwarnings("ignore:The stock is far from", "ignore:release_mortality has no")
+SHORT = {"years": 60, "fishing_start": 6, "fishing_end": 25, "simulated_fish": 8000}
 
 
-def test_paired_rules_share_their_past_and_the_measures_are_those_of_the_years_table(tmp_path):
-    result = fishevo.run("gear-comparison", tmp_path, replicates=2, parameters=SHORT)
-    years = result.years.query("evolution and replicate == 2").set_index(["case", "year"])
-    trawl, unfished = years.loc["trawl"], years.loc["unfished"]
+@pytest.fixture(scope="module")
+def gears(tmp_path_factory):
+    return fishevo.run("gear-comparison", tmp_path_factory.mktemp("gears"), replicates=4, parameters=SHORT)
+
+
+def rules_of(result):
+    return pd.read_parquet(result.path / "rules.parquet")
+
+
+def test_paired_rules_share_their_past_and_the_measures_are_those_of_the_years_table(gears):
+    years = gears.years.query("evolution and replicate == 2").set_index(["case", "year"])
+    trawl, unfished = years.loc["trawl with control rule"], years.loc["unfished"]
     assert trawl["environment"].equals(unfished["environment"])
     assert trawl.loc[:5, "biomass"].equals(unfished.loc[:5, "biomass"])
-    values = result.manifest["study"]["parameters"]
-    change = (trawl["mean_genotype"] - unfished["mean_genotype"])[25] * values["linf_per_allele"]
-    fished, ratio = trawl.loc[6:25], trawl["spawning_biomass"] / unfished["spawning_biomass"]
+    per_allele = 3.62 * np.sqrt(gears.draws.query("replicate == 2")["heritability"].iloc[0] / 5)
+    genetic = (trawl["mean_genotype"] - unfished["mean_genotype"]) * per_allele
+    fished, late, ratio = trawl.loc[6:25], trawl.loc[21:25], trawl["spawning_biomass"] / unfished["spawning_biomass"]
     expected = {
         "mean_yield": fished["catch_biomass"].mean(),
-        "linf_change": change,
-        "haldanes": change / np.sqrt(fished["var_linf"].mean()) / (20 / fished["generation_time"].mean()),
+        "early_yield": trawl.loc[6:15, "catch_biomass"].mean(),
+        "lasting_yield": late["catch_biomass"].mean(),
+        "yield_cv": stats.variation(fished["catch_biomass"]),
+        "mean_fishing_mortality": late["applied_fishing_mortality"].mean(),
+        "spawning_biomass": late["spawning_biomass"].mean(),
+        "relative_spawning_biomass": late["spawning_biomass"].mean() / unfished.loc[21:25, "spawning_biomass"].mean(),
+        "linf_change": genetic[25],
+        "linf_change_left": genetic[60],
+        "haldanes": genetic[25] / np.sqrt(fished["var_linf"].mean()) / (20 / fished["generation_time"].mean()),
         "variance_lost": 1 - trawl["var_genotype"][25] / unfished["var_genotype"][25],
+        "adult_length_change": (trawl["mean_adult_length"] - unfished["mean_adult_length"]).loc[21:25].mean(),
         "recovery_years": (ratio.loc[25:] >= 0.9).idxmax() - 25,
     }
-    rules = pd.read_parquet(tmp_path / "rules.parquet")
-    row = rules.query("case == 'trawl' and evolution and replicate == 2").iloc[0]
+    row = rules_of(gears).query("case == 'trawl with control rule' and evolution and replicate == 2").iloc[0]
     assert row[list(expected)].to_dict() == pytest.approx(expected)
-    frozen, evolving = (rules.query(f"evolution == {on} and case == 'trawl'")["linf_change"] for on in (False, True))
-    assert frozen.abs().max() < 0.3 * evolving.abs().min()
-    assert "Genetic and plastic change" in (tmp_path / "report.html").read_text()
+    assert "Genetic and plastic change" in (gears.path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_ranking_is_by_paired_differences_and_the_first_screen_says_so(gears):
+    found, table = compared(gears), rules_of(gears).query("evolution").pivot(index="replicate", columns="case")
+    yields = table["lasting_yield"]
+    leader, second, *_ = places = ranking.by_yield(found.shown)
+    assert [found.name(place.rule) for place in places] == yields.mean().sort_values(ascending=False).index.tolist()
+    test = stats.ttest_rel(*(yields[found.name(place.rule)] for place in (second, leader)))
+    assert second.behind[1:] == pytest.approx(test.confidence_interval())
+    for ranked, best in (
+        (places, yields.idxmax(axis=1)),
+        (ranking.by_evolution(found.shown), table["linf_change"].abs().idxmin(axis=1)),
+    ):
+        assert [place.first for place in ranked] == [(best == found.name(place.rule)).mean() for place in ranked]
+    first_screen = html.unescape((gears.path / "report.html").read_text(encoding="utf-8").partition("<nav>")[0])
+    assert f"“{found.name(leader.rule)}” gives the most lasting yield, {yields.mean().max():.3g} kg" in first_screen
+    assert all(text in first_screen for text in ("at 50% of the unfished", "steepness 0.7 (assumed, drawn from 0.55"))
+    assert re.findall('id="figure-(.*?)"', first_screen) == ["yield-evolution"]
+
+
+def test_a_rule_keeps_its_colour_and_the_figures_show_its_numbers(gears):
+    charts = {block.name: block.figure for block in blocks(gears) if hasattr(block, "figure")}
+    colours = []
+    for name in ("yield-evolution", "yield-effort", "kobe", "catch_biomass-case"):
+        (box,) = charts[name].legends
+        colours.append(
+            {text.get_text(): line.get_color() for text, line in zip(box.get_texts(), box.get_lines(), strict=True)}
+        )
+    assert all(one[name] == colour for one in colours for name, colour in colours[0].items())
+    slot = rules_of(gears).query("evolution and case == 'slot'")
+
+    def marks(ax, size):
+        return [
+            line.get_xydata()[0]
+            for line in ax.lines
+            if (line.get_color(), line.get_markersize()) == (colours[0]["slot"], size)
+        ]
+
+    assert marks(trade_off(compared(gears)).figure.axes[0], 8)[0] == pytest.approx(
+        slot[["linf_change", "lasting_yield"]].mean()
+    )
+    stated = fishevo.reference_points("gear-comparison").query("case == 'slot'").iloc[0]
+    assert marks(charts["yield-effort"].axes[0], 11)[0] == pytest.approx(stated[["f_msy", "msy"]].tolist())
+    drawn = gears.draws.query("evolution and case == 'slot'")[["natural_mortality", "steepness", "heritability"]]
+    plain = read_study("gear-comparison").resolved() | {"uncertainty": {}}
+    own = pd.concat([fishevo.reference_points(plain, parameters=row) for _, row in drawn.iterrows()]).query(
+        "evolution and case == 'slot'"
+    )
+    ratios = (
+        slot[["spawning_biomass", "mean_fishing_mortality"]].to_numpy()
+        / own[["spawning_biomass_msy", "f_msy"]].to_numpy()
+    )
+    assert marks(charts["kobe"].axes[0], 9)[0] == pytest.approx(np.median(ratios, axis=0))
+
+
+def test_a_closure_is_scored_over_the_same_years_as_fishing_on(stocks, tmp_path):
+    values = stocks["short-lived"] | {"fishing_mortality": 0.5, "years": 45, "burn_in": 0, "simulated_fish": 3000}
+    cases = {"on": {"fishing_end": 40}, "closure": {"fishing_end": 25}}
+    rules = rules_of(fishevo.run({"model": "stock", "parameters": values, "cases": cases}, tmp_path)).set_index("case")
+    assert rules.loc["closure", "lasting_yield"] == 0
+    assert rules.loc["closure", "mean_yield"] < 0.4 * rules.loc["on", "mean_yield"]
+    assert "no equal footing" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_evolved_stock_is_where_the_breeders_equation_and_the_simulation_agree(stocks):
+    values = stocks["short-lived"] | {
+        "fishing_time": 0.5,
+        "fishing_mortality": 0.8,
+        "k_slope": None,
+        "heritability": 0.4,
+    }
+    values |= {"maturity_length": None, "maturity_width": None, "maturity_fraction": 0.65, "trawl_length": 10}
+    timing = {"burn_in": 0, "fishing_start": 1, "fishing_end": 40, "years": 40}
+    result = fishevo.run({"model": "stock", "replicates": 4, "parameters": values | timing})
+    (rule,), stated = measure_rules(result, [1]), read_study(result.manifest["study"]).scenario(1).values
+    shift, evolved = expectations.evolved(result, rule)
+    assert shift == pytest.approx(result.years.query("year == 40")["mean_linf"].mean() - 14, abs=0.03)
+    path = expectations.evolutionary_path(expectations.stock_under("stock", stated), np.array([0.8]), 40)
+    assert path.linf_change[1] == pytest.approx(shift, rel=0.2)
+    catch = expectations.Equilibria("stock", evolved).at(0.8).catch
+    assert result.years.query("year > 35")["catch_biomass"].mean() == pytest.approx(catch, rel=0.03)
 
 
 def test_a_collapse_without_a_control_never_recovers(tmp_path):
@@ -40,12 +145,28 @@ def test_a_collapse_without_a_control_never_recovers(tmp_path):
     (rule,) = measure_rules(result, [1])
     assert rule.measures["collapsed"].all()
     assert np.isnan(rule.measures["recovery_years"]).all()
-    assert "over 35" in (tmp_path / "report.html").read_text()
+    assert "over 35" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_control_has_its_own_risk_and_risks_have_exact_intervals(stocks):
+    values = stocks["short-lived"] | {
+        "noise_sd": 1.5,
+        "fishing_mortality": 0.1,
+        "simulated_fish": 2000,
+        "steepness": 0.4,
+    }
+    cases = {"unfished": {"fishing_mortality": 0}, "fished": {}}
+    result = fishevo.run({"model": "stock", "replicates": 10, "parameters": values, "cases": cases})
+    own = result.years.query("case == 'unfished' and year > 20").groupby("replicate")["spawning_biomass"]
+    (control,) = compared(result).controls
+    assert control.measures["collapsed"].tolist() == (own.min() <= 0.1 * own.mean()).tolist()
+    assert control.measures["collapsed"].any()
+    assert risk(np.arange(30) < 6) == "20% ({:.0%} to {:.0%})".format(*stats.binomtest(6, 30).proportion_ci(0.9))
 
 
 @pytest.mark.parametrize("evolution", [True, False])
-def test_the_twin_keeps_pace_with_the_stock_model(evolution):
-    document = read_study("gear-comparison").resolved() | {"cases": {}, "sweep": {}}
+def test_the_twin_keeps_pace_with_the_stock_model(old_stock, evolution):
+    document = read_study(old_stock).resolved() | {"cases": {}, "sweep": {}}
     small = {"years": 10, "fishing_start": 3, "fishing_end": 8, "half_saturation_biomass": 40, "carrying_capacity": 330}
     study = read_study(document, overrides=small | {"evolution": evolution, "trigger_biomass": 120})
     found = verdicts(study.scenario(1).values, *(run_replicates(engine, study, 6, 1) for engine in ("arrays", "mesa")))

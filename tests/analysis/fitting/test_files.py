@@ -70,7 +70,7 @@ def test_each_file_gives_its_curve_and_a_study_whose_fish_grow_as_the_files_do(f
     assert_right(fit(text(name), *options, "--out", "s.toml"), right)
     study = tomllib.loads((tmp_path / "s.toml").read_text(encoding="utf-8")) | {"cases": {}, "sweep": {}}
     assert 0 < study["parameters"]["length_at_birth"] < 0.11 * right[0]
-    assert study["parameters"]["max_age"] <= 14
+    assert 0.3 < study["parameters"]["natural_mortality"] < 0.6
     short = {"burn_in": 0, "years": 1, "fishing_start": 1, "fishing_mortality": 0.01, "record_ages": True}
     ages = fishevo.run(study, replicates=1, parameters=short).ages.query("5 <= age <= 8")
     np.testing.assert_allclose(ages["mean_length"], curve(ages["age"], *right[:3]), rtol=0.03)

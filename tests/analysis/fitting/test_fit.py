@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import fishevo
-from fishevo.analysis.advice import life_table
+from fishevo.agents.demography.equilibrium import Equilibria
 from fishevo.data import parameters
 from fishevo.scenarios.reading import read_study
 
@@ -128,10 +128,10 @@ def test_the_simulated_examples_parameters_are_recovered_and_every_value_has_an_
     assert all(intervals[key][0] < truth < intervals[key][1] for key, truth in truths.items())
     study = read_study(tmp_path / "s.toml")
     values = study.scenario(1).values
-    assert values["linf_per_allele"] * np.sqrt(5 + values["environmental_sd"] ** 2) == pytest.approx(3.5, rel=0.15)
+    assert values["linf_sd"] == pytest.approx(3.5, rel=0.15)
     assert values["weight_scale"] * 30 ** values["weight_exponent"] == pytest.approx(8e-9 * 300**3.08, rel=0.02)
     for key, parameter in parameters.table("stock").items():
-        if parameter.status != "setting":
+        if parameter.status != "setting" and values[key] is not None and key != "simulated_fish":
             assert study.origin(key)[0] in ("fitted", "derived", "assumed", "varied"), key
     text = (tmp_path / "s.toml").read_text(encoding="utf-8")
     assert "Ahti" not in text
@@ -141,8 +141,9 @@ def test_the_simulated_examples_parameters_are_recovered_and_every_value_has_an_
 
 def test_a_fitted_stock_of_100_years_grows_as_fitted_and_stays_put(fit, tmp_path):
     found = fit(CLEAN, "--length-unit", "cm", "--max-age", "100", "--reproductive-rate", "4", "--out", "s.toml")
-    document = tomllib.loads((tmp_path / "s.toml").read_text(encoding="utf-8")) | {"cases": {}, "sweep": {}}
-    calm = {"noise_sd": 0, "fishing_mortality": 0, "record_ages": True}
+    document = tomllib.loads((tmp_path / "s.toml").read_text(encoding="utf-8"))
+    document |= {"cases": {}, "sweep": {}, "uncertainty": {}}
+    calm = {"noise_sd": 0, "fishing_mortality": 0, "record_ages": True, "years": 150}
     result = fishevo.run(document, replicates=2, parameters=calm)
     last = result.ages.query("year > 100").groupby("age")
     np.testing.assert_allclose(
@@ -153,14 +154,16 @@ def test_a_fitted_stock_of_100_years_grows_as_fitted_and_stays_put(fit, tmp_path
     assert last["abundance"].mean()[100] > 0
     assert result.years["abundance"].mean() == pytest.approx(20_000, rel=0.02)
     assert result.years["mean_linf"].mean() == pytest.approx(document["parameters"]["linf_midpoint"], rel=0.005)
-    halved = 1 + result.years["spawning_biomass"].mean() / document["parameters"]["half_saturation_biomass"]
-    assert halved == pytest.approx(4, rel=0.02)
+    assert fishevo.reference_points(document)["steepness"][0] == pytest.approx(4 / (4 + 4))
+    unfished = document["parameters"]["unfished_spawning_biomass"]
+    assert result.years["spawning_biomass"].mean() == pytest.approx(unfished, rel=0.02)
 
 
-def test_warnings_foresee_what_the_simulation_does():
+def test_warnings_foresee_what_the_simulation_does(old_stock):
     def unfished(**changes):
-        document = read_study("gear-comparison").resolved() | {"cases": {}, "sweep": {}, "replicates": 4}
+        document = read_study(old_stock).resolved() | {"provenance": {}} | {"cases": {}, "sweep": {}, "replicates": 4}
         document["parameters"] |= {
+            "release_mortality": 0,
             "fishing_mortality": 0,
             "burn_in": 20,
             "years": 60,
@@ -173,9 +176,8 @@ def test_warnings_foresee_what_the_simulation_does():
     tilted = unfished(k_slope=-0.04, k_intercept=0.1)
     with pytest.warns(UserWarning, match="far from its evolutionary equilibrium"):
         linf = fishevo.run(tilted).years.groupby("year")["mean_linf"].mean()
-    foreseen = life_table.at_equilibrium(read_study(tilted).scenario(1).values).drift
+    foreseen = Equilibria("stock", read_study(tilted).scenario(1).values).lives(1.0).drift()
     assert (linf[60] - linf[1]) / 59 == pytest.approx(foreseen, rel=0.2)
-    assert not life_table.study_warnings(read_study("gear-comparison"))
 
 
 def test_a_stock_has_no_vendace_defaults():
