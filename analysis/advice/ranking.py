@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ class Place(NamedTuple):
     rule: Rule
     behind: Difference
     """Its measure less the leader's."""
+    clearly_behind: bool
     first: float
     """The share of the replicates in which it leads."""
 
@@ -47,26 +49,26 @@ def rivals(result: Result, rules: list[Rule]) -> list[list[Rule]]:
     return list(groups.values())
 
 
-def _ranked(rules: list[Rule], measured: Array, scores: Array) -> list[Place]:
-    """Ties share a first place. A stock that has died out has no score, and leads in nothing."""
-    known = ~np.isnan(scores)
-    means = np.where(known, scores, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
-    order, scores = (
-        np.argsort(-np.where(known.any(axis=1), means, -np.inf), kind="stable"),
-        np.where(known, scores, -np.inf),
-    )
+def _ranked(rules: list[Rule], measured: Array, score: Callable[[Array], Array]) -> list[Place]:
+    """By the score of each rule's mean. Ties share a first place, and a stock that has died out leads in nothing."""
+    known = ~np.isnan(measured)
+    means = np.where(known, measured, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
+    order = np.argsort(-np.where(known.any(axis=1), score(means), -np.inf), kind="stable")
+    scores = np.where(known, score(measured), -np.inf)
     leads = known & (scores == scores.max(axis=0))
     first = (leads / np.maximum(leads.sum(axis=0), 1)).mean(axis=1)
-    return [Place(rules[i], paired(measured[i] - measured[order[0]]), float(first[i])) for i in order]
+    sizes = measured * np.where(means < 0, -1, 1)[:, None]  # changes of +1 and −1 differ, but not in size
+    return [
+        Place(rules[i], paired(measured[i] - measured[order[0]]), paired(sizes[i] - sizes[order[0]]).is_clear, first[i])
+        for i in order
+    ]
 
 
 def by_yield(rules: list[Rule]) -> list[Place]:
     """The highest lasting yield first."""
-    yields = np.array([rule.measures["lasting_yield"] for rule in rules])
-    return _ranked(rules, yields, yields)
+    return _ranked(rules, np.array([rule.measures["lasting_yield"] for rule in rules]), lambda kg: kg)
 
 
 def by_evolution(rules: list[Rule]) -> list[Place]:
     """The smallest genetic change first."""
-    changes = np.array([rule.measures["linf_change"] for rule in rules])
-    return _ranked(rules, changes, -np.abs(changes))
+    return _ranked(rules, np.array([rule.measures["linf_change"] for rule in rules]), lambda cm: -np.abs(cm))

@@ -50,7 +50,11 @@ def _evolution(found: Compared, group: list[Rule]) -> str:
     least, most = places[0], places[-1]
     if least is most:
         return f"L∞ changes genetically by {_average(least.rule, 'linf_change')} cm."
-    doubt = "" if places[1].behind.is_clear else f", though not clearly less than “{found.name(places[1].rule)}”"
+    if not any(place.clearly_behind for place in places):
+        changes = sorted(mean(place.rule.measures["linf_change"]) for place in places)
+        span = f"{figures(changes[0])} to {figures(changes[-1])} cm"
+        return f"L∞ changes genetically by {span}, and these replicates cannot say which rule changes it least."
+    doubt = "" if places[1].clearly_behind else f", though not clearly less than “{found.name(places[1].rule)}”"
     return (
         f"“{found.name(least.rule)}” changes L∞ least, by {_average(least.rule, 'linf_change')} cm{doubt}, and "
         f"“{found.name(most.rule)}” most, by {_average(most.rule, 'linf_change')} cm."
@@ -107,7 +111,7 @@ def _assumptions(found: Compared, rule: Rule) -> str:
     told = []
     for key in dict.fromkeys([*main, *study.uncertainty]):
         entry, status = study.uncertainty.get(key, {}), study.origin(key)[0]
-        drawn = "drawn from {low:g} to {high:g}".format(**entry) if "low" in entry else ""
+        drawn = f"drawn from {figures(entry['low'])} to {figures(entry['high'])}" if "low" in entry else ""
         drawn = f"drawn with a CV of {entry['cv']:g}" if "cv" in entry else drawn
         notes = ", ".join(filter(None, [status * (status in ("assumed", "fitted", "derived")), drawn]))
         if (value := main.get(key, stated[key])) is not None:

@@ -10,7 +10,7 @@ from scipy import stats
 
 import fishevo
 from fishevo.analysis.advice import expectations, ranking
-from fishevo.analysis.advice.rules import measure_rules
+from fishevo.analysis.advice.rules import Rule, measure_rules
 from fishevo.analysis.checks.comparisons.vendace import run_replicates, verdicts
 from fishevo.analysis.reports.fishing import trade_off
 from fishevo.analysis.reports.models.stock import blocks
@@ -172,3 +172,12 @@ def test_the_twin_keeps_pace_with_the_stock_model(old_stock, evolution):
     found = verdicts(study.scenario(1).values, *(run_replicates(engine, study, 6, 1) for engine in ("arrays", "mesa")))
     found = [row.verdict for row in found]
     assert ("FAIL" in found, "pass" in found) == (False, True)
+
+
+def test_the_least_change_is_the_smallest_mean_whatever_its_sign_and_scatter():
+    noise = np.tile([-1.0, 1.0], 10)
+    changes = {1: -0.5 + 0.01 * noise, 2: -0.1 + noise, 3: 0.51 - 0.1 * noise, 4: 3 + noise}
+    rules = [Rule(number, None, {"linf_change": cm}, None, 0, None) for number, cm in changes.items()]
+    found = [(place.rule.scenario, place.clearly_behind) for place in ranking.by_evolution(rules[::2])]
+    assert found == [(1, False), (3, False)]
+    assert [place.rule.scenario for place in ranking.by_evolution(rules)] == [2, 1, 3, 4]
