@@ -73,6 +73,16 @@ def idle_messages(reasons: dict[Setting, list[str]]) -> list[str]:
     ]
 
 
+def _outside_their_range(study: Study) -> Iterator[str]:
+    values = parameters.with_defaults(study.model, study.parameters)
+    for key, entry in study.uncertainty.items():
+        if "low" in entry and not entry["low"] <= values[key] <= entry["high"]:
+            yield (
+                f"{key} = {values[key]:g} lies outside its range under [uncertainty], {entry['low']:g} to "
+                f"{entry['high']:g}, so no simulated stock will have it. Change the range too, or delete it."
+            )
+
+
 def doubts(study: Study) -> list[str]:
     """What the user should hear about a study that is valid. A sound one gives nothing."""
     chosen = _chosen_keys(study)
@@ -104,7 +114,7 @@ def doubts(study: Study) -> list[str]:
                 raised.setdefault(kind, (doubt.message, []))[1].append(scenario._replace(values={}))
     messages = [f"{message}{_where(study, scenarios)}" for message, scenarios in raised.values()]
     idle_reasons = {setting: list(why) for setting, why in idle.items() if setting not in effective}
-    return [*study.notes, *messages, *idle_messages(idle_reasons)]
+    return [*study.notes, *_outside_their_range(study), *messages, *idle_messages(idle_reasons)]
 
 
 def _where(study: Study, scenarios: list[Scenario]) -> str:

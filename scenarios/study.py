@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import itertools
 import json
 import math
 from dataclasses import dataclass, field
@@ -23,6 +24,7 @@ FORMAT = 1
 DRAWS, UNSET = "draws", "not set"
 MAX_SCENARIOS = 100_000
 MAX_RUNS = 2_000_000
+_MOST_DRAWS_CHECKED = 1000
 
 
 class SeriesFile(NamedTuple):
@@ -169,6 +171,29 @@ class Study:
             except InputError as error:
                 where = f" (In the scenario with {describe(scenario.labels)}.)" if count > 1 else ""
                 raise InputError(f"{error}{where}") from None
+        if self.uncertainty:
+            self._check_draws()
+
+    def _check_draws(self) -> None:
+        """Replicates that failed for their draws would leave a selected sample. Each stock is checked once."""
+        model: Any = simulator(self.model)
+        stocks = {
+            json.dumps(self._own(one, ("output", "fishing"))): one
+            for one in map(self.scenario, range(self.scenario_count, 0, -1))
+        }
+        runs = ((one, replicate) for replicate in range(1, self.replicates + 1) for one in stocks.values())
+        for scenario, replicate in itertools.islice(runs, _MOST_DRAWS_CHECKED):
+            try:
+                model.check(model.with_draws(scenario.values, drawn := self.draws(scenario, replicate)))
+            except InputError as error:
+                values = ", ".join(f"{key} = {value:.3g}" for key, value in drawn.items())
+                raise InputError(f"Replicate {replicate} draws {values}. {error} Or narrow [uncertainty].") from None
+
+    def _own(self, scenario: Scenario, ignored_roles: tuple[str, ...]) -> Values:
+        table = parameters.table(self.model)
+        return {
+            key: value for key, value in self._changed(scenario.values).items() if table[key].role not in ignored_roles
+        }
 
     def _changed(self, values: Values) -> Values:
         """Leaving defaults out means that a parameter added in a later release changes no stream."""
@@ -176,9 +201,7 @@ class Study:
 
     def stream_seed(self, scenario: Scenario, replicate: int) -> int:
         """A replicate's seed, from the study's seed, the scenario's own values and the replicate's number."""
-        table = parameters.table(self.model)
-        ignored = ("output", "fishing") if scenario.values.get("shared_environment") else ("output",)
-        own = {key: value for key, value in self._changed(scenario.values).items() if table[key].role not in ignored}
+        own = self._own(scenario, ("output", "fishing") if scenario.values.get("shared_environment") else ("output",))
         words = np.frombuffer(bytes.fromhex(_digest([self.model, own])), "<u4").tolist()
         state = np.random.SeedSequence(self.seed, spawn_key=(*words, replicate)).generate_state(4)
         return int.from_bytes(state.astype("<u4").tobytes(), "little")

@@ -18,7 +18,7 @@ K_SD, HERITABILITY, EGG_SLOPE, MOST_SIMULATED = 0.1, 0.25, 100.0, 50_000
 """What holds where a study is silent."""
 LEFT_AT_MAX_AGE = 0.01
 _STEEPEST = 0.9999  # at 1, a single spawner would give full recruitment
-_FEWEST_SPAWNERS = 1e-3
+_FEWEST_SPAWNERS, _SLOWEST_GROWTH = 1e-5, 0.05
 _STATED = ("steepness", "unfished_spawning_biomass", "growth_rate", "linf_sd", "heritability")
 
 
@@ -117,6 +117,8 @@ def _at_unfished_growth(values: Values) -> Values:
         for _ in range(100):  # from above, to the fastest growth that agrees with its own crowding
             if abs(time - (slower := density_effect(values, biomass))) < 2e-4:
                 return found
+            if slower < _SLOWEST_GROWTH:
+                break
             found, biomass = _with_recruitment(values, time := slower)
     raise InputError(
         f"carrying_capacity = {values['carrying_capacity']:g} kg leaves no room for this stock, which would weigh "

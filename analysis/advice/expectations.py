@@ -16,8 +16,13 @@ from ...data.parameters import table
 from ...ensemble.result import Result, study_of
 from ...ensemble.summaries import by_replicate, mean
 from ...numerics.arrays import Array
+from .ranking import paired
 from .rules import Rule, drawn_stocks
 
+MOST_DRAWN = 40
+"""Replicates whose own reference points are worked out."""
+SETTLING_GENERATIONS = 3
+_ABOVE_MSY, _FAR_ABOVE_MSY = 0.05, 0.25
 _STEPS = 4
 
 
@@ -84,3 +89,24 @@ def evolutionary_path(stock: Equilibria, mortalities: Array, years: int) -> Path
     """The genetic change is against the unfished stock's."""
     shifts, catches = np.array([_after(stock, mortality, years) for mortality in (0.0, *mortalities.tolist())]).T
     return Path(shifts - shifts[0], catches)
+
+
+def why_it_will_not_last(result: Result, rule: Rule) -> str:
+    """What shows that a rule's yield of the last quarter still comes from fishing the stock down, if anything does."""
+    model, stated = study_of(result).model, study_of(result).scenario(rule.scenario).values
+    period, own = with_gear(stated), points_of(model, with_biology(model, stated).values).points
+    most = np.array(
+        [
+            points_of(model, one).points["msy"]
+            for one in drawn_stocks(result, rule.scenario, rule.replicates[:MOST_DRAWN])
+        ]
+    )
+    excess = paired(rule.measures["lasting_yield"][:MOST_DRAWN] / most - 1)
+    quota = (
+        not period["trigger_biomass"] and (period.get("catch") or 0) > own["msy"] and period["end"] >= rule.window.late
+    )
+    if quota or excess.low > _ABOVE_MSY or excess.mean > _FAR_ABOVE_MSY:
+        return "takes more than its gear's MSY"
+    if period["start"] > max(rule.window.start, rule.window.late - SETTLING_GENERATIONS * own["generation_time"]):
+        return f"changes as late as year {period['start']}"
+    return ""

@@ -109,16 +109,16 @@ def measure_rules(result: Result, scenarios: list[int]) -> list[Rule]:
     return rules
 
 
-def _unfished_spawners(result: Result, number: int, replicates: Array) -> Array:
-    from ...agents.demography.equilibrium import Equilibria
+def _unfished_spawners(model: str, stocks: list[Values]) -> Array:
+    from ...agents.demography.equilibrium import Equilibria  # it loads scipy
 
-    stocks = drawn_stocks(result, number, replicates)
-    return np.array([Equilibria(study_of(result).model, values).unfished.spawning_biomass for values in stocks])
+    return np.array([Equilibria(model, values).unfished.spawning_biomass for values in stocks])
 
 
 def measure(result: Result, number: int, control: int | None, window: Window) -> Rule:
     values, replicates = study_of(result).scenario(number).values, _replicates(result, number)
     start, end = window = Window(window.start, min(window.end, values["years"]))
+    stocks, history = drawn_stocks(result, number, replicates), len(values.get("catch_series", ()))
     own_end, late = (fished_span(values) or window).end, window.late
 
     @functools.cache
@@ -127,9 +127,10 @@ def measure(result: Result, number: int, control: int | None, window: Window) ->
 
     def unfished(column: str) -> Array:
         # After a history of catches no case is unfished, and the stock to compare with is the one that it left.
-        history = len(values.get("catch_series", ()))
         if column == "spawning_biomass" and (history or (start == 1 and not control)):
-            before = _unfished_spawners(result, number, replicates)
+            before = _unfished_spawners(study_of(result).model, stocks)
+        elif column == "mean_genotype" and start == 1 and not control and stocks[0].get("simulated_fish"):
+            before = np.array([2 * stock["loci"] * stock["initial_allele_frequency"] for stock in stocks])
         elif control:
             return by_replicate(result, control, column)
         else:
@@ -138,11 +139,15 @@ def measure(result: Result, number: int, control: int | None, window: Window) ->
 
     with nulls_expected():
         catch, spawners, reference = own("catch_biomass"), own("spawning_biomass"), unfished("spawning_biomass")
-        per_allele = np.array([[stock["linf_per_allele"]] for stock in drawn_stocks(result, number, replicates)])
+        per_allele = np.array([[stock["linf_per_allele"]] for stock in stocks])
         genetic = (own("mean_genotype") - unfished("mean_genotype")) * per_allele
         generations = (end - start + 1) / window_mean(own("generation_time"), start, end)
         back = ((spawners >= RECOVERED * reference) & (spawners > 0))[:, own_end - 1 :]
         level = reference[:, start - 1 :].mean(axis=1)
+        variance_left = own("var_genotype")[:, end - 1] / unfished("var_genotype")[:, end - 1]
+        low = spawners[:, start - 1 :] <= COLLAPSED * level[:, None]
+        if history:  # a stock that the history left low has until the last quarter to rise
+            low[:, : late - start] &= np.logical_or.accumulate(~low, axis=1)[:, : late - start]
         measures = {
             "mean_yield": window_mean(catch, start, end),
             "early_yield": window_mean(catch, start, min(start + EARLY_YEARS - 1, end)),
@@ -151,10 +156,10 @@ def measure(result: Result, number: int, control: int | None, window: Window) ->
             "mean_fishing_mortality": window_mean(own("applied_fishing_mortality"), late, end),
             "spawning_biomass": window_mean(spawners, late, end),
             "relative_spawning_biomass": window_mean(spawners, late, end) / window_mean(reference, late, end),
-            "collapsed": np.where(np.isnan(level), np.nan, spawners[:, start - 1 :].min(axis=1) <= COLLAPSED * level),
+            "collapsed": np.where(np.isnan(level), np.nan, low.any(axis=1)),
             "linf_change": genetic[:, end - 1],
             "haldanes": genetic[:, end - 1] / np.sqrt(window_mean(own("var_linf"), start, end)) / generations,
-            "variance_lost": 1 - own("var_genotype")[:, end - 1] / unfished("var_genotype")[:, end - 1],
+            "variance_lost": np.where(per_allele[:, 0] > 0, 1 - variance_left, np.nan),
             "adult_length_change": window_mean(own("mean_adult_length") - unfished("mean_adult_length"), late, end),
             "recovery_years": np.where(back.any(axis=1), back.argmax(axis=1), np.nan),
             "linf_change_left": genetic[:, -1],

@@ -15,8 +15,8 @@ from ...scenarios.study import Study, describe
 
 FAR_DRIFT = 0.02
 """The share of L∞ by which it must be expected to change over a run, without fishing, to deserve a warning."""
-_MOST_CHECKED = 20
-_STALE, _MANY_AT_MAX_AGE, _NEGLIGIBLE_CATCH = 0.02, 0.05, 1e-3
+_MOST_CHECKED, _FEWEST_SPAWNERS = 20, 50
+_STALE, _MANY_AT_MAX_AGE, _NEGLIGIBLE = 0.02, 0.05, 1e-3
 
 
 def _drift(stated: Values, stock: Equilibria) -> Iterator[str]:
@@ -82,28 +82,26 @@ def _stale(study: Study, stated: Values, stock: Equilibria) -> Iterator[str]:
         )
 
 
-def _catches(values: Values) -> Iterator[str]:
-    history, unfished = values["catch_series"], Equilibria("stock", values).unfished
-    if history and 0 < max(history) < _NEGLIGIBLE_CATCH * unfished.spawning_biomass:
-        yield f"The history's largest catch, {max(history):g} kg, is next to nothing for this stock. Catches are in kg."
-    for period in (period for period in fished_periods(values) if period["catch"]):
-        stock, years = Equilibria("stock", period), min(period["end"], values["years"]) - period["start"] + 1
-        most = stock.at(period["max_fishing_mortality"] if math.isnan(stock.best) else stock.best).catch
-        if (
-            period["catch"] > most
-            and (period["catch"] - most) * years > 0.5 * unfished.biomass
-            and not period["trigger_biomass"]
-        ):
+def _amounts(values: Values) -> Iterator[str]:
+    """Catches and biomasses that do not suit the stock."""
+    periods, unfished = fished_periods(values), Equilibria("stock", values).unfished.spawning_biomass
+    given = [("The history's largest catch", max(values["catch_series"], default=0))]
+    given += [(key, period[key]) for period in periods for key in ("catch", "trigger_biomass")]
+    for what, kg in given:
+        if kg and kg < _NEGLIGIBLE * unfished:
+            yield f"{what}, {kg:g} kg, is next to nothing for a stock of {unfished:.3g} kg of spawners. Is it in kg?"
+    if periods and (last := periods[-1])["catch"] and not last["trigger_biomass"]:
+        stock, highest = Equilibria("stock", last), last["max_fishing_mortality"]
+        if last["catch"] > (most := stock.at(highest if math.isnan(stock.best) else min(stock.best, highest)).catch):
             yield (
-                f"A catch of {period['catch']:g} kg cannot last: this gear can take at most {most:.3g} kg year after "
-                f"year. The stock will be fished down, at an F of up to {period['max_fishing_mortality']:g}."
+                f"A catch of {last['catch']:g} kg cannot last: this gear can take at most {most:.3g} kg year after "
+                f"year. The stock will be fished down, at an F of up to {highest:g}."
             )
-            return
 
 
 def _stock_warnings(study: Study, stated: Values) -> Iterator[str]:
-    stock = Equilibria("stock", with_biology("stock", stated).values)
-    yield from _stale(study, stated, stock)
+    values, scale, _ = with_biology("stock", stated)
+    yield from _stale(study, stated, stock := Equilibria("stock", values))
     if (rate := stock.reproductive_rate()) <= 1:
         yield (
             f"The unfished stock would die out: even in an empty lake a female leaves {rate:.2g} daughters. Give "
@@ -111,6 +109,13 @@ def _stock_warnings(study: Study, stated: Values) -> Iterator[str]:
         )
     else:
         yield from _drift(stated, stock)
+        lives = stock.lives(stock.unfished.growth_time)
+        spawners = stock.unfished.recruits * (lives.alive() * lives.mature).mean(axis=0).sum() / scale
+        if scale > 1 and spawners < _FEWEST_SPAWNERS:
+            yield (
+                f"Only about {spawners:.0f} of the simulated fish are mature, so chance and genetic drift will be far "
+                "stronger than in the real stock. Raise simulated_fish."
+            )
 
 
 def stale_warnings(study: Study) -> list[str]:
@@ -127,11 +132,7 @@ def study_warnings(study: Study) -> list[str]:
             seen.add(identity)
             messages += _stock_warnings(study, values)
         if scenario.number <= 10 * _MOST_CHECKED:
-            messages += (
-                _catches(with_biology("stock", values).values)
-                if values["catch"] or values["schedule"] or values["catch_series"]
-                else []
-            )
+            messages += _amounts(with_biology("stock", values).values)
         for message in messages:
             found.setdefault(message, message + f" ({describe(scenario.labels)})" * (scenario.number > 1))
         if len(seen) == _MOST_CHECKED:

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from ...base.errors import InputError
 from ...numerics.arrays import Array
 from .estimates import Estimate
-from .individuals import BIRTH, LINF, Individuals, fit_individuals
+from .individuals import Individuals, fit_individuals
 from .maturity import Ogive, fit_ogive
 from .plausibility import odd_exponent, oddities, require_possible_lengths
 from .reading.sample import Sample
@@ -19,6 +19,7 @@ _FEWEST_ROWS, _FEWEST_AGES, _FEWEST_FISH = 5, 3, 10
 _FURTHEST_ASYMPTOTE, _FURTHEST_GIVEN = 3, 8  # times the longest fish
 _K_RANGE = (1e-4, 10.0)
 _LEAST_BIRTH_LENGTH, _ASSUMED_BIRTH_LENGTH = 0.01, 0.1  # of L∞
+_MOST_MOVED = 1.05  # a curve that must start early straightens, and its L∞ would run away
 _MOST_BIRTH_LENGTH, _MOST_EXTRAPOLATED = 0.5, 0.25  # with fish of a year or less in the sample, and without
 
 
@@ -123,7 +124,7 @@ def _regression(x: Array, y: Array, number: Array, fish: Array | None = None) ->
     return Regression(intercept, slope, math.sqrt(number @ residuals**2 / (number.sum() - 2)), round(number.sum()))
 
 
-def _individuals(sample: Sample, curve: Curve, fixed: set[int], warnings: list[str]) -> Individuals | None:
+def _individuals(sample: Sample, curve: Curve, linf_known: bool, warnings: list[str]) -> Individuals | None:
     if sample.fish is None:
         return None
     if (followed := int((np.bincount(sample.fish[sample.age > 0]) >= _FEWEST_AGES).sum())) < _FEWEST_FISH:
@@ -132,7 +133,7 @@ def _individuals(sample: Sample, curve: Curve, fixed: set[int], warnings: list[s
             f"from errors of measurement needs {_FEWEST_FISH}."
         )
         return None
-    found = fit_individuals(sample.fish, sample.age, sample.length, curve, fixed)
+    found = fit_individuals(sample.fish, sample.age, sample.length, curve, linf_known)
     if not found.linf_sd:
         warnings.append(
             "The fish do not differ in L∞ by more than errors of measurement and differences in k would explain. A "
@@ -148,7 +149,9 @@ def _from_birth(sample: Sample, curve: Curve, linf: float | None, warnings: list
         return curve
     start = curve.linf * (_ASSUMED_BIRTH_LENGTH if share > most else _LEAST_BIRTH_LENGTH)
     columns = sample.age, sample.length, sample.number
-    best = _least_squares(*columns, start, linf) or _least_squares(*columns, start, curve.linf)
+    best = _least_squares(*columns, start, linf)
+    if not best or (share < most and best.linf > _MOST_MOVED * curve.linf):
+        best = _least_squares(*columns, start, curve.linf)
     best = best or curve._replace(birth_length=start)
     problem = "The curve has no positive length at age 0"
     if share > most:
@@ -198,8 +201,7 @@ def fit_growth(sample: Sample, linf: float | None = None) -> GrowthFit:
             "The data hardly reach the asymptote: L∞ is an extrapolation, and its interval is too narrow above."
         )
     simulated = _from_birth(sample, curve, linf, warnings)
-    fixed = {index for index, is_fixed in ((LINF, linf), (BIRTH, simulated != curve)) if is_fixed}
-    individuals, weight = _individuals(sample, simulated, fixed, warnings), None
+    individuals, weight = _individuals(sample, curve, bool(linf), warnings), None
     ogive = None if sample.mature is None else fit_ogive(length, sample.mature, number)
     warnings += ogive.warnings if ogive else []
     if sample.weight is not None:

@@ -1,7 +1,8 @@
 """How much fish differ in growth, apart from errors of measurement: a nonlinear mixed-effects model.
 
 Each fish has its own normal L∞, and a ln k that is linear in L∞ with normal scatter. Its lengths lie around its curve
-with a normal error. The likelihood is Laplace's approximation with Gauss–Newton curvature (Pinheiro and Bates 1995).
+with a normal error. All curves start from one length at age 0, or from length 0 at one age, whichever is likelier. The
+likelihood is Laplace's approximation with Gauss–Newton curvature (Pinheiro and Bates 1995).
 """
 
 import math
@@ -13,9 +14,9 @@ from scipy import optimize, special
 
 from ...numerics.arrays import Array
 
-LINF, LOG_K, BIRTH, SPREAD, TRADE_OFF, K_SPREAD = range(6)
-"""The parameters. Lengths are shares of a first guess of L∞. The last three are the sd of L∞, the change in ln k per sd
-of L∞, and the sd of the rest of ln k."""
+LINF, LOG_K, START, SPREAD, TRADE_OFF, K_SPREAD = range(6)
+"""The parameters. Lengths are shares of a first guess of L∞. START is the length at age 0, or −t0 times a first guess
+of k. The last three are the sd of L∞, the change in ln k per sd of L∞, and the sd of the rest of ln k."""
 _LOG_ERROR = 6
 _SIGNIFICANT = special.chdtri(2, 0.05)  # for the spread and its trade-off together; cautious, as 0 is a boundary
 _LEAST_ERROR, _MOST_FISH = 1e-4, 3000
@@ -25,6 +26,7 @@ class Individuals(NamedTuple):
     linf: float
     k: float
     birth_length: float
+    """Of the mean fish; it may be negative."""
     linf_sd: float
     """0 where the lengths give no evidence of a spread."""
     k_slope: float
@@ -37,8 +39,9 @@ class Individuals(NamedTuple):
 
 
 class _Likelihood:
-    def __init__(self, fish: Array, age: Array, length: Array) -> None:
-        self.fish, self.age, self.length = fish, age, length
+    def __init__(self, fish: Array, age: Array, length: Array, years_per_start: float) -> None:
+        """`years_per_start` is 0 where the fish share their length at age 0."""
+        self.fish, self.age, self.length, self.years_per_start = fish, age, length, years_per_start
         self.modes = np.zeros((2, fish.max() + 1))
 
     def own(self, x: Array) -> tuple[Array, Array]:
@@ -50,9 +53,10 @@ class _Likelihood:
     def _at_modes(self, x: Array) -> tuple[Array, Array, Array]:
         """Each fish's penalised squares, their half gradient, and the three entries of their curvature."""
         linf, k = (one[self.fish] for one in self.own(x))
-        left, error = np.exp(-k * self.age), math.exp(x[_LOG_ERROR])
-        residual = (self.length - linf + (linf - x[BIRTH]) * left) / error
-        by_log_k = (linf - x[BIRTH]) * left * k * self.age / error
+        age, start = self.age + x[START] * self.years_per_start, 0 if self.years_per_start else x[START]
+        left, error = np.exp(np.minimum(-k * age, 20)), math.exp(x[_LOG_ERROR])
+        residual = (self.length - linf + (linf - start) * left) / error
+        by_log_k = (linf - start) * left * k * age / error
         one, two = x[SPREAD] * (1 - left) / error + x[TRADE_OFF] * by_log_k, x[K_SPREAD] * by_log_k
         terms = residual**2, one * residual, two * residual, one * one, one * two, two * two
         sums = np.array([np.bincount(self.fish, term) for term in terms])
@@ -79,7 +83,7 @@ class _Likelihood:
 
 
 def _minimised(likelihood: _Likelihood, start: Array, free: list[int]) -> tuple[Array, float]:
-    limits = [(0.3, 3), (-7, 4), (0.01, 0.55), (0, 0.5), (-1, 1), (0, 1), (math.log(_LEAST_ERROR), 0)]
+    limits = [(0.3, 3), (-7, 4), (-1.5, 3), (0, 0.5), (-1, 1), (0, 1), (math.log(_LEAST_ERROR), 0)]
     scales = np.array([0.1, 0.1, 0.05, 0.1, 0.1, 0.1, 1])[free]
 
     def filled(scaled: Array) -> Array:
@@ -111,15 +115,17 @@ def _standard_errors(likelihood: _Likelihood, x: Array, free: list[int], of: Cal
 
 
 def fit_individuals(
-    fish: Array, age: Array, length: Array, guess: tuple[float, float, float], fixed: set[int]
+    fish: Array, age: Array, length: Array, guess: tuple[float, float, float], linf_known: bool
 ) -> Individuals:
-    """`guess` is L∞, k and the length at age 0; `fixed` may hold LINF and BIRTH. Of very many fish, some are used."""
+    """`guess` is L∞, k and the length at age 0. Of very many fish, an even share is used."""
     unit, fish = guess[0], np.unique(fish, return_inverse=True)[1]
     used = fish % (1 + fish.max() // _MOST_FISH) == 0
-    likelihood = _Likelihood(np.unique(fish[used], return_inverse=True)[1], age[used], length[used] / unit)
-    start = np.array([1, math.log(guess[1]), guess[2] / unit, 0.08, -0.05, 0.1, math.log(0.02)])
-    free = [index for index in range(start.size) if index not in fixed]
-    x, deviance = _minimised(likelihood, start, free)
+    rows = np.unique(fish[used], return_inverse=True)[1], age[used], length[used] / unit
+    free, tried = [index for index in range(_LOG_ERROR + 1) if index != LINF or not linf_known], []
+    for years, first in ((0.0, guess[2] / unit), (1 / guess[1], -math.log(1 - guess[2] / unit))):
+        start = np.array([1, math.log(guess[1]), min(max(first, -1.4), 2.9), 0.08, -0.05, 0.1, math.log(0.02)])
+        tried.append((likelihood := _Likelihood(*rows, years), start, *_minimised(likelihood, start, free)))
+    likelihood, start, x, deviance = min(tried, key=lambda one: one[-1])
     start[[SPREAD, TRADE_OFF]], fewer = 0, [index for index in free if index not in (SPREAD, TRADE_OFF)]
     alike, deviance_if_alike = _minimised(likelihood, start, fewer)
     if deviance_if_alike - deviance < _SIGNIFICANT:
@@ -134,6 +140,6 @@ def fit_individuals(
     likelihood.deviance(x)
     spread, slope, _, error = reported(x).tolist()
     own = np.array(likelihood.own(x)).T * [unit, 1]
-    return Individuals(
-        x[LINF] * unit, math.exp(x[LOG_K]), x[BIRTH] * unit, spread, slope, x[K_SPREAD], error, errors, own
-    )
+    k, years = math.exp(x[LOG_K]), likelihood.years_per_start
+    at_birth = -x[LINF] * math.expm1(-k * x[START] * years) if years else x[START]
+    return Individuals(x[LINF] * unit, k, at_birth * unit, spread, slope, x[K_SPREAD], error, errors, own)

@@ -80,16 +80,17 @@ class _Ledger:
 def _growth(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float) -> None:
     curve, fish = fit.simulated, fit.individuals
     source = f"Least squares on {sample.n:.10g} lengths in {sample.name}"
-    source = f"A mixed-effects model of {len(fish.own)} fish in {sample.name}" if fish else source
+    mixed = f"A mixed-effects model of {len(fish.own)} fish in {sample.name}" if fish else ""
+    mean = fish if fish and curve == fit.curve and 0.01 < fish.birth_length / fish.linf < 0.5 else curve
+    source = mixed if mean is fish else source
     newborn = ("fitted", source) if curve == fit.curve else ("assumed", "The fitted curve gives no newborn's length")
-    mean = fish or curve
     ledger.enter(*newborn, length_at_birth=mean.birth_length * cm)
     ledger.enter("fitted", source, linf_midpoint=mean.linf * cm, growth_rate=mean.k)
     if fit.linf.low == fit.linf.high:
         ledger.enter("assumed", "Given to the fit", linf_midpoint=curve.linf * cm)
     if fish:
         return ledger.enter(
-            "fitted", f"{source}, apart from errors of measurement", linf_sd=fish.linf_sd * cm, k_sd=fish.k_sd
+            "fitted", f"{mixed}, apart from errors of measurement", linf_sd=fish.linf_sd * cm, k_sd=fish.k_sd
         )
     older = (sample.age >= np.quantile(sample.age, 0.5, weights=sample.number, method="inverted_cdf")) & (
         sample.age > 0
@@ -109,7 +110,7 @@ def _trade_off(ledger: _Ledger, fit: GrowthFit, cm: float) -> None:
     if fit.individuals and fit.individuals.linf_sd:
         slope = fit.of_individuals("k_slope")
         if abs(ledger.stock["k_slope"] * cm - slope.value) > slope.high - slope.value:
-            ledger.enter("fitted", ledger.origins["growth_rate"]["source"], k_slope=slope.value / cm)
+            ledger.enter("fitted", ledger.origins["linf_sd"]["source"], k_slope=slope.value / cm)
 
 
 def _weight(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float, notes: list[str]) -> None:

@@ -7,33 +7,30 @@ import numpy as np
 from ...agents.demography.biology import growth_rate_of
 from ...agents.demography.life_table import Lives, mean_linf
 from ...agents.derivation import with_biology
+from ...base.schedule import fished_periods
 from ...ensemble.result import study_of
-from ...ensemble.summaries import mean
+from ...ensemble.summaries import by_replicate, mean
+from ...scenarios.study import describe
 from ..advice import ranking
-from ..advice.expectations import points_of
+from ..advice.expectations import SETTLING_GENERATIONS, points_of, why_it_will_not_last
 from ..advice.rules import Rule
 from .blocks import scenario_values
-from .fishing import set_by
+from .fishing import effort_of
 from .page import Note
 from .rule_labels import Compared, figures
-
-_SETTLING_GENERATIONS = 3
 
 
 def _average(rule: Rule, key: str) -> str:
     return figures(mean(rule.measures[key]))
 
 
-def _yield(found: Compared, group: list[Rule]) -> str:
+def _leader(found: Compared, group: list[Rule], lasting: str) -> str:
     leader, *others = ranking.by_yield(group)
-    name, lasting, early = (
-        found.name(leader.rule),
-        *(_average(leader.rule, k) for k in ("lasting_yield", "early_yield")),
-    )
+    name, kg = found.name(leader.rule), _average(leader.rule, "lasting_yield")
     if not others:
-        return f"The lasting yield is {lasting} kg a year, after {early} in the first years."
+        return f"“{name}” gives a {lasting} of {kg} kg a year, after {_average(leader.rule, 'early_yield')} at first."
     second, gap = found.name(others[0].rule), others[0].behind
-    text = f"“{name}” gives the most lasting yield, {lasting} kg a year"
+    text = f"“{name}” gives the most {lasting}, {kg} kg a year"
     if math.isnan(gap.low):
         return f"{text}, but one replicate cannot say how sure that is."
     lead = f"{figures(-gap.mean)} kg more than “{second}” (95% interval {figures(-gap.high)} to {figures(-gap.low)})"
@@ -43,10 +40,30 @@ def _yield(found: Compared, group: list[Rule]) -> str:
     )
 
 
+def _yield(found: Compared, group: list[Rule]) -> tuple[str, Rule]:
+    """With the rule that leads. One that is still fishing the stock down does not."""
+    if not any(rule.measures["lasting_yield"].any() for rule in group):
+        return "No rule gives any yield that lasts.", group[0]
+    flaws = {rule.scenario: why_it_will_not_last(found.result, rule) for rule in group}
+    sound = [rule for rule in group if not flaws[rule.scenario] and rule.measures["lasting_yield"].any()]
+    flawed = [
+        f"“{found.name(rule)}” ({_average(rule, 'lasting_yield')} kg) {flaws[rule.scenario]}"
+        for rule in group
+        if flaws[rule.scenario]
+    ]
+    text = _leader(found, sound or group, "lasting yield" if sound else "yield in the last quarter")
+    if flawed:
+        which = "Left out of this, since their yield" if sound else "That yield"
+        text += f" {which} comes partly from fishing the stock down and will not last: {'; '.join(flawed[:5])}."
+    return text, ranking.by_yield(sound or group)[0].rule
+
+
 def _evolution(found: Compared, group: list[Rule]) -> str:
     places = [place for place in ranking.by_evolution(group) if not np.isnan(place.rule.measures["linf_change"]).all()]
     if not places or not scenario_values(found.result, group[0].scenario)["evolution"]:
         return ""
+    if not any(np.nan_to_num(rule.measures["linf_change"]).any() for rule in group):
+        return "The fish do not differ in their genes for L∞, so none evolves."
     least, most = places[0], places[-1]
     if least is most:
         return f"L∞ changes genetically by {_average(least.rule, 'linf_change')} cm."
@@ -61,37 +78,62 @@ def _evolution(found: Compared, group: list[Rule]) -> str:
     )
 
 
-def _risk(found: Compared, group: list[Rule]) -> str:
-    risks = [rule.measures["collapsed"].mean() for rule in group]
-    if np.isnan(risks).any():
+def _risk(found: Compared, group: list[Rule], leader: Rule) -> str:
+    risks = {found.name(rule): rule.measures["collapsed"].mean() for rule in group}
+    if np.isnan(own := leader.measures["collapsed"].mean()):
         return ""
-    span = " to ".join(dict.fromkeys(f"{risk:.0%}" for risk in (min(risks), max(risks))))
-    unfished = [rule.measures["collapsed"].mean() for rule in found.controls if rule.scenario == group[0].control]
-    return (
-        f"The stock collapses in {span} of the replicates"
-        + "".join(f", and without fishing in {r:.0%}" for r in unfished)
-        + "."
-    )
+    if len({*risks.values()}) == 1:
+        text = f"The stock collapses in {own:.0%} of the replicates{' under every rule' * (len(group) > 1)}"
+    else:
+        others = [f"{risk:.0%} under “{name}”" for name, risk in risks.items() if risk and name != found.name(leader)]
+        text = f"The stock collapses in {own:.0%} of the replicates under “{found.name(leader)}”"
+        text += "".join(f", in {other}" for other in others[:5])
+    unfished = [rule.measures["collapsed"].mean() for rule in found.controls if rule.scenario == leader.control]
+    return text + "".join(f", and without fishing in {risk:.0%}" for risk in unfished) + "."
+
+
+def _start(found: Compared, rule: Rule) -> str:
+    """What the rules start from, where that is not a healthy unfished stock."""
+    study, stated = study_of(found.result), scenario_values(found.result, rule.scenario)
+    spawners = by_replicate(found.result, rule.scenario, "spawning_biomass")[:, max(rule.window.start - 2, 0)]
+    if rule.window.start > 1 and not spawners.any():
+        return "The stock has no spawners left when the rules start, so this study cannot compare them."
+    if not stated["catch_series"]:
+        return ""
+    unfished = points_of(study.model, with_biology(study.model, stated).values).points["unfished_spawning_biomass"]
+    return f"The history of catches leaves {spawners.mean() / unfished:.0%} of the unfished spawning biomass."
 
 
 def _footing(found: Compared, group: list[Rule]) -> str:
-    ways = {set_by(scenario_values(found.result, rule.scenario)) for rule in group}
-    key, _, value = next(iter(ways)).partition(" = ")
+    periods = [fished_periods(scenario_values(found.result, rule.scenario)) for rule in group]
+    ways = {effort_of(period) for own in periods for period in own}
+    key, value = next(iter(ways))
     if len(group) < 2:
-        return f"Fishing is set by {key} = {value}."
+        return f"Fishing is set by {key} = {value:g}." * (len(ways) == 1)
     if len(ways) > 1:
         return "The rules fish with different force, so their results differ for that reason too."
+    if (
+        len(
+            {
+                frozenset(year for p in own for year in range(p["start"], min(p["end"], p["years"]) + 1))
+                for own in periods
+            }
+        )
+        > 1
+    ):
+        return "The rules fish in different years, and are scored over all of them."
     if key == "fishing_mortality":
         return (
-            f"All rules have F = {value}, which is no equal footing: a gear that selects fewer fish simply fishes "
+            f"All rules have F = {value:g}, which is no equal footing: a gear that selects fewer fish simply fishes "
             "less. To compare gears, give target_depletion."
         )
     each = {
-        "target_depletion": f"each gear's F would hold the spawning biomass at {float(value):.0%} of the unfished",
-        "relative_fishing_mortality": f"each fishes at {value} times its gear's F_MSY",
-        "catch": f"each aims at {value} kg a year",
+        "target_depletion": f"each gear's F would hold the spawning biomass at {value:.0%} of the unfished",
+        "relative_fishing_mortality": f"each fishes at {value:g} times its gear's F_MSY",
+        "catch": f"each aims at {figures(value)} kg a year",
     }
-    return f"The rules are on an equal footing: {each[key]}."
+    cut = " A control rule then cuts that." * any(period["trigger_biomass"] for own in periods for period in own)
+    return f"The rules are on an equal footing: {each[key]}.{cut}"
 
 
 def _assumptions(found: Compared, rule: Rule) -> str:
@@ -122,7 +164,7 @@ def _assumptions(found: Compared, rule: Rule) -> str:
     if scale > 1:
         simulated = figures(values["simulated_fish"])
         text += f" Each simulated fish stands for {scale:,}, so genetic drift is that of about {simulated} fish."
-    if rule.window.late - rule.window.start < _SETTLING_GENERATIONS * points["generation_time"]:
+    if rule.window.late - rule.window.start < SETTLING_GENERATIONS * points["generation_time"]:
         text += (
             f" A generation takes {points['generation_time']:.0f} years, so the last quarter may still include fishing "
             "down: fish for longer to see what lasts."
@@ -132,7 +174,11 @@ def _assumptions(found: Compared, rule: Rule) -> str:
 
 def answer(found: Compared) -> Note:
     group, *others = ranking.rivals(found.result, found.shown)
-    sentences = _yield(found, group), _evolution(found, group), _risk(found, group)
-    which = f"For the first of the study's {len(others) + 1} stocks; the tables have the others. " * bool(others)
+    yields, leader = _yield(found, group)
+    sentences = _start(found, leader), yields, _evolution(found, group), _risk(found, group, leader)
+    study = study_of(found.result)
+    labels = [study.scenario(rule.scenario).labels for rule in group]
+    shared = describe({k: v for k, v in labels[0].items() if k != "evolution" and all(one[k] == v for one in labels)})
+    which = f"For the stock with {shared or found.name(leader)}; the tables have {len(others)} more. " * bool(others)
     paragraphs = which + " ".join(filter(None, sentences)), _footing(found, group), _assumptions(found, group[0])
-    return Note("The answer", "\n".join(paragraphs), lead=True)
+    return Note("The answer", "\n".join(filter(None, paragraphs)), lead=True)

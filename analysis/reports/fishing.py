@@ -102,10 +102,14 @@ def _footing(found: Compared) -> Table:
     return Table("How hard each rule fishes", caption, header, rows, in_terminal=True)
 
 
+def effort_of(period: Values) -> tuple[str, float]:
+    return next((key, period[key]) for key in EFFORTS if period.get(key))
+
+
 def set_by(values: Values) -> str:
     """What sets the effort of a scenario's last fished period."""
-    period = fished_periods(values)[-1]
-    return next(f"{key} = {period[key]:g}" for key in EFFORTS if period.get(key))
+    *earlier, last = fished_periods(values)
+    return "in the end, " * bool(earlier) + "{} = {:g}".format(*effort_of(last))
 
 
 def fishing_blocks(found: Compared) -> Iterator[Block]:

@@ -11,7 +11,7 @@ from ...agents.derivation import with_biology
 from ...ensemble.summaries import by_replicate, mean, window_mean
 from ...numerics.arrays import Array
 from ..advice import expectations
-from ..advice.expectations import points_of
+from ..advice.expectations import MOST_DRAWN, points_of
 from ..advice.rules import Rule, drawn_stocks
 from .blocks import scenario_values
 from .page import Block, Chart, Table
@@ -29,7 +29,7 @@ HEADINGS = {
     "steepness": "Steepness",
     "generation_time": "Generation (yr)",
 }
-_MOST_TABLED, _MOST_DOTS = 40, 40
+_MOST_TABLED = 40
 
 
 def _table(found: Compared) -> Table:
@@ -46,8 +46,9 @@ def _table(found: Compared) -> Table:
             reasons |= {f"{found.name(rule)}: {why}": None} if why and which == "as stated" else {}
     caption = (
         "For each rule's gear, in the mean environment, from the study's own values. The evolved stock has the mean L∞ "
-        "that the rule left by the last scored year, and the k that goes with it; all else is as stated. Fishing "
-        f"mortalities are per year, for fully selected fish. {' '.join(reasons)}"
+        "that the rule left by the last scored year (counted from the founders', so with any drift), and the k that "
+        "goes with it; all else is as stated. Fishing mortalities are per year, for fully selected fish. "
+        f"{' '.join(reasons)}"
     )
     return Table(
         "Reference points, and how evolution has moved them", caption, ("Rule", "Stock", *HEADINGS.values()), rows
@@ -117,9 +118,8 @@ def _curves(found: Compared, rules: list[Rule]) -> Chart:
     marks: dict[str, dict[str, Any]] = {
         "F_MSY": {"marker": "*", "ms": 10},
         "F at SPR 40%": {"marker": "|", "ms": 10},
-        "simulated": {"marker": "o", "mfc": "white"},
     }
-    lines = {found.name(rule): found.style(rule)["color"] for rule in rules}
+    lines = {name: style | {"mfc": "white"} for name, style in _entries(found, rules).items()}
     legend(figure, lines | {name: {"color": "0.3", "ls": ""} | mark for name, mark in marks.items()})
     caption = (
         "Lines are where the stock comes to rest under each gear, for the study's own values and without evolution; "
@@ -133,13 +133,13 @@ def _kobe(found: Compared, rules: list[Rule]) -> Iterator[Chart]:
     figure.set_size_inches(8, 4.8)
     drawn = []
     for rule in rules:
-        stocks = drawn_stocks(found.result, rule.scenario, rule.replicates[:_MOST_DOTS])
+        stocks = drawn_stocks(found.result, rule.scenario, rule.replicates[:MOST_DRAWN])
         points = [points_of("stock", values).points for values in stocks]
         best = np.array([(one["spawning_biomass_msy"], one["f_msy"]) for one in points])
         if not (known := ~np.isnan(best[:, 0])).any():
             continue
         columns = (
-            by_replicate(found.result, rule.scenario, c)[:_MOST_DOTS]
+            by_replicate(found.result, rule.scenario, c)[:MOST_DRAWN]
             for c in ("spawning_biomass", "applied_fishing_mortality")
         )
         x, y = (column[known] / level[known, None] for column, level in zip(columns, best.T, strict=True))
@@ -162,7 +162,7 @@ def _kobe(found: Compared, rules: list[Rule]) -> Iterator[Chart]:
     legend(figure, _entries(found, drawn))
     caption = (
         "Left of 1 the stock is overfished, and above 1 it is being overfished. Small dots are the last quarter of up "
-        f"to {_MOST_DOTS} replicates, each against the reference points of its own drawn stock; large ones are their "
+        f"to {MOST_DRAWN} replicates, each against the reference points of its own drawn stock; large ones are their "
         "medians. Lines are the median course through the scored years."
     )
     caption += " Rules whose gear has no F_MSY are left out." * (len(drawn) < len(rules))

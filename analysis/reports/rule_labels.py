@@ -54,7 +54,7 @@ def compared(result: Result) -> Compared:
 
 def figures(value: float) -> str:
     """Three significant figures."""
-    rounded = float(f"{value:.3g}")
+    rounded = float(f"{value:.3g}") + 0.0  # and no −0
     return f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e13 else cell(rounded)
 
 

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import fishevo
+from fishevo.analysis.advice.warnings import advice
 from fishevo.scenarios.reading import read_study
 
 DOUBT = {"natural_mortality": {"cv": 0.3}, "steepness": {"low": 0.55, "high": 0.9}}
@@ -77,3 +78,10 @@ def test_setting_a_key_keeps_its_cv_but_not_its_range(study):
 def test_what_cannot_be_drawn_is_refused(study, changes, message):
     with pytest.raises(fishevo.InputError, match=message):
         read_study(study | changes)
+
+
+def test_a_value_outside_its_range_and_a_draw_that_cannot_be_run_are_named(study):
+    edited = study | {"parameters": study["parameters"] | {"steepness": 0.35}}
+    assert "steepness = 0.35 lies outside its range" in advice(read_study(edited))[0]
+    with pytest.raises(fishevo.InputError, match=r"Replicate \d+ draws natural_mortality = .* leaves no room"):
+        read_study(study, replicates=30, overrides={"carrying_capacity": 9e6})

@@ -131,3 +131,15 @@ def test_a_study_of_the_first_release_keeps_its_meaning_and_hears_when_it_is_sta
 def test_a_fitted_max_age_is_stale_under_a_far_lower_mortality():
     assert advice(read_study("gear-comparison", overrides={"natural_mortality": 0.2})) == []
     assert "max_age = 23 is stale" in advice(read_study("gear-comparison", overrides={"natural_mortality": 0.1}))[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"catch": 4.2e5}, "at most 4.05e+05 kg year after year"),
+        (F | {"trigger_biomass": 2000}, "Is it in kg?"),
+        (F | {"simulated_fish": 100}, "simulated fish are mature"),
+    ],
+)
+def test_amounts_that_do_not_suit_the_stock_get_a_warning(stocks, changes, message):
+    assert message in " ".join(advice(read_study(study(stocks["medium"] | changes))))

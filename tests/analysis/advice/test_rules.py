@@ -12,6 +12,7 @@ import fishevo
 from fishevo.analysis.advice import expectations, ranking
 from fishevo.analysis.advice.rules import Rule, measure_rules
 from fishevo.analysis.checks.comparisons.vendace import run_replicates, verdicts
+from fishevo.analysis.reports.answer import answer
 from fishevo.analysis.reports.fishing import trade_off
 from fishevo.analysis.reports.models.stock import blocks
 from fishevo.analysis.reports.rule_labels import compared, risk
@@ -117,7 +118,7 @@ def test_a_closure_is_scored_over_the_same_years_as_fishing_on(stocks, tmp_path)
     rules = rules_of(fishevo.run({"model": "stock", "parameters": values, "cases": cases}, tmp_path)).set_index("case")
     assert rules.loc["closure", "lasting_yield"] == 0
     assert rules.loc["closure", "mean_yield"] < 0.4 * rules.loc["on", "mean_yield"]
-    assert "no equal footing" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "fish in different years" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_evolved_stock_is_where_the_breeders_equation_and_the_simulation_agree(stocks):
@@ -181,3 +182,43 @@ def test_the_least_change_is_the_smallest_mean_whatever_its_sign_and_scatter():
     found = [(place.rule.scenario, place.clearly_behind) for place in ranking.by_evolution(rules[::2])]
     assert found == [(1, False), (3, False)]
     assert [place.rule.scenario for place in ranking.by_evolution(rules)] == [2, 1, 3, 4]
+
+
+STEADY = {"steady": {"relative_fishing_mortality": 0.8}}
+HISTORY = {"catch_series": [7.3e6], "trawl_length": 6, "max_fishing_mortality": 20}
+
+
+@pytest.mark.filterwarnings("ignore:A catch of", "ignore:.* no effect")
+@pytest.mark.parametrize(
+    ("values", "cases", "said"),
+    [
+        (
+            {},
+            STEADY | {"quota": {"catch": 1.42e6}},
+            "“steady” gives a lasting yield.*“quota” .* more than its gear's MSY",
+        ),
+        ({}, STEADY | {"late": {"fishing_mortality": 0.3, "fishing_start": 20}}, "“late” .* as late as year 20"),
+        ({"fishing_mortality": 0.3}, {"a": {}, "b": {"trawl_length": 10}}, "F = 0.3, which is no equal footing"),
+        ({"trawl_length": 0}, {"a": {"fishing_mortality": 9}}, "No rule gives any yield"),
+        (
+            {},
+            {"hard": {"fishing_mortality": 1.6}, "light": {"fishing_mortality": 0.05}},
+            "100% of the replicates under “hard”",
+        ),
+        ({"linf_sd": 0}, STEADY, "none evolves"),
+        ({"fishing_start": 1}, STEADY, r"L∞ changes genetically by -?0\.\d+ cm"),
+        (HISTORY, {"rest": {"fishing_mortality": 0.01}}, r"leaves \d% of the unfished.* collapses in 0%"),
+    ],
+    ids=range(8),
+)
+def test_the_answer_holds_for_odd_studies(stocks, values, cases, said):
+    short = {
+        "fishing_time": 0.5,
+        "fishing_start": 3,
+        "fishing_end": 24,
+        "years": 24,
+        "burn_in": 0,
+        "simulated_fish": 20_000,
+    }
+    study = {"model": "stock", "replicates": 2, "parameters": stocks["short-lived"] | short | values, "cases": cases}
+    assert re.search(said, answer(compared(fishevo.run(study))).text)

@@ -10,14 +10,15 @@ from scipy import special, stats
 import fishevo
 
 
-def followed(linf_sd, error, count=150, k_sd=0.0, slope=0.0):
+def followed(linf_sd, error, count=150, k_sd=0.0, slope=0.0, t0=None):
     """Fish of 2 to 9 years, with a length at each age."""
     rng = np.random.default_rng(1)
     linf = rng.normal(500, linf_sd, count)
     k = 0.2 * np.exp(slope * (linf - 500) + rng.normal(0, k_sd, count))
     fish = np.repeat(np.arange(count), oldest := rng.integers(2, 10, count))
     age = np.concatenate([np.arange(1, one + 1) for one in oldest])
-    length = linf[fish] - (linf[fish] - 30) * np.exp(-k[fish] * age) + rng.normal(0, error, age.size)
+    start, since = (30, age) if t0 is None else (0, age - t0)
+    length = linf[fish] - (linf[fish] - start) * np.exp(-k[fish] * since) + rng.normal(0, error, age.size)
     return pd.DataFrame({"id": fish, "age": age, "length_mm": length})
 
 
@@ -61,6 +62,15 @@ def test_real_differences_are_found_beside_those_errors(study_of, fit):
     assert [values[key] for key in ("linf_midpoint", "growth_rate")] == pytest.approx([50, 0.2], rel=0.04)
     assert (values["k_sd"], values["linf_sd"]) == pytest.approx((0.1, found["linf_sd"] / 10), rel=0.2)
     assert found["linf"] == fit(frame.to_csv(index=False))["linf"]
+
+
+@pytest.mark.parametrize("t0", [-1, 0.6])
+def test_also_where_the_fish_share_their_t0_and_not_their_length_at_birth(study_of, t0):
+    found, study = study_of(followed(40, 10, 300, k_sd=0.1, t0=t0), "--id", "id")
+    assert (found["linf_sd"], study["parameters"]["k_sd"]) == pytest.approx((40, 0.1), rel=0.2)
+    assert found["measurement_sd"] == pytest.approx(10, rel=0.06)
+    assert study["parameters"]["length_at_birth"] > 0
+    assert study["parameters"]["linf_midpoint"] == pytest.approx(50, rel=0.05)
 
 
 def test_mortality_survives_a_fished_sample(study_of):
