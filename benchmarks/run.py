@@ -4,6 +4,7 @@ The two sides take turns and the best time of each counts, since a shared machin
 """
 
 import collections
+import functools
 import itertools
 import os
 import subprocess
@@ -22,9 +23,14 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from fishevo.agents import ArrayEngine, VendaceModel
+from fishevo.agents.demography.equilibrium import Equilibria
+from fishevo.agents.demography.reference import reference_points
+from fishevo.agents.derivation import derive
+from fishevo.agents.simulation import STOCK
 from fishevo.agents.simulation import VENDACE as vendace
 from fishevo.data.columns import no_progress
 from fishevo.data.parameters import resolve
+from fishevo.scenarios.reading import read_study
 from fishevo.structured.cohorts.perch.lake import Lake
 from fishevo.structured.projection.pike import ipm
 from fishevo.structured.projection.pike import simulation as pike
@@ -131,6 +137,28 @@ def commands():
             show(name, f"{min(command(*arguments, **cache)[0] for _ in range(5)):.2f} s")
 
 
+def stock_advice():
+    study = read_study("gear-comparison")
+    values = [derive("stock", study.scenario(number).values).values for number in (3, 7, 9, 11)]
+    (seconds,), _ = race(lambda: [reference_points(Equilibria("stock", one)) for one in values])
+    show("reference points", f"{seconds / len(values):.2f} s per scenario")
+    plain = study.scenario(3).values | {"fishing_start": 1, "fishing_end": 150}
+    variants = {
+        "at the census": plain | {"fishing_time": 0.0},
+        "at mid-year": plain,
+        "by quota": plain | {"target_depletion": None, "catch": 80.0},
+    }
+    runs = [functools.partial(STOCK.simulate, one, 1, no_progress) for one in variants.values()]
+    for name, seconds in zip(variants, times := race(*runs, rounds=5)[0], strict=True):
+        show(f"a replicate fished {name}", f"{seconds * 1e3:.0f} ms: {seconds / times[0]:.2f}×")
+    with tempfile.TemporaryDirectory() as folder:
+        written, example = Path(folder, "stock.toml"), Path(__file__).parent.parent / "examples/simulated-lengths.csv"
+        show("fit with --id", "{:.1f} s".format(*command("fit", example, "--id", "fish", "--out", written)))
+        for name in ("cold", "warm"):
+            took = command("run", written, "--out", Path(folder, name), NUMBA_CACHE_DIR=folder)
+            show(f"its study, {name} cache to report", "{:.0f} s, {:.0f} MB".format(*took))
+
+
 def replicates():
     with tempfile.TemporaryDirectory() as folder:
         for count in (1, 50, 500):
@@ -226,7 +254,8 @@ def size_spectrum():
 
 
 SECTIONS = {
-    f.__name__: f for f in (vendace_engine, vendace_size, pike_models, cohorts, size_spectrum, commands, replicates)
+    f.__name__: f
+    for f in (vendace_engine, vendace_size, pike_models, cohorts, size_spectrum, stock_advice, commands, replicates)
 }
 
 if __name__ == "__main__":

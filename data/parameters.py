@@ -16,6 +16,7 @@ from ..base.values import Values
 
 _LISTS = {"integers": "integer", "reals": "real"}
 _DEFINED_IN = "# Empty definitions are those of "
+_NEVER_REPLACE = {"egg_slope"}  # without an egg_survival beside it, it could not stand in for steepness
 TABLE_FILES: dict[str, Path] = {}
 """For models whose table is not in this folder."""
 
@@ -163,17 +164,10 @@ def lookup(model: str, key: str) -> Parameter:
 def rivals(model: str, key: str) -> frozenset[str]:
     """The keys that this one replaces, when it is given by a case, a sweep or the command."""
     own = table(model)[key].instead_of.split() if key in table(model) else []
-    # Of two keys that stand for one together, the second cannot replace it alone.
-    return frozenset(
-        {
-            *own,
-            *(
-                other.key
-                for other in table(model).values()
-                if key in other.instead_of.split()[: None if other.role else 1]
-            ),
-        }
-    )
+    back = [
+        other.key for other in table(model).values() if key in other.instead_of.split() and key not in _NEVER_REPLACE
+    ]
+    return frozenset({*own, *back})
 
 
 def require_one_way(model: str, keys: Collection[str], where: str = "") -> None:

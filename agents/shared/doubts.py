@@ -74,6 +74,8 @@ def _idle_biology(values: Values) -> Iterator[Idle]:
         yield Idle(["density_steepness", "density_midpoint"], "there is no carrying_capacity")
     if values["steepness"] and not values["fecundity_decline"]:
         yield Idle(["fecundity_factor"], "steepness sets the number of young")
+    if values["steepness"] and not values["egg_intercept"]:
+        yield Idle(["egg_slope"], "steepness sets the number of young")
     if values.get("simulated_fish"):
         yield Idle(["initial_fish", "initial_max_age"], "the stock starts at its unfished equilibrium")
     other_curve = "half_saturation_biomass" if values["recruitment"] == "logistic" else "egg_capacity_ratio"

@@ -1,7 +1,8 @@
 """Warnings about a stock that its life table can give before any run."""
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from ...agents.demography.biology import balancing_slope, growth_rate_of, with_slope
 from ...agents.demography.equilibrium import Equilibria
@@ -15,7 +16,7 @@ from ...scenarios.study import Study, describe
 
 FAR_DRIFT = 0.02
 """The share of L∞ by which it must be expected to change over a run, without fishing, to deserve a warning."""
-_MOST_CHECKED, _FEWEST_SPAWNERS = 20, 50
+_MOST_STOCKS, _MOST_RULES, _FEWEST_SPAWNERS = 20, 200, 50
 _STALE, _MANY_AT_MAX_AGE, _NEGLIGIBLE = 0.02, 0.05, 1e-3
 
 
@@ -40,11 +41,10 @@ def _drift(stated: Values, stock: Equilibria) -> Iterator[str]:
     )
 
 
-def _stale(study: Study, stated: Values, stock: Equilibria) -> Iterator[str]:
+def _stale(study: Study, stated: Values) -> Iterator[str]:
     """Values that a fit worked out from others, which have been changed since."""
     origins = {key: entry["value"] for key, entry in study.provenance.items()}
     kept = {key for key, value in origins.items() if stated[key] == value}
-    rate = stock.reproductive_rate()
     if "max_age" in kept and study.provenance["max_age"]["status"] == "derived":
         left = math.exp(-stated["natural_mortality"] * (stated["max_age"] - 1))
         if left > _MANY_AT_MAX_AGE:
@@ -54,13 +54,13 @@ def _stale(study: Study, stated: Values, stock: Equilibria) -> Iterator[str]:
             )
     if not kept & {"egg_survival", "k_intercept"}:
         return
+    stock = Equilibria("stock", with_biology("stock", stated).values)
+    rate = stock.reproductive_rate()
+    given = {key: stated[key] for key, item in table("stock").items() if item.value is None and stated[key] is not None}
     try:
-        as_fitted = {key: value for key, value in origins.items() if key in kept or not table("stock")[key].role}
-        fixed = {
-            key: value for key, value in stated.items() if key in table("stock") and table("stock")[key].value is None
-        }
-        written = with_defaults("stock", layered("stock", {k: v for k, v in fixed.items() if v is not None}, as_fitted))
-        before = Equilibria("stock", with_biology("stock", written).values)
+        before = Equilibria(
+            "stock", with_biology("stock", with_defaults("stock", layered("stock", given, origins))).values
+        )
         old_rate, old_k, k = before.reproductive_rate(), growth_rate_of(before.values), growth_rate_of(stock.values)
     except (InputError, TypeError):  # a user's own entries under [provenance] need not make a whole stock
         return
@@ -82,8 +82,9 @@ def _stale(study: Study, stated: Values, stock: Equilibria) -> Iterator[str]:
         )
 
 
-def _amounts(values: Values) -> Iterator[str]:
+def _amounts(stated: Values) -> Iterator[str]:
     """Catches and biomasses that do not suit the stock."""
+    values = with_biology("stock", stated).values
     periods, unfished = fished_periods(values), Equilibria("stock", values).unfished.spawning_biomass
     given = [("The history's largest catch", max(values["catch_series"], default=0))]
     given += [(key, period[key]) for period in periods for key in ("catch", "trigger_biomass")]
@@ -99,9 +100,9 @@ def _amounts(values: Values) -> Iterator[str]:
             )
 
 
-def _stock_warnings(study: Study, stated: Values) -> Iterator[str]:
+def _stock_warnings(stated: Values) -> Iterator[str]:
     values, scale, _ = with_biology("stock", stated)
-    yield from _stale(study, stated, stock := Equilibria("stock", values))
+    stock = Equilibria("stock", values)
     if (rate := stock.reproductive_rate()) <= 1:
         yield (
             f"The unfished stock would die out: even in an empty lake a female leaves {rate:.2g} daughters. Give "
@@ -118,23 +119,24 @@ def _stock_warnings(study: Study, stated: Values) -> Iterator[str]:
             )
 
 
+def _labelled(study: Study, find: Callable[[Values], Iterable[str]], ignored_role: str, most: int) -> list[str]:
+    """What is found in the first scenarios that differ in more than the keys of one role."""
+    keys = [key for key, parameter in table(study.model).items() if parameter.role != ignored_role]
+    seen, found = set[str](), dict[str, str]()
+    for scenario in map(study.scenario, range(1, study.scenario_count + 1)):
+        if (identity := repr([scenario.values[key] for key in keys])) not in seen:
+            seen.add(identity)
+            for message in find(scenario.values):
+                found.setdefault(message, message + f" ({describe(scenario.labels)})" * (scenario.number > 1))
+        if len(seen) == most:
+            break
+    return list(found.values())
+
+
 def stale_warnings(study: Study) -> list[str]:
-    return [message for message in study_warnings(study) if " is stale: " in message]
+    return _labelled(study, functools.partial(_stale, study), "fishing", _MOST_STOCKS)
 
 
 def study_warnings(study: Study) -> list[str]:
-    """For the first scenarios of a stock study that differ in their biology, or in their catches."""
-    keys = [key for key, parameter in table(study.model).items() if parameter.role != "fishing"]
-    seen, found = set[str](), dict[str, str]()
-    for scenario in map(study.scenario, range(1, study.scenario_count + 1)):
-        values, messages = scenario.values, list[str]()
-        if (identity := repr([values[key] for key in keys])) not in seen:
-            seen.add(identity)
-            messages += _stock_warnings(study, values)
-        if scenario.number <= 10 * _MOST_CHECKED:
-            messages += _amounts(with_biology("stock", values).values)
-        for message in messages:
-            found.setdefault(message, message + f" ({describe(scenario.labels)})" * (scenario.number > 1))
-        if len(seen) == _MOST_CHECKED:
-            break
-    return list(found.values())
+    of_stocks = _labelled(study, _stock_warnings, "fishing", _MOST_STOCKS)
+    return stale_warnings(study) + of_stocks + _labelled(study, _amounts, "output", _MOST_RULES)
