@@ -39,8 +39,9 @@ class Equilibria:
 
     def __init__(self, model: str, values: Values) -> None:
         self.model, self.values = model, values
-        self.lives = functools.lru_cache(8)(functools.partial(Lives, model, values))
-        self.gear: Callable[[float], Gear] = functools.lru_cache(8)(lambda time: self.lives(time).gear(values))
+        # Not through `self`, so that the arrays go with the object and need not wait for the garbage collector.
+        self.lives = lives = functools.lru_cache(8)(functools.partial(Lives, model, values))
+        self.gear: Callable[[float], Gear] = functools.lru_cache(8)(lambda time: lives(time).gear(values))
         self.empty = density_effect(values, 0)
 
     def per_recruit(self, mortality: float, growth_time: float) -> PerRecruit:
