@@ -137,9 +137,8 @@ def require_own_folder(folder: Path, name: str, record: Mapping[str, object], ov
 def _require_same_study(folder: Path, stored: Values, study: Study) -> None:
     """By the stored study as well as by its fingerprint, which an earlier release may have taken from fewer values."""
     old, new = stored_study(stored["study"]).identity(), study.identity()
-    if (keys := [key for key in old | new if old.get(key) != new.get(key)]) or stored[
-        "fingerprint"
-    ] != study.fingerprint:
+    keys = [key for key in old | new if old.get(key) != new.get(key)]
+    if keys or stored["fingerprint"] != study.fingerprint:
         how = f"it differs in {some_of(keys)}" if keys else "its tables may be older than its manifest"
         raise InputError(f"{folder} holds a different study ({how}). {_ELSEWHERE}")
     if (version := stored["versions"]["fishevo"]) != versions()["fishevo"]:

@@ -94,10 +94,8 @@ def doubts(study: Study) -> list[str]:
     raised: dict[str, tuple[str, list[Scenario]]] = {}
     for scenario, reasons, found in _scenarios(study):
         case = study.cases.get(name := scenario.labels.get("case", ""), {})
-        settings = [(key, None) for key in (*shared, *study.uncertainty, *period_settings(scenario.values))] + [
-            (key, name) for key in case
-        ]
-        for key, giver in settings:
+        for_all = (*shared, *study.uncertainty, *period_settings(scenario.values))
+        for key, giver in [(key, None) for key in for_all] + [(key, name) for key in case]:
             replaced = key in scenario.values and scenario.values[key] is None
             overruled = "a case gives its own" if giver is None and key in case else None
             if reason := overruled or ("a case or the sweep says it in another way" if replaced else reasons.get(key)):
