@@ -8,14 +8,10 @@ import numpy as np
 from ....base.errors import InputError, some_of
 from ....numerics.arrays import Array
 from ....scenarios.files.cells import Cell, folded
+from ....scenarios.files.summaries import STATISTIC, TOTAL
 from ....scenarios.files.tabular import Sheet
 from . import titles
 
-_TOTAL = re.compile(r"(.*\W)?((sub)?totals?|summe|summa|gesamt|totalt|totaal|totale|yhteensä|σ|∑)(\W.*)?")
-_STATISTIC = re.compile(
-    r"(sums?|mean|average|avg|median|min|minimum|max|maximum|n|count|s\.?d|s\.?e|st(an)?d(ard)?\.? ?(dev\w*|err\w*)?"
-    r"|stdev|all|overall|mittelwert|moyenne|media|medel|keskiarvo|gemiddelde)\W*"
-)
 _DESCRIBES = {"type", "method", "measure", "measurement", "comment", "comments", "notes"}
 _NUMERAL = re.compile(r"[-+\d.,]+")
 _CODE = re.compile(r"77|88|9[789]|8{3,}|9{2,}[789]|9{2,}\.9+")
@@ -29,8 +25,8 @@ def summary_lines(sheet: Sheet) -> list[int]:
     for place, title in enumerate(sheet.header):
         texts = [folded(cell) for cell in sheet.cells(place)]
         times = Counter(texts)
-        totals = {text for text in times if len(text) < 30 and _TOTAL.fullmatch(text)}
-        labels = totals | {text for text in times if _STATISTIC.fullmatch(text)}
+        totals = {text for text in times if len(text) < 30 and TOTAL.fullmatch(text)}
+        labels = totals | {text for text in times if STATISTIC.fullmatch(text)}
         if not labels or sum(times[text] for text in labels) > max(len(texts) / 3, 1):
             continue
         numeric = sum(count for text, count in times.items() if _NUMERAL.fullmatch(text)) > len(texts) / 2
