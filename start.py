@@ -1,9 +1,10 @@
 """Set fishevo up in .venv, then run it: `python start.py run vendace`, or `python start.py test`.
 
 It needs only Python. Whatever follows `start.py` goes to the `fishevo` command, or after `test` to pytest.
-`python start.py check` runs ruff, mypy, the import rules and the check of parameter keys.
+`python start.py check` runs ruff, mypy, the import rules and the checks of folders and parameter keys.
 """
 
+import contextlib
 import hashlib
 import os
 import shutil
@@ -18,6 +19,12 @@ VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 LINKS = VENV / "links"
 DEVELOPER = ["dev", "app", "cluster"]
+FORWARDER = """import pathlib
+__path__ = [str(pathlib.Path(__file__).parents[3] / "package")]
+__file__ = str(pathlib.Path(__path__[0], "__init__.py"))
+exec(compile(pathlib.Path(__file__).read_bytes(), __file__, "exec"))
+"""
+"""Stands for the links where there can be none. The editable install finds the other folders."""
 
 
 def install(extras):
@@ -51,9 +58,12 @@ def install(extras):
     stamp.write_text(" ".join({project, *extras} | (installed if project in installed else set())))
 
 
-def link():
-    """Lay the checkout out as the package that it installs as, for editors and static checks, which cannot follow an
-    editable install of mapped folders. It is kept out of site-packages, where pip would delete through the links.
+def link(retry=False):
+    """Lay the checkout out as the package that it installs as, and say whether that could be done with links.
+
+    Editors and static checks cannot follow an editable install of mapped folders, and beside a clone that is called
+    fishevo Python would take the clone's folder for the package. The links are kept out of site-packages, where pip
+    would delete through them.
     """
     import tomllib
 
@@ -61,21 +71,25 @@ def link():
     sources = [*(ROOT / folders.pop("fishevo")).glob("*.*"), *(ROOT / folder for folder in folders.values())]
     if {path.resolve() for path in LINKS.glob("fishevo/*") if path.is_symlink()} == {*sources}:
         return True
-    shutil.rmtree(LINKS, ignore_errors=True)
-    try:
-        (LINKS / "fishevo").mkdir(parents=True)
-        for source in sources:
-            (LINKS / "fishevo" / source.name).symlink_to(source, source.is_dir())
-    except OSError:  # Windows allows links only in its developer mode
-        shutil.rmtree(LINKS, ignore_errors=True)
+    init = LINKS / "fishevo/__init__.py"
+    if init.is_file() and not init.is_symlink() and not retry:
         return False
+    shutil.rmtree(LINKS, ignore_errors=True)
+    init.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        for source in sources:
+            with contextlib.suppress(FileExistsError):  # made by a job that started at the same time
+                (init.parent / source.name).symlink_to(source, source.is_dir())
+    except OSError:  # Windows allows links only in its developer mode
+        init.unlink(missing_ok=True)
+        init.write_text(FORWARDER)
     for site in (*VENV.glob("lib/*/site-packages"), *VENV.glob("Lib/site-packages")):
         (site / "fishevo-links.pth").write_text(os.path.relpath(LINKS, site))
-    return True
+    return init.is_symlink()
 
 
 def check():
-    if not link():
+    if not link(retry=True):
         sys.exit("The checks need symbolic links. On Windows, switch on developer mode.")
     settings = ROOT / "pyproject.toml"
     commands = [
@@ -83,7 +97,7 @@ def check():
         (ROOT, "ruff", "format", "--check", "."),
         (LINKS, "mypy", "--config-file", settings, "--package", "fishevo"),
         (ROOT, "lint-imports", "--no-cache"),
-        (ROOT, "pytest", "--quiet", "tests/test_keys.py"),
+        (ROOT, "pytest", "--quiet", "tests/test_keys.py", "tests/test_folders.py"),
     ]
     return max(abs(subprocess.call([PYTHON.with_name(tool), *rest], cwd=folder)) for folder, tool, *rest in commands)
 
@@ -102,13 +116,13 @@ def main(arguments):
         sys.exit(check())
     if arguments[:1] == ["test"]:
         install(DEVELOPER)
-        link()
         os.chdir(ROOT)
         command = ["pytest", "--numprocesses=2", "--dist=worksteal", *arguments[1:]]
     else:
         wanted = {"app": arguments[:1] == ["explore"], "cluster": any(a.startswith("--scheduler") for a in arguments)}
         install([extra for extra, needed in wanted.items() if needed])
         command = ["fishevo", *arguments]
+    link()
     command = [str(PYTHON), "-P", "-m", *command]
     if os.name == "nt":
         sys.exit(wait_for(command))

@@ -12,6 +12,8 @@ def _entries() -> dict[str, str]:
 
 
 def citation(key: str) -> str:
+    if key not in _entries():
+        raise LookupError(f"data/citations.toml has no entry {key!r}.")
     return _entries()[key]
 
 

@@ -16,6 +16,11 @@ def examples(path, language):
     return re.findall(rf"^```{language}\n(.*?)^```", path.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8").lower(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings}
+
+
 def test_the_tutorial(cli, root, tmp_path):
     shutil.copytree(root / "examples", tmp_path / "examples")
     for line in examples(root / "docs/stock.md", "sh")[0].splitlines():
@@ -51,8 +56,10 @@ def test_study_files_links_and_the_reference_are_current(root):
     pages = [root / "README.md", *(root / "docs").glob("*.md")]
     for page in pages:
         assert all(read_study(tomllib.loads(text)) for text in examples(page, "toml"))
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)", page.read_text(encoding="utf-8")):
+            linked = page.parent / target if target else page
+            assert linked.exists(), f"{page.name} links to {target}"
+            assert not anchor or anchor in anchors(linked), f"{page.name} links to {target}#{anchor}"
     manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     assert all(name in manual for name in bundled())
     written = (root / "docs/reference.md").read_text(encoding="utf-8")

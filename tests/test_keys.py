@@ -66,7 +66,12 @@ def test_every_key_in_the_source_is_one_of_its_models(root):
     paths = [path.relative_to(root) for folder in folders for path in (root / folder).rglob("*.py")]
     assert len(paths) > 100
     found = {str(path): sorted({*slips(path, (root / path).read_text(encoding="utf-8"))}) for path in paths}
-    assert {path: keys for path, keys in found.items() if keys} == {}
+    faults = [
+        f"{path}: {key!r} is no key of its model. Nearest: {', '.join(difflib.get_close_matches(key, KEYS - {key}))}"
+        for path, keys in found.items()
+        for key in keys
+    ]
+    assert not faults, "\n".join(faults)
 
 
 @pytest.mark.parametrize(
