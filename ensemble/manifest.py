@@ -51,9 +51,7 @@ def recorded_platforms(manifest: Values) -> list[Platform]:
 
 
 def with_platforms(manifest: Values, more: Iterable[Platform]) -> Values:
-    known = recorded_platforms(manifest)
-    for one in more:
-        known += [one] * (one not in known)
+    known = platforms.distinct([*recorded_platforms(manifest), *more])
     return manifest | known[0] | {_LATER: known[1:]} if known else manifest
 
 

@@ -22,7 +22,7 @@ from ..data.columns import Column, Rows, Schema, stack
 from ..numerics.arrays import Array
 from ..scenarios.study import Study, label
 from .files import write_whole
-from .platforms import Platform
+from .platforms import Platform, distinct
 
 Unit = tuple[int, int]
 """A scenario's number and a replicate's."""
@@ -52,10 +52,6 @@ class Inventory(NamedTuple):
     @property
     def finished(self) -> set[Unit]:
         return {unit for part in self.parts for unit in part.units}
-
-
-def _distinct(platforms: Iterable[Platform]) -> list[Platform]:
-    return list({json.dumps(one): one for one in platforms}.values())
 
 
 def _arrow_array(values: Any, kind: str) -> Any:
@@ -130,7 +126,7 @@ def key_values(study: Study, scenario: int) -> dict[str, Any]:
 def write_part(folder: Path, staging: Path, study: Study, finished: Mapping[Unit, Finished]) -> None:
     units = list(finished)
     stem = "_".join(f"s{scenario:06}-r{replicate:07}" for scenario, replicate in (units[0], units[-1]))
-    platforms = _distinct(one.platform for one in finished.values())
+    platforms = distinct(one.platform for one in finished.values())
     metadata = {"fishevo": json.dumps({"study": study.fingerprint, "units": units, "platforms": platforms})}
     keys = key_columns(study)
     labels = [key_values(study, number) | {"replicate": replicate} for number, replicate in units]
@@ -182,7 +178,7 @@ def take_inventory(folder: Path, tables: Sequence[str], fingerprint: str) -> Inv
             if metadata["study"] != fingerprint:
                 raise InputError(f"{path} belongs to another study. Move it away, or choose another folder.")
             groups[tuple(map(tuple, metadata["units"]))][path.parent.name] = path
-            platforms += [one for one in metadata.get("platforms", ()) if one not in platforms]
+            platforms = distinct([*platforms, *metadata.get("platforms", ())])
     parts: list[Part] = []
     seen: set[Unit] = set()
     for units, files in sorted(groups.items()):

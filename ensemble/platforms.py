@@ -2,7 +2,7 @@
 
 import functools
 import platform
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib import metadata
 from typing import Any
 
@@ -22,6 +22,14 @@ def this_platform() -> Platform:
     from ..numerics.processor import processor
 
     return {"versions": versions(), "machine": platform.machine(), "processor": processor()}
+
+
+def distinct(platforms: Iterable[Platform]) -> list[Platform]:
+    found: list[Platform] = []
+    for one in platforms:
+        if one not in found:
+            found.append(one)
+    return found
 
 
 def _flat(one: Platform) -> dict[str, str]:

@@ -24,6 +24,11 @@ def density_effect(values: Values, biomass: float) -> float:
     return float(special.expit(values["density_steepness"] * (1 - fullness)))
 
 
+def steepness_of(reproductive_rate: float) -> float:
+    """Of Beverton–Holt recruitment, from the daughters per daughter in an empty lake."""
+    return reproductive_rate / (4 + reproductive_rate)
+
+
 class Rest(NamedTuple):
     """In kg and fish, for the whole stock. All are 0 where it dies out."""
 

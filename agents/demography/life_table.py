@@ -28,9 +28,14 @@ def mean_linf(values: Values) -> float:
     return float(values["linf_midpoint"] + values["linf_per_allele"] * alleles)
 
 
+def mean_genotype(values: Values) -> float:
+    """The founders' mean number of 1 alleles."""
+    return float(2 * values["loci"] * values["initial_allele_frequency"])
+
+
 def allelic_variance(values: Values) -> float:
     """Of the founders' number of 1 alleles."""
-    return float(2 * values["loci"] * values["initial_allele_frequency"] * (1 - values["initial_allele_frequency"]))
+    return float(mean_genotype(values) * (1 - values["initial_allele_frequency"]))
 
 
 class Gear(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ...data.columns import Column, Schema
 from ..shared.settings import missing_gear_keys
-from .equilibrium import HIGHEST_F, Equilibria, falls_to
+from .equilibrium import HIGHEST_F, Equilibria, falls_to, steepness_of
 
 SCHEMA: Schema = {
     "f_msy": Column("1/yr", "The fishing mortality that gives the greatest lasting yield"),
@@ -35,7 +35,7 @@ def reference_points(stock: Equilibria) -> ReferencePoints:
     points["unfished_spawning_biomass"] = rest.spawning_biomass
     points["generation_time"] = stock.lives(rest.growth_time).mothers_age()
     if values["recruitment"] == "beverton_holt":
-        points["steepness"] = unfished.daughters / (4 + unfished.daughters)
+        points["steepness"] = steepness_of(unfished.daughters)
     else:
         reasons.append("Steepness belongs to Beverton–Holt recruitment.")
     if missing := missing_gear_keys(stock.model, values):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...agents.demography.equilibrium import Equilibria
+from ...agents.demography.life_table import mean_genotype
 from ...agents.demography.reference import ReferencePoints, reference_points
 from ...agents.derivation import derive, with_biology
 from ...base.schedule import fished_periods
@@ -58,9 +59,7 @@ def evolved(result: Result, rule: Rule) -> tuple[float, Values]:
     """How far mean L∞ has moved from the founders' by the last scored year, in cm, and the stock's values then."""
     study, stocks = study_of(result), drawn_stocks(result, rule.scenario, rule.replicates)
     genotype = by_replicate(result, rule.scenario, "mean_genotype")[:, rule.window.end - 1]
-    founders, per_allele = np.array(
-        [(2 * s["loci"] * s["initial_allele_frequency"], s["linf_per_allele"]) for s in stocks]
-    ).T
+    founders, per_allele = np.array([(mean_genotype(s), s["linf_per_allele"]) for s in stocks]).T
     shift, values = (
         mean((genotype - founders) * per_allele),
         with_biology(study.model, study.scenario(rule.scenario).values).values,

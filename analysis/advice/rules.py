@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...agents.demography.life_table import mean_genotype
 from ...agents.derivation import with_biology
 from ...base.schedule import fished_periods
 from ...base.values import Values
@@ -130,7 +131,7 @@ def measure(result: Result, number: int, control: int | None, window: Window) ->
         if column == "spawning_biomass" and (history or (start == 1 and not control)):
             before = _unfished_spawners(study_of(result).model, stocks)
         elif column == "mean_genotype" and start == 1 and not control and stocks[0].get("simulated_fish"):
-            before = np.array([2 * stock["loci"] * stock["initial_allele_frequency"] for stock in stocks])
+            before = np.array([mean_genotype(stock) for stock in stocks])
         elif control:
             return by_replicate(result, control, column)
         else:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 
 from ...agents.demography.biology import balancing_slope, growth_rate_of, with_slope
-from ...agents.demography.equilibrium import Equilibria
+from ...agents.demography.equilibrium import Equilibria, steepness_of
 from ...agents.demography.life_table import mean_linf
 from ...agents.derivation import with_biology
 from ...base.errors import InputError
@@ -72,7 +72,7 @@ def _stale(study: Study, stated: Values) -> Iterator[str]:
         yield (
             f"egg_survival is stale: it was derived from values that have changed since, and the reproductive rate is "
             f"now {rate:.3g}, not {old_rate:.3g}. Replace egg_survival and egg_slope by steepness = "
-            f"{old_rate / (4 + old_rate):.3f}, and half_saturation_biomass by unfished_spawning_biomass = "
+            f"{steepness_of(old_rate):.3f}, and half_saturation_biomass by unfished_spawning_biomass = "
             f"{before.unfished.spawning_biomass:.4g}."
         )
     if "k_intercept" in kept and abs(k / old_k - 1) > _STALE:

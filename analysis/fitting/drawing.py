@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..reports.plots import PALETTE, panels, thinned, titled
 from .growth import Curve, GrowthFit
@@ -50,12 +49,7 @@ def draw_fit(sample: Sample, fit: GrowthFit) -> Any:
             **dots | {"ms": 6, "alpha": 0.8},
         )
         lengths = np.linspace(length.min(), length.max(), 200)
-        ax.plot(
-            lengths,
-            special.expit(2 * np.log(3) * (lengths - ogive.length.value) / ogive.width.value),
-            color=PALETTE[1],
-            lw=2,
-        )
+        ax.plot(lengths, ogive.share(lengths), color=PALETTE[1], lw=2)
         titled(ax, f"Half are mature at {ogive.length.value:.3g}", f"Length ({unit})", "Share mature")
     if line := fit.weight:
         lengths, ax = np.linspace(sample.length.min(), sample.length.max(), 200), axes.pop(0)

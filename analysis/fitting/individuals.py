@@ -97,7 +97,7 @@ def _minimised(likelihood: _Likelihood, start: Array, free: list[int]) -> tuple[
         method="L-BFGS-B",
         jac="3-point",
         bounds=np.array(limits)[free] / scales[:, None],
-        options={"finite_diff_rel_step": None, "ftol": 1e-9, "maxiter": 300},
+        options={"ftol": 1e-9, "maxiter": 300},
     )
     return filled(found.x), likelihood.deviance(filled(found.x))
 

@@ -20,6 +20,9 @@ class Ogive(NamedTuple):
     n: int
     warnings: list[str]
 
+    def share(self, length: Array) -> Array:
+        return np.asarray(special.expit(_QUARTILES * (length - self.length.value) / self.width.value))
+
 
 def fit_ogive(length: Array, mature: Array, number: Array) -> Ogive:
     """`mature` is 1, 0, or NaN where it is not known."""

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...agents.demography.biology import HERITABILITY, K_SD, age_reached_by_few
-from ...agents.demography.equilibrium import Equilibria
+from ...agents.demography.equilibrium import Equilibria, steepness_of
 from ...agents.derivation import with_biology
+from ...agents.shared.settings import GEAR_KEYS
 from ...base.errors import InputError
 from ...base.values import Values
 from ...data import parameters
@@ -24,8 +25,7 @@ _MORTALITY_CV, _LOW_DRAW = 0.3, 0.55  # and the share of the median that is two 
 _HARD_FISHING = 3.0  # per year, or twice the natural mortality if that is more
 _FISHED_YEARS, _FISHED_GENERATIONS = 50, 5
 _PLAUSIBLE_CONDITION = (5e-4, 0.1)  # g/cm³, from eels to puffers
-_GEARS = ("trawl", "gillnet", "minimum_size", "slot")
-_RULES = {"unfished": {"fishing_mortality": 0}} | {gear.replace("_", " "): {"gear": gear} for gear in _GEARS}
+_RULES = {"unfished": {"fishing_mortality": 0}} | {gear.replace("_", " "): {"gear": gear} for gear in GEAR_KEYS}
 
 
 class Biology(NamedTuple):
@@ -161,9 +161,7 @@ def _reproduction(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float, bi
         ledger.enter("fitted", source, maturity_length=ogive.length.value * cm, maturity_width=ogive.width.value * cm)
     else:
         ledger.given_or("maturity_fraction", None, 0.66, "Maturation at 0.66 L∞ (Jensen 1996)", 0.56, 0.76)
-    steepness = biology.steepness or (
-        biology.reproductive_rate and biology.reproductive_rate / (4 + biology.reproductive_rate)
-    )
+    steepness = biology.steepness or (biology.reproductive_rate and steepness_of(biology.reproductive_rate))
     ledger.given_or("steepness", steepness, _STEEPNESS, "Typical of fished stocks", 0.55, 0.9)
     ledger.given_or("heritability", biology.heritability, HERITABILITY, "Typical of growth in fish", 0.1, 0.4)
     ledger.enter("assumed", "", unfished_spawning_biomass=1)
@@ -191,7 +189,7 @@ def _fishery(ledger: _Ledger) -> None:
     )
     ledger.enter("assumed", "Fishing goes on all year", fishing_time=0.5)
     hard = max(_HARD_FISHING, min(2 * values["natural_mortality"], 8))
-    lowest = max(Equilibria("stock", ledger.stock | {"gear": gear}).depletion(hard) for gear in _GEARS)
+    lowest = max(Equilibria("stock", ledger.stock | {"gear": gear}).depletion(hard) for gear in GEAR_KEYS)
     target = min(max(_DEPLETION, math.ceil(20 * lowest) / 20), (1 + lowest) / 2)
     ledger.enter("assumed", "An equal footing, which every gear can reach", target_depletion=target)
 

@@ -33,6 +33,11 @@ def folded(text: Cell) -> str:
     return tidy(text).casefold() if isinstance(text, str) else f"{text:.15g}"
 
 
+def as_code(cell: Cell) -> str:
+    """Folded, and with 1, 1.0 and 1,0 as one."""
+    return re.sub(r"(?<=\d)[.,]0+$", "", folded(cell))
+
+
 def words(title: str) -> list[str]:
     """The words of a title: `TL (mm)` and `tl_mm` give the same."""
     return re.findall(r"[^\W_]+", folded(title))

@@ -84,8 +84,9 @@ def _rising(table: Array) -> bool:
     return len(rows) > 0.8 * (table > 0).any(axis=1).sum() and rising > 0.8 * len(several)
 
 
-def _melted(sheet: Sheet, series: Series, new_titles: list[str], keep: Array, by_row: bool, by_age: bool) -> Sheet:
-    """A row for each kept cell: the other columns, the cell's title as a number, the cell, and perhaps its row."""
+def _melted(sheet: Sheet, series: Series, new_titles: list[str], table: Array, by_row: bool, by_age: bool) -> Sheet:
+    """A row for each filled cell: the other columns, the cell's title as a number, the cell, and perhaps its row."""
+    keep = np.array([[not is_missing(cells[p]) for p in series.places] for _, cells in sheet.rows]) & (table != 0)
     others = [place for place in range(len(sheet.header)) if place not in series.places]
     plus = ["+" in sheet.header[place] and by_age for place in series.places]
     labels: list[Cell] = [f"{number:g}+" if more else number for number, more in zip(series.numbers, plus, strict=True)]
@@ -108,11 +109,8 @@ def _annuli(sheet: Sheet, series: Series, table: Array, age: int | None, span: s
                 f"The columns {span} do not end at each fish's {sheet.header[age]!r}, as lengths at its annuli would. "
                 "Choose the column of lengths with --length."
             )
-    keep = np.array([[not is_missing(cells[place]) for place in series.places] for _, cells in sheet.rows]) & (
-        table != 0
-    )
     unit = "".join(f" ({unit})" for unit in title_units(sheet.header[series.places[0]], "length"))
-    long = _melted(sheet, series, ["annulus", f"length at annulus{unit}", "row"], keep, by_row=True, by_age=True)
+    long = _melted(sheet, series, ["annulus", f"length at annulus{unit}", "row"], table, by_row=True, by_age=True)
     end = len(long.header)
     return long, Places(end - 3, end - 2, id=end - 1), f"Read as lengths at ages {span}, with a fish in each row."
 
@@ -131,10 +129,9 @@ def _key(
             f"The columns {span} are neither one fish's lengths at its annuli nor an age–length key, which has empty "
             "corners. Name the columns of age and length with --age and --length."
         )
-    keep = np.array([[not is_missing(cells[p]) for p in series.places] for _, cells in sheet.rows]) & (table != 0)
     units = title_units(sheet.header[series.places[0]], "length") or title_units(sheet.header[place], "length")
     title = "age of the column" if by_length else "length of the column" + "".join(f" ({unit})" for unit in units)
-    long = _melted(sheet, series, [title, CELL], keep, by_row=False, by_age=by_length)
+    long = _melted(sheet, series, [title, CELL], table, by_row=False, by_age=by_length)
     own, end = place - sum(other < place for other in series.places), len(long.header)
     if not by_length:
         long.header[own] = "age of the row"

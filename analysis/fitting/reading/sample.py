@@ -198,9 +198,8 @@ def _drop_codes(age: units.Measured, length: units.Measured, rows: _Rows) -> Non
     rows.drop_of_kept(screening.is_sum(length.written[rows.kept]), "the length is the sum of the others")
     coded = screening.coded_sizes(length.written[rows.kept])
     rows.drop_of_kept(coded, "the length is a code for a missing one, such as 999")
-    coded = np.zeros_like(rows.kept)
-    coded[rows.kept] = screening.coded_ages(age.written[rows.kept], length.values[rows.kept])
-    for code in np.unique(age.written[coded]).tolist():
+    ages = age.written[rows.kept]
+    for code in np.unique(ages[screening.coded_ages(ages, length.values[rows.kept])]).tolist():
         rows.drop(age.written == code, f"the age {code:g} is taken as a code for a missing one")
     if np.unique(age.values[rows.kept & (age.values > OLDEST)]).size > 2:
         raise InputError(

@@ -1,12 +1,10 @@
 """What is noted of a fish when it is caught: whether it is mature, and which of its rows that belongs to."""
 
-import re
-
 import numpy as np
 
 from ....base.errors import InputError, some_of
 from ....numerics.arrays import Array
-from ....scenarios.files.cells import Cell, folded
+from ....scenarios.files.cells import as_code
 from ....scenarios.files.numbers import is_missing
 from ....scenarios.files.tabular import Sheet
 
@@ -16,14 +14,10 @@ _PLAIN = dict.fromkeys(("0", "no", "n", "false", "immature"), 0.0) | dict.fromke
 _UNKNOWN = {"-9", "-1", "99", "999", "unknown", "undetermined"}
 
 
-def _code(cell: Cell) -> str:
-    return re.sub(r"(?<=\d)[.,]0+$", "", folded(cell))
-
-
 def maturity(sheet: Sheet, place: int, immature: tuple[str, ...], notes: list[str]) -> Array:
     """1, 0 or NaN for each row. Where the immature codes are named, every other code is mature."""
-    codes = ["" if is_missing(cell) or _code(cell) in _UNKNOWN else _code(cell) for cell in sheet.cells(place)]
-    present, named = sorted({*codes} - {""}), {*map(_code, immature)}
+    codes = ["" if is_missing(cell) or as_code(cell) in _UNKNOWN else as_code(cell) for cell in sheet.cells(place)]
+    present, named = sorted({*codes} - {""}), {*map(as_code, immature)}
     column = f"The column {sheet.header[place]!r} has {some_of(present, 15) or 'no values'}"
     if named and named.isdisjoint(present):
         raise InputError(f"No row has a code given with --immature. {column}.")

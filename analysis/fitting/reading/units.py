@@ -8,7 +8,7 @@ import numpy as np
 
 from ....base.errors import InputError, some_of
 from ....numerics.arrays import Array
-from ....scenarios.files.cells import Cell, folded
+from ....scenarios.files.cells import Cell, as_code, folded
 from ....scenarios.files.numbers import is_missing, numbers
 from ....scenarios.files.tabular import Sheet
 from . import titles
@@ -112,7 +112,7 @@ def _unit_column(sheet: Sheet, what: str) -> list[str | None] | None:
             continue
         codes = _DATRAS_CODES if what == "length" and titles.is_length_code(title) else {}
         texts = [folded(cell) for cell in sheet.cells(place)]
-        units = {text: codes.get(re.sub(r"(?<=\d)[.,]0+$", "", text)) or unit_named(text, what) for text in {*texts}}
+        units = {text: codes.get(as_code(text)) or unit_named(text, what) for text in {*texts}}
         odd = sorted(text for text, unit in units.items() if not unit and not is_missing(text) and text != "-9")
         known = {text for text, unit in units.items() if unit}
         if own and odd and known:
