@@ -1,12 +1,16 @@
 """From a scenario as it is stated to what an engine runs, with the checks that need both."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ..base.errors import InputError
 from ..base.values import Values
-from ..data.parameters import resolve
+from ..data.parameters import checked, require_complete, with_defaults
+from ..formulas.own import with_own
 from ..numerics.arrays import Array
+from .scripted.plan import plan_of, spared, uses_gear
+from .scripted.vocabulary import VOCABULARIES
 from .shared import settings
 
 
@@ -20,18 +24,24 @@ class Derived(NamedTuple):
 
 
 def with_biology(model: str, values: Values) -> Derived:
-    if model != "stock":
-        return Derived(values)
-    from .demography.biology import derived_biology
+    if plan := plan_of(model, values):
+        values = plan.prepared(values)
+    derived = Derived(values)
+    if model == "stock":
+        from .demography.biology import derived_biology
+        from .demography.scripted_biology import derived_with_formulas
 
-    settings.require_biology(values)
-    found = derived_biology(values)
-    return Derived(values | found.values, found.scale, found.founders)
+        settings.require_biology(values, plan.spared if plan else ())
+        found = derived_with_formulas(values) if plan and plan.changes_biology else derived_biology(values)
+        derived = Derived(values | found.values, found.scale, found.founders)
+    if plan:
+        plan.require_numbers(derived.values)
+    return derived
 
 
 def fishing_for(model: str, values: Values) -> Values:
     """The fishing keys that replace a scenario's targets and history."""
-    settings.check_fishing(model, values)
+    settings.check_fishing(model, values, functools.partial(uses_gear, plan_of(model, values)))
     if model != "stock":
         return {}
     from .demography.effort import derived_fishing
@@ -50,7 +60,9 @@ def stated(model: str, given: Mapping[str, Any]) -> Values:
     """Checked values for an engine that is used directly, outside a study."""
     if model not in ("vendace", "stock"):
         raise InputError(f"model = {model!r} is not allowed: it must be 'vendace' or 'stock'.")
-    values = resolve(model, given)
+    given, own = with_own(VOCABULARIES[model], given)
+    values = with_defaults(model, checked(model, given)) | own
+    require_complete(model, values, spared(model, values))
     for file, series in (("environment_file", "environment_series"), ("catch_file", "catch_series")):
         if values.get(file) and not values[series]:
             raise InputError(f"{file} is read by studies only; give an engine {series} instead.")

@@ -1,6 +1,7 @@
 """A population at one census, in the form that passes between the engines."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,31 +22,47 @@ class Population:
     linf: Array
     k: Array
     alleles: Array
-    """0 or 1, shaped (fish, 2, loci)."""
+    """0 or 1, shaped (fish, 2, loci). The loci of a study's own traits follow those of L∞, in their order."""
     young: Array
     """The young that each female has left so far."""
     noise: float | None = None
     """The environment's standardised noise in this year; None before the first draw."""
     gene_pool: Array | None = None
     """With evolution off, the alleles of the young fish of year 0."""
+    own: dict[str, Array] = field(default_factory=dict)
+    """A study's own traits, state and encounters, by name."""
+    totals: dict[str, float] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.age)
 
-    def check(self, values: Values) -> None:
-        """An InputError unless a model with these parameter values can take this population over."""
-        columns = (self.female, self.mature, self.length, self.linf, self.k, self.alleles, self.young)
+    def check(self, values: Values, trait_loci: int = 0, carried: Iterable[str] = ()) -> None:
+        """An InputError unless a model with these values, and these traits and state, can take the population over."""
+        columns = (
+            self.female,
+            self.mature,
+            self.length,
+            self.linf,
+            self.k,
+            self.alleles,
+            self.young,
+            *self.own.values(),
+        )
+        if missing := [name for name in carried if name not in self.own or not np.isfinite(self.own[name]).all()]:
+            raise InputError(f"The population's `own` needs a finite value of {', '.join(missing)} for every fish.")
         if any(len(column) != len(self) for column in columns):
             raise InputError("The population's arrays must all have one element per fish.")
         for alleles in (self.alleles, self.gene_pool):
             if alleles is None:
                 continue
-            if alleles.shape[1:] != (2, values["loci"]):
-                raise InputError(f"The population has {alleles.shape[-1]} loci, but loci = {values['loci']}.")
+            if alleles.shape[1:] != (2, values["loci"] + trait_loci):
+                more = f", and the traits have {trait_loci}" * bool(trait_loci)
+                raise InputError(f"The population has {alleles.shape[-1]} loci, but loci = {values['loci']}{more}.")
             if alleles.size and (alleles.min() < 0 or alleles.max() > 1):
                 raise InputError("The population's alleles must be 0 or 1.")
         if len(self) and not 0 <= self.age.min() <= self.age.max() <= values["max_age"]:
             span = f"{self.age.min()} to {self.age.max()}"
             raise InputError(f"The population's ages run from {span}, but max_age = {values['max_age']}.")
-        if not all(np.all(np.isfinite(column) & (column > 0)) for column in (self.length, self.linf, self.k)):
+        sizes = (self.length, self.linf, self.k) if values["loci"] else (self.length,)
+        if not all(np.all(np.isfinite(column) & (column > 0)) for column in sizes):
             raise InputError("The population's length, linf and k must be finite and positive.")

@@ -2,7 +2,7 @@
 
 import gc
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,17 @@ from ..base.schedule import EFFORTS
 from ..base.values import Values
 from ..data.columns import Column, Progress, Rows, Schema, stack
 from ..data.parameters import table
+from ..formulas.script import OWN, with_numbers
+from ..formulas.vocabulary import TABLES as FORMULA_TABLES
+from ..numerics.arrays import Array
 from .derivation import derive, fishing_for, with_biology
+from .population import Population
+from .scripted.columns import as_tables, fish_rows, new_records, own_columns
+from .scripted.doubts import with_formulas
+from .scripted.plan import plan_of, spared
+from .scripted.vocabulary import VOCABULARIES
 from .shared.doubts import doubts
-from .shared.records import TABLES, Records, as_tables, fish_rows, new_records
-from .shared.settings import weight
+from .shared.records import TABLES, Records
 
 _YEARS_PER_CALL = 400  # between two reports of progress, at the vendace study's size
 _FISH_PER_CALL = 10_000
@@ -27,7 +34,18 @@ class Simulation:
     TABLES = TABLES
 
     def __init__(self, model: str) -> None:
-        self.model = model
+        self.model, self.vocabulary = model, VOCABULARIES[model]
+
+    def spared(self, values: Values) -> Collection[str]:
+        return spared(self.model, values)
+
+    def headline(self, values: Values, usual: Sequence[str]) -> list[str]:
+        """With a study's own traits, and without an L∞ that its fish lack."""
+        if not (plan := plan_of(self.model, values)):
+            return list(usual)
+        return [name for name in usual if plan.has_linf or name != "mean_linf"] + [
+            f"genetic_{name}" for name in plan.script.traits
+        ]
 
     def check(self, values: Values) -> None:
         derive(self.model, values)
@@ -37,20 +55,25 @@ class Simulation:
 
     def with_draws(self, values: Values, drawn: Values) -> Values:
         """A rule's F is set from the study's own values, as a manager's would be, and the drawn stock then meets it."""
-        known = {key: value for key, value in values.items() if key in table(self.model) or key == "mesa_model"}
+        kept = {*table(self.model), *FORMULA_TABLES, OWN, "mesa_model"}
         fishing = fishing_for(self.model, values | {key: drawn[key] for key in drawn.keys() & {*EFFORTS}})
-        return known | drawn | fishing
+        return with_numbers({key: value for key, value in values.items() if key in kept}, drawn) | fishing
 
     def doubts(self, values: Values) -> Iterator[Idle | Doubt]:
-        return doubts(self.model, with_biology(self.model, values).values | {"steepness": values.get("steepness")})
+        derived = with_biology(self.model, values).values | {"steepness": values.get("steepness")}
+        plan = plan_of(self.model, derived)
+        return doubts(self.model, derived) if plan is None else with_formulas(plan, derived)
 
     def tables(self, values: Values) -> dict[str, Schema]:
-        chosen = {name: schema for name, schema in TABLES.items() if values.get(f"record_{name}", True)}
+        own = own_columns(plan_of(self.model, values))
+        chosen = {
+            name: schema | own.get(name, {}) for name, schema in TABLES.items() if values.get(f"record_{name}", True)
+        }
         if "mesa_model" in values:
             extra = {
                 name: Column(unit, "Added by a subclass") for name, unit in values["mesa_model"].extra_columns.items()
             }
-            chosen["years"] = TABLES["years"] | extra
+            chosen["years"] |= extra
         return chosen
 
     def releases_gil(self, values: Values) -> bool:
@@ -58,21 +81,25 @@ class Simulation:
 
     def simulate(self, values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
         derived = derive(self.model, values := self.with_draws(values, {}))
-        records = new_records(derived.values, 1, values["years"])
+        records = new_records(self.model, derived.values, 1, values["years"])
         arguments = {key: value for key, value in values.items() if key != "mesa_model"}
         arguments |= {"rng": seed, "model": self.model}
         fish: list[Rows] = []
+
+        def snapshot(population: Population, weights: Array | None = None) -> None:
+            fish.append(fish_rows(self.model, derived.values, population, weights))
+
         extra: Rows = {}
         if values["engine"] == "arrays":
-            extinction_year = _on_arrays(arguments, values["years"], records, fish, progress).extinction_year
+            extinction_year = _on_arrays(arguments, values["years"], records, snapshot, progress).extinction_year
         else:
-            extinction_year, extra = _on_mesa(values.get("mesa_model"), arguments, records, fish, progress)
+            extinction_year, extra = _on_mesa(values.get("mesa_model"), arguments, records, snapshot, progress)
             gc.collect()  # a model and its fish hold each other
-        result = as_tables(records, derived.scale)
+        result = as_tables(self.model, derived.values, records, derived.scale)
         result["years"] |= extra
         result["outcomes"] = {"extinction_year": [math.nan if extinction_year is None else extinction_year]}
         if fish:
-            result["fish"] = stack(fish, TABLES["fish"])
+            result["fish"] = stack(fish, self.tables(values)["fish"])
         return result
 
 
@@ -83,7 +110,9 @@ def _share_done(values: Values, year: int) -> float:
     return float((year + values["burn_in"]) / (values["years"] + values["burn_in"]))
 
 
-def _on_arrays(arguments: Values, last_year: int, records: Records, fish: list[Rows], progress: Progress) -> Any:
+def _on_arrays(
+    arguments: Values, last_year: int, records: Records, snapshot: Callable[..., None], progress: Progress
+) -> Any:
     from .arrays.engine import ArrayEngine
 
     engine = ArrayEngine(**arguments)
@@ -92,15 +121,14 @@ def _on_arrays(arguments: Values, last_year: int, records: Records, fish: list[R
         snapshots = [year for year in arguments["record_fish"] if year > engine.year]
         engine.record_until(min(engine.year + years, last_year, *snapshots), records)
         if engine.year in snapshots:
-            population = engine.population()
-            fish.append(fish_rows(population, weight(arguments, population.length)))
+            snapshot(engine.population())
         years = 1 + _YEARS_PER_CALL * _FISH_PER_CALL // max(engine.abundance, _FISH_PER_CALL)
         progress(_share_done(arguments, engine.year))
     return engine
 
 
 def _on_mesa(
-    subclass: Any, arguments: Values, records: Records, fish: list[Rows], progress: Progress
+    subclass: Any, arguments: Values, records: Records, snapshot: Callable[..., None], progress: Progress
 ) -> tuple[int | None, Rows]:
     """Returns the year of extinction and a subclass's own columns."""
     from .twin.census import record
@@ -108,7 +136,7 @@ def _on_mesa(
 
     population = extinction_year = None
     if arguments["burn_in_engine"] == "arrays":
-        engine = _on_arrays(arguments, 0, records, fish, progress)
+        engine = _on_arrays(arguments, 0, records, snapshot, progress)
         population, extinction_year = engine.population(), engine.extinction_year
     model = (subclass or VendaceModel)(population=population, **arguments)
     while True:
@@ -120,6 +148,6 @@ def _on_mesa(
         if model.year > 0:
             record(model, records)
         if model.year in arguments["record_fish"]:
-            fish.append(fish_rows(model.population(), np.array(model.agents.get("weight"))))
+            snapshot(model.population(), np.array(model.agents.get("weight")))
         progress(_share_done(arguments, model.year))
     return extinction_year, {name: model.datacollector.model_vars[name] for name in model.extra_columns}

@@ -9,10 +9,9 @@ from ..agents.derivation import with_biology
 from ..analysis.advice.expectations import points_of
 from ..base.errors import InputError
 from ..base.values import Values
-from ..data.parameters import require_complete
 from ..ensemble.parts import key_values
 from ..scenarios.documents import Source
-from ..scenarios.models import MODELS, part
+from ..scenarios.models import MODELS, part, require_complete
 from ..scenarios.reading import read_study
 from .listener import QUIET, Listener
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, NamedTuple
 from ..ensemble.folder import CSV, REPORT
 from ..ensemble.result import Result, UnfinishedRunWarning, finished_scenarios, mixture, shortfall, study_of
 from ..ensemble.summaries import by_replicate, columns_of, mean
-from ..scenarios.models import MODELS
 from .listener import QUIET, Listener
 
 if TYPE_CHECKING:
@@ -37,7 +36,7 @@ def load(path: str | os.PathLike[str]) -> Result:
 
 def headline(result: Result) -> Headline:
     study, numbers, spans = study_of(result), finished_scenarios(result), {}
-    for column in MODELS[study.model].headline if len(numbers) <= _MOST_SUMMARISED else ():
+    for column in study.headline if len(numbers) <= _MOST_SUMMARISED else ():
         last = [mean(by_replicate(result, number, column)[:, -1]) for number in numbers]
         if last := [value for value in last if value == value]:
             spans[column] = min(last), max(last), study.tables["years"][column].unit

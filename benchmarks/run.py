@@ -5,12 +5,8 @@ The two sides take turns and the best time of each counts, since a shared machin
 
 import collections
 import functools
-import itertools
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -21,6 +17,8 @@ import plain_spectrum
 import plain_vendace
 import psutil
 from threadpoolctl import threadpool_limits
+from timing import command, race, show
+from with_formulas import formulas
 
 from fishevo.agents import ArrayEngine, VendaceModel
 from fishevo.agents.demography.equilibrium import Equilibria
@@ -37,33 +35,6 @@ from fishevo.structured.projection.pike import simulation as pike
 from fishevo.structured.spectrum import evolution as spectrum_evolution
 from fishevo.structured.spectrum import simulation as spectrum
 from fishevo.structured.spectrum.community import Community
-
-
-def race(*functions, rounds=3):
-    """The best wall time of each function, and what it returned. Warm them up first."""
-    times, results = np.full(len(functions), np.inf), [None] * len(functions)
-    for _, (index, function) in itertools.product(range(rounds), enumerate(functions)):
-        started = time.perf_counter()
-        results[index] = function()
-        times[index] = min(times[index], time.perf_counter() - started)
-    return times, results
-
-
-def show(name, value):
-    print(f"  {name:<58} {value}", flush=True)
-
-
-def command(*arguments, **environment):
-    """Wall time and peak memory in MB of a fishevo command."""
-    started = time.perf_counter()
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "env": os.environ | environment}
-    process, peak = psutil.Popen([sys.executable, "-m", "fishevo", *map(str, arguments)], **quiet), 0
-    while process.poll() is None:
-        peak = max(peak, process.memory_info().rss)
-        time.sleep(0.01)
-    if process.returncode:
-        raise RuntimeError(f"fishevo {arguments} failed")
-    return time.perf_counter() - started, peak / 1e6
 
 
 def vendace_engine():
@@ -255,7 +226,17 @@ def size_spectrum():
 
 SECTIONS = {
     f.__name__: f
-    for f in (vendace_engine, vendace_size, pike_models, cohorts, size_spectrum, stock_advice, commands, replicates)
+    for f in (
+        vendace_engine,
+        vendace_size,
+        formulas,
+        pike_models,
+        cohorts,
+        size_spectrum,
+        stock_advice,
+        commands,
+        replicates,
+    )
 }
 
 if __name__ == "__main__":

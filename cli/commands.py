@@ -160,6 +160,9 @@ def validate(
 def compare(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="pike, vendace, or a study of one scenario.")],
     out: Out = None,
+    case: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The case to compare, in a study with several.")
+    ] = None,
     settings: Settings = None,
     replicates: Replicates = None,
     seed: Seed = None,
@@ -174,7 +177,7 @@ def compare(
     out = out or _default_out(model, "-comparison")
     options: dict[str, Any] = {"replicates": replicates, "seed": seed, "workers": workers, "overwrite": overwrite}
     with console(stderr=True).status("Running both implementations …"):
-        found = checks.compare(model, out, parameters=_parsed(settings), listener=Printer(), **options)
+        found = checks.compare(model, out, parameters=_parsed(settings), case=case, listener=Printer(), **options)
     print_table(found.summary, ("Test", "Measured", "Required", "Verdict"), found.verdicts)
     say(f"Report and tables: {out / 'report.html'}")
     raise typer.Exit(int(found.failed))

@@ -17,6 +17,7 @@ from ..base.values import Values
 _LISTS = {"integers": "integer", "reals": "real"}
 _DEFINED_IN = "# Empty definitions are those of "
 _NEVER_REPLACE = {"egg_slope"}  # without an egg_survival beside it, it could not stand in for steepness
+_NONE: Mapping[str, "Parameter"] = {}
 TABLE_FILES: dict[str, Path] = {}
 """For models whose table is not in this folder."""
 
@@ -38,6 +39,8 @@ class Parameter:
     description: str
     instead_of: str = ""
     """Keys that say the same in another way. One table may give only one of the ways."""
+    added: str = ""
+    """The release that added it, if formulas came before. A study that has the name as its own keeps its meaning."""
 
     @property
     def is_list(self) -> bool:
@@ -55,6 +58,7 @@ class Parameter:
         words = {
             "boolean": "true or false",
             "text": "text",
+            "formula": "a number, or a formula in quotes",
             "periods": "a list of tables with start and end",
             "real": "a number",
             "integer": "a whole number",
@@ -88,6 +92,8 @@ class Parameter:
             if kind == "real":
                 return float(value) + 0.0  # -0.0 and 0.0 are one scenario
             return math.floor(value) if value == math.floor(value) else None
+        if kind == "formula":
+            return value if isinstance(value, str | int | float) else None
         if kind == "choice":
             return value if value in self.allowed.split("|") else None
         return value if isinstance(value, {"boolean": bool, "text": str, "period": dict}[kind]) else None
@@ -117,7 +123,7 @@ def table(model: str) -> dict[str, Parameter]:
     if not (path := _file(model)).exists():
         raise IncompleteModel(f"The {model} model has no table of parameters: {path} does not exist.")
     rows, other = _rows(path)
-    if missing := [field.name for field in fields(Parameter)[:-1] if field.name not in next(iter(rows.values()))]:
+    if missing := [field.name for field in fields(Parameter)[:-2] if field.name not in next(iter(rows.values()))]:
         raise IncompleteModel(f"{path} lacks the columns {', '.join(missing)}.")
     definitions = _rows(_file(other))[0] if other else {}
     parameters = {}
@@ -150,14 +156,14 @@ def with_defaults(model: str, given: Mapping[str, Any]) -> Values:
     return {key: parameter.value for key, parameter in table_for(model, given).items()} | dict(given)
 
 
-def lookup(model: str, key: str) -> Parameter:
-    """One parameter, or an InputError that suggests the key meant."""
-    parameters = table(model)
+def lookup(model: str, key: str, own: Mapping[str, Parameter] = _NONE) -> Parameter:
+    """One parameter, of the model or of the study's `own`, or an InputError that suggests the key meant."""
+    parameters = table(model) | dict(own) if own else table(model)
     if key in parameters:
         return parameters[key]
     by_symbol = [parameter.key for parameter in parameters.values() if parameter.symbol == key]
     hint = f"Did you mean {by_symbol[0]!r}?" if by_symbol else suggestion(str(key), parameters)
-    raise InputError(f"The {model} model has no parameter {key!r}. {hint}")
+    raise InputError(f"The {model} model has no parameter {key!r}{', and no formula reads it' * bool(own)}. {hint}")
 
 
 @functools.cache
@@ -187,10 +193,12 @@ def layered(model: str, *layers: Mapping[str, Any]) -> Values:
     return values
 
 
-def checked(model: str, given: Mapping[str, Any], where: str = "") -> Values:
+def checked(model: str, given: Mapping[str, Any], where: str = "", own: Mapping[str, Parameter] = _NONE) -> Values:
     """The given values, each checked on its own. None leaves out a key that has no default."""
-    given = {key: value for key, value in given.items() if value is not None or lookup(model, key).value is not None}
-    values = {key: lookup(model, key).check(value) for key, value in given.items()}
+    items = {key: lookup(model, key, own) for key in given}
+    values = {
+        key: item.check(given[key]) for key, item in items.items() if given[key] is not None or item.value is not None
+    }
     require_one_way(model, values, where)
     if "schedule" in values:
         values["schedule"] = [_checked_period(model, period) for period in values["schedule"]]
@@ -211,8 +219,9 @@ def _checked_period(model: str, period: Mapping[str, Any]) -> Values:
     return {key: lookup(model, keys[key]).check(value) for key, value in period.items()}
 
 
-def require_complete(model: str, values: Values) -> None:
-    if missing := [key for key, item in table(model).items() if item.status == "required" and values[key] is None]:
+def require_complete(model: str, values: Values, spared: Collection[str] = ()) -> None:
+    required = (key for key, item in table(model).items() if item.status == "required" and key not in spared)
+    if missing := [key for key in required if values[key] is None]:
         raise InputError(
             f"The {model} model has no default for {', '.join(missing)}: give them under [parameters]. "
             "docs/stock.md has a study to copy, and `fishevo fit` writes one."

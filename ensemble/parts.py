@@ -17,7 +17,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..base.errors import InputError
-from ..data import parameters
 from ..data.columns import Column, Rows, Schema, stack
 from ..numerics.arrays import Array
 from ..scenarios.study import Study, label
@@ -111,7 +110,7 @@ def key_columns(study: Study) -> Schema:
     if study.cases:
         schema["case"] = Column("", "Name of the case", "text")
     for key in study.sweep:
-        parameter = parameters.table(study.model)[key]
+        parameter = study.table[key]
         kind: Any = parameter.kind if parameter.kind in _TYPES else "text"
         schema[key] = Column(parameter.unit, f"{parameter.description} (swept)", kind)
     return schema
@@ -121,6 +120,12 @@ def key_values(study: Study, scenario: int) -> dict[str, Any]:
     """A scenario's values in the key columns, all but the replicate."""
     keys, labels = key_columns(study), study.scenario(scenario).labels
     return {"scenario": scenario} | {k: label(v) if keys[k].kind == "text" else v for k, v in labels.items()}
+
+
+def _with_nulls(rows: Rows, schema: Schema, length: int) -> Rows:
+    """For the columns that only other scenarios have."""
+    missing = schema.keys() - rows.keys()
+    return rows | {name: np.full(length, "" if schema[name].kind == "text" else np.nan) for name in missing}
 
 
 def write_part(folder: Path, staging: Path, study: Study, finished: Mapping[Unit, Finished]) -> None:
@@ -136,6 +141,7 @@ def write_part(folder: Path, staging: Path, study: Study, finished: Mapping[Unit
         for name, schema in study.tables.items():
             pieces = [one.tables.get(name) or {column: [] for column in schema} for one in finished.values()]
             lengths = [len(piece[next(iter(schema))]) for piece in pieces]
+            pieces = [_with_nulls(piece, schema, n) for piece, n in zip(pieces, lengths, strict=True)]
             owner = _arrow_array(np.repeat(np.arange(len(units)), lengths), "integer")
             columns = {key: array.take(owner) for key, array in key_arrays.items()} | stack(pieces, schema)
             content = parquet_bytes(arrow_table(keys | schema, columns, metadata), keys)

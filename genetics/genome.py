@@ -4,6 +4,7 @@ A word holds 16 loci: the maternal alleles in its low half and the paternal ones
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,18 @@ def unpack(words: Array, loci: int) -> Array:
         for parent in range(2):
             alleles[:, parent, locus] = words[word] >> (bit + parent * LOCI_PER_WORD) & 1
     return alleles
+
+
+def pack_apart(alleles: Array, spans: Sequence[slice]) -> Array:
+    """With each span of loci in words of its own."""
+    return np.concatenate([pack(alleles[:, :, span]) for span in spans])
+
+
+def unpack_apart(words: Array, spans: Sequence[slice]) -> Array:
+    """The inverse of `pack_apart`."""
+    loci = [span.stop - span.start for span in spans]
+    starts = np.cumsum([0, *map(word_count, loci)])
+    return np.concatenate([unpack(words[start:], count) for start, count in zip(starts, loci, strict=False)], axis=2)
 
 
 @inline

@@ -82,11 +82,23 @@ def _append_positions(context: Any, flags: Any, start: Any, table: Any, first: A
     return types.int64(flags, types.int64, table, types.uint32, out, types.int64), generate
 
 
+def _call_routine(context: Any, address: Any, columns: Any, shared: Any, faults: Any, first: Any, count: Any) -> Any:
+    """Call machine code that takes the data of three arrays and two integers, and returns an integer."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        arrays = [context.make_array(signature.args[i])(context, builder, args[i]).data for i in (1, 2, 3)]
+        kind = ir.FunctionType(ir.IntType(64), [argument.type for argument in (*arrays, *args[4:])])
+        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), [*arrays, *args[4:]])
+
+    return types.int64(types.int64, columns, shared, faults, types.int64, types.int64), generate
+
+
 as_float: Any = intrinsic(_as_float)
 as_bits: Any = intrinsic(_as_bits)
 as_double: Any = intrinsic(_as_double)
 as_long: Any = intrinsic(_as_long)
 popcount: Any = intrinsic(_popcount)
+call_routine: Any = intrinsic(_call_routine)
 move_words: Any = intrinsic(_move_words)
 fill_eight: Any = intrinsic(_fill_eight)
 append_positions: Any = intrinsic(_append_positions)

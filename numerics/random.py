@@ -66,6 +66,19 @@ def below(bits: Any, n: int) -> Any:
 
 
 @kernel
+def pick_by_weight(cumulative: Array, bits: Array, picked: Array, n: int) -> None:
+    """n indices, each as likely as its weight. All the binary searches take one step at a time, without branches."""
+    per_bit, left = cumulative[-1] * 2.0**-32, cumulative.size
+    for i in range(n):
+        picked[i] = 0
+    while left > 1:
+        half = left // 2
+        for i in range(n):
+            picked[i] += u32(half) if cumulative[u64(picked[i]) + u64(half - 1)] <= bits[i] * per_bit else u32(0)
+        left -= half
+
+
+@kernel
 def fill_normals(stream: Array, bits: Array, first: Array, second: Array, n: int) -> None:
     """n independent standard normals in each of two float32 arrays, by Box–Muller. They reach ±6.66."""
     fill_bits(stream, bits, n)

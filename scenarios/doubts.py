@@ -24,13 +24,16 @@ def _chosen_keys(study: Study) -> list[str]:
     return [
         key
         for key, value in study.parameters.items()
-        if key in study.overridden or not listing or all(value != known[key].value for known in defaults)
+        if key in study.overridden
+        or key in study.own
+        or not listing
+        or all(value != known[key].value for known in defaults)
     ]
 
 
 def _is_owed(study: Study, key: str) -> bool:
     """Whether the value is there because a study must give one, or because a fit wrote it."""
-    if key in study.overridden:
+    if key in study.overridden or key in study.own:
         return False
     if key in study.provenance:
         return bool(study.provenance[key]["value"] == study.parameters[key])
@@ -87,7 +90,9 @@ def doubts(study: Study) -> list[str]:
     """What the user should hear about a study that is valid. A sound one gives nothing."""
     chosen = _chosen_keys(study)
     shared = (
-        [key for key in chosen if not _is_owed(study, key)] + [*study.sweep] + ["replicates"] * (study.replicates > 1)
+        [key for key in chosen if not _is_owed(study, key)]
+        + [*study.sweep, *study.formulas]
+        + ["replicates"] * (study.replicates > 1)
     )
     idle: dict[Setting, dict[str, None]] = defaultdict(dict)
     effective: set[Setting] = set()
@@ -95,7 +100,9 @@ def doubts(study: Study) -> list[str]:
     for scenario, reasons, found in _scenarios(study):
         case = study.cases.get(name := scenario.labels.get("case", ""), {})
         for_all = (*shared, *study.uncertainty, *period_settings(scenario.values))
-        for key, giver in [(key, None) for key in for_all] + [(key, name) for key in case]:
+        for key, giver in [(key, None) for key in for_all] + [
+            (key, name) for key in (*case, *case.get("formulas", ()))
+        ]:
             replaced = key in scenario.values and scenario.values[key] is None
             overruled = "a case gives its own" if giver is None and key in case else None
             if reason := overruled or ("a case or the sweep says it in another way" if replaced else reasons.get(key)):

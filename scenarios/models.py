@@ -42,6 +42,7 @@ PARTS = {
     "claims": ("PREFACE", "claims"),
     "comparison": ("BY_NAME", "BOTH_SIDES", "compare"),
     "advice": ("study_warnings", "stale_warnings"),
+    "formulas": ("vocabulary", "spared", "headline"),
 }
 """What each part of a model must define."""
 
@@ -57,8 +58,11 @@ class Model(NamedTuple):
     simulation: str
     report: str
     claims: str = ""
+    claims_of: str = ""
+    """The bundled study that its claims are about, if that has another name."""
     comparison: str = ""
     advice: str = ""
+    formulas: str = ""
     effort: str = ""
     """The key that says how hard it is fished, if it can be."""
     uncertain: bool = False
@@ -116,6 +120,12 @@ def _require_columns(model: Model, tables: dict[str, Schema]) -> None:
         raise IncompleteModel(f"The {model.name} model lacks {' and '.join(missing)}.")
 
 
+def require_complete(name: str, values: Values) -> None:
+    """A key that only replaced processes would read is not required."""
+    model = MODELS[name]
+    parameters.require_complete(name, values, part(model, "formulas").spared(values) if model.formulas else ())
+
+
 def simulator(name: str) -> Simulator:
     return cast(Simulator, part(MODELS[name], "simulation"))
 
@@ -130,6 +140,7 @@ register(
         report="fishevo.analysis.reports.models.vendace",
         claims="fishevo.analysis.checks.claims.vendace",
         comparison="fishevo.analysis.checks.comparisons.vendace",
+        formulas="fishevo.agents.simulation:VENDACE",
         effort="fishing_mortality",
         uncertain=True,
     )
@@ -142,8 +153,11 @@ register(
         headline=("mean_linf", "spawning_biomass"),
         simulation="fishevo.agents.simulation:STOCK",
         report="fishevo.analysis.reports.models.stock",
+        claims="fishevo.analysis.checks.claims.cod",
+        claims_of="cod",
         comparison="fishevo.analysis.checks.comparisons.vendace",
         advice="fishevo.analysis.advice.stock",
+        formulas="fishevo.agents.simulation:STOCK",
         effort="fishing_mortality",
         uncertain=True,
     )

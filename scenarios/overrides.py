@@ -8,6 +8,7 @@ from ..base.errors import InputError, some_of
 from ..base.schedule import EFFORTS
 from ..base.values import Values
 from ..data import parameters
+from ..data.parameters import Parameter
 from .models import MODELS
 
 CONTROL = "unfished"
@@ -83,7 +84,7 @@ def require_swept_or_set(study: Groups) -> None:
             raise InputError(f"{key} is both swept and set: keep one of the two.")
 
 
-def override(study: Groups, overrides: Mapping[str, Any]) -> list[str]:
+def override(study: Groups, overrides: Mapping[str, Any], own: Mapping[str, Parameter]) -> list[str]:
     """Enter the values in place, and return what the user should hear of that.
 
     A list for a key that takes one value sweeps it. A swept key stays a column of the tables.
@@ -106,7 +107,7 @@ def override(study: Groups, overrides: Mapping[str, Any]) -> list[str]:
         for name in sorted(study.uncertainty.keys() & {*others, *[key] * (not keeps_cv)}):
             del study.uncertainty[name]
             notes.append(f"Setting {key} takes {name} out of [uncertainty].")
-        if isinstance(value, list) and not parameters.lookup(study.model, key).is_list:
+        if isinstance(value, list) and not parameters.lookup(study.model, key, own).is_list:
             study.sweep[key] = value
         elif key in study.sweep:
             study.sweep[key] = [value]

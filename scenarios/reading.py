@@ -1,5 +1,6 @@
 """From a bundled name, a TOML file, a manifest or a dict to a checked Study."""
 
+import dataclasses
 import json
 import math
 from collections import Counter
@@ -13,7 +14,11 @@ from ..base.arguments import as_table, plain, user_path
 from ..base.errors import InputError, suggestion
 from ..base.values import Values
 from ..data import parameters
+from ..data.parameters import Parameter
+from ..formulas.script import script_of
+from ..formulas.vocabulary import TABLES
 from .documents import Source, require_format, written
+from .formulas import gather, own_table, tables_of, vocabulary_of
 from .models import MODELS, require_model
 from .overrides import override, require_swept_or_set
 from .study import FORMAT, MAX_RUNS, MAX_SCENARIOS, SERIES_FILES, SeriesFile, Study, label
@@ -38,6 +43,11 @@ class _Document(BaseModel):
     sweep: dict[str, list[Any]] = {}
     cases: dict[str, dict[str, Any]] = {}
     uncertainty: dict[str, dict[str, Any]] = {}
+    formulas: dict[str, Any] = {}
+    traits: dict[str, Any] = {}
+    state: dict[str, Any] = {}
+    totals: dict[str, Any] = {}
+    encounters: dict[str, Any] = {}
     provenance: dict[str, _Provenance] = {}
     series: dict[str, list[float]] = {}
     subclass: str = ""
@@ -45,7 +55,7 @@ class _Document(BaseModel):
 
 def _tables_as_dicts(document: Values) -> Values:
     """A pandas Series is a table where a study has one, and a list anywhere else."""
-    for name in ("parameters", "sweep", "cases", "uncertainty"):
+    for name in ("parameters", "sweep", "cases", "uncertainty", *TABLES):
         if hasattr(document.get(name), "items"):
             document[name] = as_table(name, document[name])
     if isinstance(cases := document.get("cases"), dict):
@@ -73,30 +83,35 @@ def _validated(document: Values) -> _Document:
     raise InputError(f"The study has an unknown key {key!r}. {suggestion(str(error['loc'][-1]), known)}")
 
 
-def _swept(model: str, key: str, values: list[Any]) -> list[Any]:
-    parameters.lookup(model, key)
+def _swept(model: str, key: str, values: list[Any], own: Mapping[str, Parameter]) -> list[Any]:
+    parameters.lookup(model, key, own)
     if not values:
         raise InputError(f"The sweep of {key} is empty: give it at least one value.")
     if len(values) > MAX_SCENARIOS:
         raise InputError(f"The sweep of {key} has {len(values):,} values; the limit is {MAX_SCENARIOS:,}. Split it.")
-    checked = [parameters.checked(model, {key: math.nan if value is None else value})[key] for value in values]
+    checked = [parameters.checked(model, {key: math.nan if value is None else value}, own=own)[key] for value in values]
     ((commonest, times),) = Counter(json.dumps(value, sort_keys=True) for value in checked).most_common(1)
     if times > 1:
         raise InputError(f"The sweep of {key} has {label(json.loads(commonest))} twice; both would give the same rows.")
     return checked
 
 
+def _checked_case(model: str, name: str, case: Values, own: Mapping[str, Parameter]) -> Values:
+    keys = {key: value for key, value in case.items() if key not in TABLES}
+    return parameters.checked(model, keys, f" in the case {name!r}", own) | {t: case[t] for t in TABLES if case.get(t)}
+
+
 def _check_values(document: _Document) -> None:
-    model = document.model
-    document.parameters = parameters.checked(model, document.parameters)
-    document.sweep = {key: _swept(model, key, values) for key, values in document.sweep.items()}
-    document.cases = {
-        name: parameters.checked(model, values, f" in the case {name!r}") for name, values in document.cases.items()
-    }
+    model, own = document.model, own_table(document)
+    document.parameters = parameters.checked(model, document.parameters, own=own)
+    document.sweep = {key: _swept(model, key, values, own) for key, values in document.sweep.items()}
+    document.cases = {name: _checked_case(model, name, case, own) for name, case in document.cases.items()}
     parameters.require_one_way(model, document.sweep, " under [sweep]")
-    document.uncertainty = {key: checked_entry(model, key, entry) for key, entry in document.uncertainty.items()}
+    document.uncertainty = {
+        key: checked_entry(parameters.lookup(model, key, own), entry) for key, entry in document.uncertainty.items()
+    }
     for key in document.provenance:
-        parameters.lookup(model, key)
+        parameters.lookup(model, key, own)
 
 
 def _require_drawable(document: _Document) -> None:
@@ -109,7 +124,7 @@ def _require_drawable(document: _Document) -> None:
             raise InputError(
                 f"{key} is both uncertain and {'given by case' if by_case else 'swept'}: keep one of the two."
             )
-        if not by_case and parameters.with_defaults(document.model, document.parameters)[key] is None:
+        if not by_case and parameters.with_defaults(document.model, document.parameters).get(key) is None:
             raise InputError(f"{key} is under [uncertainty], and needs its best value under [parameters] too.")
 
 
@@ -166,7 +181,8 @@ def read_study(
             notes.append(f"The study was run with the subclass {document.subclass}, and {name} is not the same.")
         document.subclass = name
         overrides["engine"] = "mesa"
-    notes += override(document, overrides)
+    notes += gather(document, overrides)
+    notes += override(document, overrides, own_table(document, overrides))
     _check_values(document)
     _require_drawable(document)
     series: dict[str, list[float]] = {}
@@ -191,3 +207,18 @@ def stored_study(document: Values) -> Study:
     require_model(validated.model)
     _check_values(validated)
     return Study(**validated.model_dump(exclude={"format"}))
+
+
+def only_case(study: Study, name: str) -> Study:
+    """Without the other cases, nor the helpers and own parameters that only they read."""
+    if not (study.has_formulas and (words := vocabulary_of(study.model))):
+        return dataclasses.replace(study, cases={name: study.cases[name]})
+    script = script_of(words, tables_of(study, study.cases[name]))
+    used = script.reach([*script.processes, *(entry for table in TABLES[1:] for entry in script.entries[table])])
+    unused = {*study.own, *study.formulas} - used
+
+    def kept(values: Values) -> Values:
+        return {key: value for key, value in values.items() if key not in unused}
+
+    groups = {group: kept(getattr(study, group)) for group in ("parameters", "sweep", "formulas", "provenance")}
+    return dataclasses.replace(study, cases={name: kept(study.cases[name])}, **groups)

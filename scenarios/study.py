@@ -16,7 +16,10 @@ from ..base.values import Values
 from ..data import parameters
 from ..data.columns import Column, Schema
 from ..data.parameters import Parameter
-from .models import simulator
+from ..formulas.script import OWN, numbers_of
+from ..formulas.vocabulary import TABLES
+from .formulas import has_formulas, own_entries, own_table, tables_of
+from .models import MODELS, part, require_complete, simulator
 from .uncertainty import draws
 
 FORMAT = 1
@@ -56,6 +59,11 @@ def _digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
+def _in_order(case: Values) -> Values:
+    """The order of traits and of encounters can change a number."""
+    return {key: list(value.items()) if key in TABLES else value for key, value in case.items()}
+
+
 @dataclass(frozen=True)
 class Study:
     """Made by `reading.py`, which checks every value."""
@@ -71,6 +79,11 @@ class Study:
     series: dict[str, list[float]] = field(default_factory=dict)
     """The content of each environment and catch file, so that a run can be repeated without it."""
     uncertainty: dict[str, dict[str, float]] = field(default_factory=dict)
+    formulas: Values = field(default_factory=dict)
+    traits: Values = field(default_factory=dict)
+    state: Values = field(default_factory=dict)
+    totals: Values = field(default_factory=dict)
+    encounters: Values = field(default_factory=dict)
     subclass: str = ""
     """Names the Mesa subclass that the study runs, with a digest of its code."""
     mesa_model: type | None = None
@@ -86,6 +99,19 @@ class Study:
     @property
     def label_keys(self) -> list[str]:
         return ["case"] * bool(self.cases) + list(self.sweep)
+
+    @functools.cached_property
+    def own(self) -> dict[str, Parameter]:
+        """The keys that its formulas add to the model's."""
+        return own_table(self)
+
+    @functools.cached_property
+    def table(self) -> dict[str, Parameter]:
+        return parameters.table(self.model) | self.own
+
+    @functools.cached_property
+    def has_formulas(self) -> bool:
+        return has_formulas(self)
 
     @functools.cached_property
     def _axes(self) -> list[list[Any]]:
@@ -112,13 +138,18 @@ class Study:
     def _first_values(self) -> Values:
         """The study's fishing keys; for one that only the sweep or the cases give, the first value."""
         firsts = [*reversed(self.cases.values()), {key: values[0] for key, values in self.sweep.items()}]
-        table, found = parameters.table(self.model), Values()
+        keys, found = (
+            {k for k, item in parameters.table(self.model).items() if item.role == "fishing"} - {*self.own},
+            Values(),
+        )
         for group in (*firsts, self._common_values):
-            found |= {key: value for key, value in group.items() if table[key].role == "fishing" and value is not None}
+            found |= {key: value for key, value in group.items() if key in keys and value is not None}
         return found
 
     def draws(self, scenario: Scenario, replicate: int) -> Values:
-        return draws(self.model, self.uncertainty, scenario.values, self.seed, replicate)
+        return draws(
+            self.table, self.uncertainty, dict.fromkeys(self.own) | numbers_of(scenario.values), self.seed, replicate
+        )
 
     def scenario(self, number: int) -> Scenario:
         """Scenarios count from 1. The last swept key changes fastest, and the case slowest."""
@@ -128,7 +159,12 @@ class Study:
         swept, case = {key: labels[key] for key in self.sweep}, self.cases.get(labels.get("case", ""), {})
         layers = (swept, case) if any(case.get(key) == 0 for key in EFFORTS) else (case, swept)
         given = parameters.layered(self.model, self.parameters, *layers)
-        values = parameters.with_defaults(self.model, given | {key: case[key] for key in case.keys() & swept.keys()})
+        given |= {key: case[key] for key in case.keys() & swept.keys()}
+        if self.has_formulas:
+            own = {key: given.pop(key) for key in self.own if key in given}
+            formulas = {key: own.pop(key) for key in list(own) if self.own[key].kind == "formula"}
+            given |= tables_of(self, case, formulas) | {OWN: own}
+        values = parameters.with_defaults(self.model, given)
         for file in SERIES_FILES:
             if values.get(file.key):
                 values[file.fills] = self.series[file.stored_as(values[file.key])]
@@ -141,13 +177,24 @@ class Study:
     @functools.cached_property
     def tables(self) -> dict[str, Schema]:
         """Every table that any scenario writes."""
-        model, found = simulator(self.model), {}
+        model, found = simulator(self.model), dict[str, Schema]()
         for number in range(1, self.scenario_count + 1):
-            found.update(model.tables(self.scenario(number).values))
+            for name, schema in model.tables(self.scenario(number).values).items():
+                found[name] = found.get(name, {}) | schema
         if self.uncertainty:
-            table = parameters.table(self.model)
+            table = self.table
             found[DRAWS] = {key: Column(table[key].unit, table[key].description) for key in self.uncertainty}
         return found
+
+    @property
+    def headline(self) -> list[str]:
+        """The columns of `years` that summaries show first."""
+        model = MODELS[self.model]
+        return list(
+            part(model, "formulas").headline(self.scenario(1).values, model.headline)
+            if model.formulas
+            else model.headline
+        )
 
     def check_size(self) -> None:
         count = self.scenario_count
@@ -166,10 +213,11 @@ class Study:
         for number in range(1, count + 1):
             scenario = self.scenario(number)
             try:
-                parameters.require_complete(self.model, scenario.values)
+                require_complete(self.model, scenario.values)
                 model.check(scenario.values)
             except InputError as error:
-                where = f" (In the scenario with {describe(scenario.labels)}.)" if count > 1 else ""
+                gap = "\n" if "\n" in str(error) else " "
+                where = f"{gap}(In the scenario with {describe(scenario.labels)}.)" if count > 1 else ""
                 raise InputError(f"{error}{where}") from None
         if self.uncertainty:
             self._check_draws()
@@ -191,9 +239,10 @@ class Study:
 
     def _own(self, scenario: Scenario, ignored_roles: tuple[str, ...]) -> Values:
         table = parameters.table(self.model)
-        return {
+        keys = {
             key: value for key, value in self._changed(scenario.values).items() if table[key].role not in ignored_roles
         }
+        return keys | own_entries(self.model, scenario.values, ignored_roles)
 
     def _changed(self, values: Values) -> Values:
         """Leaving defaults out means that a parameter added in a later release changes no stream."""
@@ -214,11 +263,12 @@ class Study:
                 "model": self.model,
                 "seed": self.seed,
                 "sweep": list(self.sweep.items()),
-                "cases": list(self.cases.items()),
+                "cases": [(name, _in_order(case)) for name, case in self.cases.items()],
                 "environment files": self.series,
                 "subclass": self.subclass,
             }
             | ({"uncertainty": list(self.uncertainty.items())} if self.uncertainty else {})
+            | {table: list(getattr(self, table).items()) for table in TABLES if getattr(self, table)}
             | self._changed(common)
             | {key: value for key, value in common.items() if key not in self._shared}
         )
@@ -233,7 +283,7 @@ class Study:
             return "varied", "This study"
         if self._common_values[key] is None:
             return UNSET, ""
-        parameter, value = self._shared.get(key, parameters.table(self.model)[key]), self._common_values[key]
+        parameter, value = self.own.get(key) or self._shared.get(key, self.table[key]), self._common_values[key]
         if key in self.provenance and self.provenance[key]["value"] == value:
             return self.provenance[key]["status"], self.provenance[key]["source"]
         return (parameter.status, parameter.source) if value == parameter.value else ("set", "This study")
@@ -243,7 +293,7 @@ class Study:
         values = {key: value for key, value in self._common_values.items() if value is not None}
         document = {"format": FORMAT, "model": self.model, "title": self.title, "replicates": self.replicates}
         document |= {"seed": str(self.seed), "parameters": values}
-        optional = ("sweep", "cases", "uncertainty", "provenance", "series", "subclass")
+        optional = (*TABLES, "sweep", "cases", "uncertainty", "provenance", "series", "subclass")
         return document | {name: getattr(self, name) for name in optional if getattr(self, name)}
 
 

@@ -2,21 +2,22 @@
 
 import math
 import statistics
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ..base.errors import InputError
 from ..base.values import Values
-from ..data import parameters
+from ..data.parameters import Parameter
 from ..numerics.seeds import named_seed
 
 _NORMAL = statistics.NormalDist()
 _DECISIONS = ("target_depletion", "relative_fishing_mortality")
 
 
-def checked_entry(model: str, key: str, entry: dict[str, Any]) -> dict[str, float]:
-    parameter = parameters.lookup(model, key)
+def checked_entry(parameter: Parameter, entry: dict[str, Any]) -> dict[str, float]:
+    key = parameter.key
     if parameter.kind != "real" or parameter.role == "output":
         raise InputError(
             f"{key} cannot be under [uncertainty]: only numbers that describe the stock or its fishing can."
@@ -47,7 +48,9 @@ def _lognormal(median: float, cv: float, quantile: float, allowed: str) -> float
     return median * math.exp(spread * _NORMAL.inv_cdf(share))
 
 
-def draws(model: str, entries: dict[str, dict[str, float]], values: Values, seed: int, replicate: int) -> Values:
+def draws(
+    table: Mapping[str, Parameter], entries: dict[str, dict[str, float]], values: Values, seed: int, replicate: int
+) -> Values:
     """Each key has a stream of its own, so adding one changes no other. A key that a case has replaced is left out."""
     drawn = {}
     for key, entry in entries.items():
@@ -55,7 +58,7 @@ def draws(model: str, entries: dict[str, dict[str, float]], values: Values, seed
         if values[key] is None:
             continue
         if "cv" in entry:
-            drawn[key] = _lognormal(values[key], entry["cv"], quantile, parameters.table(model)[key].allowed)
+            drawn[key] = _lognormal(values[key], entry["cv"], quantile, table[key].allowed)
         else:
             drawn[key] = entry["low"] + quantile * (entry["high"] - entry["low"])
     return drawn

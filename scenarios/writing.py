@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from ..data import parameters
+from ..formulas.vocabulary import TABLES
 from .study import FORMAT, UNSET, Study
 
 
@@ -31,7 +32,7 @@ def _section(header: str, values: dict[str, Any]) -> list[str]:
 
 
 def as_toml(study: Study) -> str:
-    document, table = study.resolved(), parameters.table(study.model)
+    document, table = study.resolved(), {key: item for key, item in study.table.items() if item.kind != "formula"}
     lines = [
         f"format = {FORMAT}",
         f"model = {toml_value(study.model)}",
@@ -59,13 +60,17 @@ def as_toml(study: Study) -> str:
         lines.append(_comment(f"{parameter.description}{f' ({notes})' if notes else ''}. [{origin}]"))
         lines.append(f"{key} = {toml_value(value)}")
     lines += ["", "# Keys that are not set:", *unset] * bool(unset)
+    for name in TABLES:
+        lines += _section(name, getattr(study, name)) if getattr(study, name) else []
     if study.uncertainty:
         lines += ["", "# Drawn once for each replicate: lognormal around the value above, or evenly from low to high."]
         lines += _section("uncertainty", study.uncertainty)[1:]
     lines += ["", "# Every combination is a scenario. To sweep a parameter, move its line here and give it a list."]
     lines += _section("sweep", study.sweep)[1:]
     for name, values in study.cases.items():
-        lines += _section(f"cases.{_key(name)}", values)
+        lines += _section(f"cases.{_key(name)}", {key: value for key, value in values.items() if key not in TABLES})
+        for inner in filter(values.get, TABLES):
+            lines += _section(f"cases.{_key(name)}.{inner}", values[inner])
     if study.provenance:
         lines += ["", "# Where values came from. An entry counts only while [parameters] has the same value."]
         lines += _section("provenance", study.provenance)[1:]

@@ -13,10 +13,9 @@ from ...numerics.bits import PADDING, move_words
 from ...numerics.jit import inner
 
 LENGTH, LINF, K, STATE, GENOME = range(5)
-"""Rows that move with a fish. The genome takes as many as it needs, and the last row is the weight."""
-FEMALE, MATURE = 1, 2
+"""Rows that move with a fish. The genome takes as many as it needs, then come a study's own, and last the weight."""
 YOUNG_SHIFT = 2
-"""A state word holds the two flags above and, over them, the young that the fish has left."""
+"""A state word holds the flags FEMALE and MATURE and, over them, the young that the fish has left."""
 
 
 class Fish(NamedTuple):
@@ -41,12 +40,19 @@ class Work(NamedTuple):
     fathers: Array
     first: Array
     second: Array
+    siring: Array
+    """The running sum of the listed males' weights, where a formula gives them."""
 
 
 def new_work(capacity: int) -> Work:
     size = capacity + PADDING
     bits, flags = np.empty(3 * size, np.uint32), np.empty(size, np.uint8)
-    return Work(bits, flags, *np.empty((6, size), np.uint32), *np.empty((2, size), np.float32))
+    return Work(bits, flags, *np.empty((6, size), np.uint32), *np.empty((2, size), np.float32), np.empty(size))
+
+
+def places_of(fish: Fish) -> Array:
+    """The columns of the living, by rising age."""
+    return np.concatenate([start + np.arange(n) for start, n in zip(fish.start, fish.number, strict=True)])
 
 
 @inner

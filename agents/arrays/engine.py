@@ -1,6 +1,8 @@
 """The array engine as an object that can be stepped, changed in mid-run and handed a population."""
 
+import contextlib
 import copy
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,29 +10,42 @@ import numpy as np
 from ...base.arguments import whole_number
 from ...base.errors import InputError, SimulationError
 from ...data.parameters import layered
-from ...genetics.genome import pack, unpack, word_count
+from ...formulas.syntax import NAME
+from ...formulas.vocabulary import TABLES
+from ...genetics.genome import pack_apart, unpack_apart
 from ...numerics.arrays import Array
+from ...numerics.bits import PADDING
 from ...numerics.random import new_stream
 from ...numerics.seeds import named_seed
 from ..derivation import derive, stated
 from ..population import Population
+from ..scripted import slots
+from ..scripted.columns import new_records, years_of
+from ..scripted.plan import Plan, check_population, loci_of, plan_of
+from ..scripted.slots import FEMALE, MATURE
+from ..scripted.steps import steps_of
 from ..shared import settings
-from ..shared.records import SUMMED, YEAR_ROW, Records, new_records
+from ..shared.records import SUMMED, YEAR_ROW, Records
 from ..shared.settings import weight
-from .columns import FEMALE, GENOME, LENGTH, LINF, MATURE, STATE, YOUNG_SHIFT, Fish, K, new_work
+from .binding import Binding, wider
+from .by_formula import Stopped, draw
+from .columns import GENOME, LENGTH, LINF, STATE, YOUNG_SHIFT, Fish, K, new_work, places_of
 from .environment import multipliers
 from .fishing import period_table
-from .life_history import founders, life_history
+from .founders import founders
+from .life_history import life_history
 from .management import management
+from .survey import NOT_FINITE, OFF_THE_LATTICE, survey
 from .year import ALIVE, STATUS, advance
 
-_FIXED_KEYS = ("loci", "max_age", "weight_scale", "weight_exponent")  # these shape the stored columns
+_FIXED_KEYS = ("loci", "max_age", "weight_scale", "weight_exponent", *TABLES)  # these shape the stored columns
 _HEADROOM = 2
 _MOST_YEARS = 10**9
 
 
 class ArrayEngine:
-    """One population of the vendace or stock model on the fast engine. Keywords are the model's parameters.
+    """One population of the vendace or stock model on the fast engine. Keywords are the model's parameters,
+    and a study's tables of formulas with its own parameters.
 
     A new population stands at year −burn_in; `advance(engine.parameters["burn_in"])` burns it in. Each of its fish
     stands for `scale` real ones, for which `advance` gives the rows.
@@ -54,14 +69,21 @@ class ArrayEngine:
         self._management_rng = np.random.default_rng(named_seed(seed, "management", year))
         self._stream = new_stream(named_seed(seed, "fish", year))
         if population is None:
-            population = founders(self._values, by_age, np.random.default_rng(named_seed(seed, "founders", year)))
-        population.check(self._values)
+            luck = np.random.default_rng(named_seed(seed, "founders", year))
+            population = founders(self._values, self._plan, by_age, luck)
+        check_population(model, self._values, population)
         self._load(population)
+        if self._plan:
+            self._start_formulas(self._plan, population)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Copying and pickling part the two views of the fish, and a shallow copy would share its arrays."""
         self.__dict__ = copy.deepcopy(state)
         self._fish: Fish = self._fish._replace(reals=self._fish.words.view(np.float32))
+
+    @property
+    def _plan(self) -> Plan | None:
+        return plan_of(self._model, self._values)
 
     @property
     def year(self) -> int:
@@ -84,23 +106,26 @@ class ArrayEngine:
         )
         values = derive(self._model, given).values
         for key in _FIXED_KEYS:
-            if values[key] != self._values[key]:
+            if values.get(key) != self._values.get(key):
                 raise InputError(f"{key} cannot change in mid-run: start a new engine.")
+        if loci_of(self._model, values) != self._spans:
+            raise InputError("A trait's loci cannot change in mid-run: start a new engine.")
         self.parameters, self._values = given, values
 
     def advance(self, years: int = 1) -> Array:
         """Simulate some years. Returns their rows of the `years` table, as a structured array."""
         years = whole_number("years", years, 0, _MOST_YEARS)
-        records = new_records(self._values, self.year + 1, years)
+        records = new_records(self._model, self._values, self.year + 1, years)
         self.record_until(self.year + years, records)
-        return records.years
+        return years_of(self._model, self._values, records)
 
     def population(self) -> Population:
         """A copy of the fish, for the Mesa twin or another engine to take over."""
-        fish, loci = self._fish, self.parameters["loci"]
-        places = np.concatenate([start + np.arange(n) for start, n in zip(fish.start, fish.number, strict=True)])
-        words = fish.words[:, places]
-        length, linf, k = fish.reals[[LENGTH, LINF, K]][:, places].astype(np.float64)
+        fish, plan = self._fish, self._plan
+        words = fish.words[:, places_of(fish)]
+        reals = words.view(np.float32)
+        length, linf, k = reals[[LENGTH, LINF, K]].astype(np.float64)
+        own = {name: reals[row].astype(np.float64) for name, row in self._rows.items() if NAME.fullmatch(name)}
         return Population(
             year=self.year,
             age=np.repeat(np.arange(fish.number.size), fish.number),
@@ -109,32 +134,80 @@ class ArrayEngine:
             length=length,
             linf=linf,
             k=k,
-            alleles=unpack(words[GENOME:-1], loci),
+            alleles=unpack_apart(words[GENOME:], self._spans),
             young=(words[STATE] >> YOUNG_SHIFT).astype(np.int64),
             noise=self._noise,
-            gene_pool=None if self._gene_pool is None else unpack(self._gene_pool, loci),
+            gene_pool=None if self._gene_pool is None else unpack_apart(self._gene_pool, self._spans),
+            own=own,
+            totals=dict(zip(plan.script.totals, self._stock[slots.FIRST_TOTAL :].tolist(), strict=True))
+            if plan
+            else {},
         )
 
     def _load(self, population: Population) -> None:
         values, n = self._values, len(population)
         order = np.argsort(-population.age.astype(np.int64), kind="stable")
         number = np.bincount(population.age, minlength=values["max_age"] + 1)
-        words = np.empty((GENOME + word_count(values["loci"]) + 1, _HEADROOM * n + 1), np.uint32)
+        self._spans = loci_of(self._model, values)
+        genomes, carried = (
+            pack_apart(population.alleles[order], self._spans),
+            steps_of(self._plan).carried if self._plan else [],
+        )
+        self._rows = {name: row for row, name in enumerate(carried, GENOME + len(genomes))}
+        words = np.zeros((GENOME + len(genomes) + len(carried) + 1, _HEADROOM * n + 1 + PADDING), np.uint32)
         self._fish = Fish(words, words.view(np.float32), n - np.cumsum(number), number)
         weights = weight(values, population.length)
-        for row, column in ((LENGTH, population.length), (LINF, population.linf), (K, population.k), (-1, weights)):
+        own = [(row, population.own[name]) for name, row in self._rows.items() if name in population.own]
+        for row, column in (
+            (LENGTH, population.length),
+            (LINF, population.linf),
+            (K, population.k),
+            (-1, weights),
+            *own,
+        ):
             self._fish.reals[row, :n] = column[order]
         mature = population.mature.astype(bool)
         state = FEMALE * population.female.astype(bool) + MATURE * mature + (population.young << YOUNG_SHIFT)
         words[STATE, :n] = state[order]
-        words[GENOME:-1, :n] = pack(population.alleles[order])
+        words[GENOME : GENOME + len(genomes), :n] = genomes
         self._work = new_work(words.shape[1])
         self._noise = population.noise
-        self._gene_pool = None if population.gene_pool is None else pack(population.gene_pool)
+        self._gene_pool = None if population.gene_pool is None else pack_apart(population.gene_pool, self._spans)
         self._status = np.zeros(1, STATUS)
         self._status["year"] = population.year
         self._status["extinction_year"] = ALIVE if n else population.year
         self._status["biomass"], self._status["spawning_biomass"] = weights.sum(), weights[mature].sum()
+
+    def _start_formulas(self, plan: Plan, population: Population) -> None:
+        sums = self.scale * np.array([len(population), self._status["biomass"][0], self._status["spawning_biomass"][0]])
+        self._stock = np.r_[0, self.year, 1, sums, [population.totals.get(name, 0) for name in plan.script.totals]]
+        self._reach = wider(None, self._fish)
+        draw(self._fish, self._bound(plan).own, self._stream, self._work)
+        if plan.needs_survey(population):
+            self._survey(plan, new_records(self._model, self._values, self.year + 1, 0))
+
+    def _bound(self, plan: Plan) -> Binding:
+        return Binding(plan, self._values, self.scale, self._fish, self._rows, self._reach, self._stock)
+
+    @contextlib.contextmanager
+    def _formulas(self, plan: Plan | None) -> Iterator[tuple[Any, Any]]:
+        """For a kernel that calls the formulas, and may leave a survey in the status."""
+        if plan is None:
+            yield None, None
+            return
+        bound = self._bound(plan)
+        try:
+            yield bound.own, bound.encounters
+        except Stopped:
+            raise bound.fault() from None
+        self._stock = bound.own.shared[: self._stock.size]
+        if (outcome := self._status["survey"][0]) >= NOT_FINITE:
+            raise bound.kernel_fault(outcome - NOT_FINITE)
+
+    def _survey(self, plan: Plan, records: Records) -> None:
+        self._reach = wider(self._reach, self._fish)
+        with self._formulas(plan) as (own, encounters):
+            self._status["survey"] = survey(self._fish, own, encounters, self._work, self.year, records)
 
     def record_until(self, last_year: int, records: Records) -> None:
         """Simulate up to a year, filling the records from their first year on."""
@@ -154,15 +227,21 @@ class ArrayEngine:
         elif self._gene_pool is None:
             fish = self.population()
             young = np.searchsorted(np.cumsum(self._fish.number), len(fish) * settings.GENE_POOL_SHARE)
-            self._gene_pool = pack(fish.alleles[fish.age <= young])
+            self._gene_pool = pack_apart(fish.alleles[fish.age <= young], self._spans)
         gene_pool = np.empty((0, 0), np.uint32) if self._gene_pool is None else self._gene_pool
-        rules = management(values, years, self._management_rng) if self._model == "stock" else None
-        periods, filled = period_table(self._model, values, self.scale), rows
-        model = life_history(values, self.scale), periods, rules, gene_pool, self._stream
-        allele_counts = np.zeros(values["loci"], np.int64)
+        # Formulas get one compiled engine for both models.
+        rules = (
+            management(values, years, self._management_rng) if (plan := self._plan) or self._model == "stock" else None
+        )
+        periods, filled = period_table(self._model, values, self.scale, plan), rows
+        life = life_history(values, self.scale, self._fish.words.shape[0] - GENOME - len(self._rows) - 1)
+        model, counts = (life, periods, rules, gene_pool, self._stream), np.zeros(self._spans[-1].stop, np.int64)
         while rows.size:
-            rows = rows[advance(self._fish, *model, self._work, allele_counts, self._status, rows, records) :]
-            if rows.size:
+            with self._formulas(plan) as own:
+                rows = rows[advance(self._fish, *model, self._work, counts, self._status, rows, records, *own) :]
+            if plan and self._status["survey"][0] == OFF_THE_LATTICE:
+                self._survey(plan, records)
+            elif rows.size:
                 self._enlarge()
         for name in SUMMED if self.scale > 1 else ():
             filled[name] *= self.scale
@@ -176,9 +255,9 @@ class ArrayEngine:
                 "Lower carrying_capacity or egg_survival."
             )
         end = int(old.start[0])
-        words = np.empty((old.words.shape[0], max(end + unborn, _HEADROOM * alive) * 5 // 4), np.uint32)
+        words = np.empty((old.words.shape[0], max(end + unborn, _HEADROOM * alive) * 5 // 4 + PADDING), np.uint32)
         words[:, :end] = old.words[:, :end]
         self._fish = Fish(words, words.view(np.float32), old.start, old.number)
         self._work = new_work(words.shape[1])
-        for name in ("females", "counts", "males"):
+        for name in ("females", "counts", "males", "siring"):
             getattr(self._work, name)[:end] = getattr(work, name)[:end]

@@ -9,6 +9,7 @@ from ...base.values import Values
 from ...numerics.arrays import Array
 from ...numerics.fastmath import exp32
 from ...numerics.jit import f32, inner, kernel
+from ..scripted.plan import Plan, uses_gear
 from ..shared.settings import trawl_curve
 
 _TRAWL, _GILLNET, _SIZE_LIMITS = range(3)
@@ -22,18 +23,16 @@ _FIELDS = (*_KEYS, *_IN_KG, "gear", "intercept", "slope", "longest_kept")
 _PERIOD = np.dtype([(name, np.float64) for name in _FIELDS], align=True)
 
 
-def period_table(model: str, values: Values, scale: int) -> Array:
+def period_table(model: str, values: Values, scale: int, plan: Plan | None) -> Array:
     """The fished periods as records that a kernel can read, in the simulated stock's kg. What is not given is 0."""
-    rows = [
-        (
-            *(period.get(key) or 0 for key in _KEYS),
-            *((period.get(key) or 0) / scale for key in _IN_KG),
-            _GEARS[period["gear"]],
-            *(trawl_curve(model, period) if period["gear"] == "trawl" else (0, 0)),
-            period["maximum_length"] if period["gear"] == "slot" else math.inf,
-        )
-        for period in filter(has_effort, fishing_periods(values))
-    ]
+    rows = []
+    for period in filter(has_effort, fishing_periods(values)):
+        gear = period["gear"]
+        if not uses_gear(plan, period):
+            gear, period = "minimum_size", period | {"release_mortality": 0}  # the one gear that needs no value
+        curve = trawl_curve(model, period) if gear == "trawl" else (0, 0)
+        numbers = [period.get(key) or 0 for key in _KEYS] + [(period.get(key) or 0) / scale for key in _IN_KG]
+        rows.append((*numbers, _GEARS[gear], *curve, period["maximum_length"] if gear == "slot" else math.inf))
     return np.array(rows, _PERIOD)
 
 

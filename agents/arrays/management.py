@@ -10,11 +10,14 @@ from ...numerics.arrays import Array
 from ...numerics.fastmath import count_where, exp32, total
 from ...numerics.jit import f32, i32, inner, u32
 from ...numerics.random import fill_bits, unit32
+from ..scripted.slots import DEATH, MATURE
 from ..shared.settings import ogive_steepness
-from .columns import LENGTH, LINF, MATURE, STATE, Fish, K, Work
+from . import by_formula
+from .by_formula import Own
+from .columns import LENGTH, LINF, STATE, Fish, K, Work
 from .fishing import expose
 from .life_history import LifeHistory
-from .processes import block, natural_rate
+from .processes import block, natural_rate, share_exposed
 
 _MOST_STEPS, _CLOSE_ENOUGH = 40, 1e-4
 
@@ -30,7 +33,7 @@ class Management(NamedTuple):
 
 def management(values: Values, years: Array, rng: np.random.Generator) -> Management:
     """Every year takes its two draws, fished or not, so that all rules meet the same errors."""
-    ogive = (values["maturity_length"], ogive_steepness(values)) if values["maturity_length"] else (0.0, 0.0)
+    ogive = (values["maturity_length"], ogive_steepness(values)) if values.get("maturity_length") else (0.0, 0.0)
     return Management(rng.standard_normal((years.size, 2)), int(years[0]), *ogive)
 
 
@@ -42,30 +45,36 @@ def lognormal(cv: float, deviate: float) -> float:
 
 
 @inner
-def _expected_catch(fish: Fish, life: LifeHistory, periods: Array, index: int, mortality: float, work: Work) -> float:
+def _expected_catch(
+    fish: Fish, life: LifeHistory, periods: Array, index: int, mortality: float, work: Work, own: Own | None
+) -> float:
     """Baranov's equation over all fish, in kg."""
     catch, landed, released = 0.0, work.first, work.second
     for age in range(life.max_age + 1):
+        if own is not None and own.routines[DEATH]:
+            catch += by_formula.expected_catch(fish, age, mortality, own, work)
+            continue
         state, weight = block(fish.words, STATE, fish, age), block(fish.reals, -1, fish, age)
         expose(periods, index, mortality, block(fish.reals, LENGTH, fish, age), landed, released)
         juvenile, adult = f32(natural_rate(life, age)), f32(natural_rate(life, age) + life.reproduction_cost)
         for i in range(state.size):
             hazard = landed[i] + released[i] + (adult if i32(state[i] & MATURE) else juvenile)
-            exposed = (f32(1) - exp32(-hazard)) / hazard if hazard > f32(0.01) else f32(1) - f32(0.5) * hazard
-            landed[i] *= weight[i] * exposed
+            landed[i] *= weight[i] * share_exposed(hazard)
         catch += total(landed[: state.size])
     return catch
 
 
 @inner
-def mortality_for_catch(fish: Fish, life: LifeHistory, periods: Array, index: int, quota: float, work: Work) -> float:
+def mortality_for_catch(
+    fish: Fish, life: LifeHistory, periods: Array, index: int, quota: float, work: Work, own: Own | None
+) -> float:
     """The F that is expected to take the quota. The catch is concave in F, so the secant rises to it from below."""
     highest = periods[index]["max_fishing_mortality"]
-    if _expected_catch(fish, life, periods, index, highest, work) <= quota:
+    if _expected_catch(fish, life, periods, index, highest, work, own) <= quota:
         return float(highest)
     last, last_catch, mortality = 0.0, 0.0, 1e-6 * highest
     for _ in range(_MOST_STEPS):
-        catch = _expected_catch(fish, life, periods, index, mortality, work)
+        catch = _expected_catch(fish, life, periods, index, mortality, work, own)
         if abs(catch - quota) <= _CLOSE_ENOUGH * quota or catch == last_catch:
             break
         step = (quota - catch) * (mortality - last) / (catch - last_catch)

@@ -8,14 +8,15 @@ from ...numerics.arrays import Array
 from ...numerics.bits import fill_eight, positions
 from ...numerics.fastmath import count_where, exp32, log32, total_where
 from ...numerics.jit import f32, i32, inline, inner, u32, u64, view
-from ...numerics.random import below, fill_bits, fill_normals, fill_poisson, unit32
+from ...numerics.random import below, fill_bits, fill_normals, fill_poisson, pick_by_weight, unit32
+from ..scripted.slots import FEMALE, MATURE
 from ..shared.records import Records
 from ..shared.settings import GRAMS_PER_KG
-from .columns import FEMALE, GENOME, LENGTH, LINF, MATURE, STATE, YOUNG_SHIFT, Fish, K, Work, remove
+from .columns import GENOME, LENGTH, LINF, STATE, YOUNG_SHIFT, Fish, K, Work, remove
 from .fishing import expose
 from .life_history import LifeHistory
 
-_NATURAL, _LANDED, _RELEASED = 1, 2, 4
+_NATURAL, LANDED, _RELEASED = 1, 2, 4
 
 
 @view
@@ -45,19 +46,44 @@ def _fates_unfished(state: Array, bits: Array, rate: float, cost: float, fates: 
         fates[i] = unit32(bits[i]) <= (adult if i32(state[i] & MATURE) else juvenile)
 
 
+@inline
+def fate_of(bits: Any, natural: Any, landed: Any, released: Any) -> Any:
+    """Competing risks: one draw decides whether a fish dies and, in proportion to the rates, of what."""
+    fishing = landed + released
+    hazard = fishing + natural
+    risk, draw = f32(1) - exp32(-hazard), unit32(bits)
+    fate = i32(_RELEASED) if draw * hazard < risk * fishing else i32(_NATURAL)
+    fate = i32(LANDED) if draw * hazard < risk * landed else fate
+    return fate if draw <= risk else i32(0)
+
+
+@inline
+def share_exposed(hazard: Any) -> Any:
+    """The share of the year that a fish can expect to live."""
+    return (f32(1) - exp32(-hazard)) / hazard if hazard > f32(0.01) else f32(1) - f32(0.5) * hazard
+
+
 @inner
 def _fates_fished(
     state: Array, bits: Array, rate: float, cost: float, landed: Array, released: Array, fates: Array
 ) -> None:
-    """Competing risks: one draw decides whether a fish dies and, in proportion to the rates, of what."""
     juvenile, adult = f32(rate), f32(rate + cost)
     for i in range(state.size):
-        fishing = landed[i] + released[i]
-        hazard = fishing + (adult if i32(state[i] & MATURE) else juvenile)
-        risk, draw = f32(1) - exp32(-hazard), unit32(bits[i])
-        fate = i32(_RELEASED) if draw * hazard < risk * fishing else i32(_NATURAL)
-        fate = i32(_LANDED) if draw * hazard < risk * landed[i] else fate
-        fates[i] = fate if draw <= risk else i32(0)
+        fates[i] = fate_of(bits[i], adult if i32(state[i] & MATURE) else juvenile, landed[i], released[i])
+
+
+@inner
+def count_deaths(fates: Array, n: int, listed: Array, row: Any) -> int:
+    """Enter each cause in the row, and list the dead."""
+    dead, landed, released = (
+        positions(fates, n, 0, listed),
+        count_where(fates, n, LANDED),
+        count_where(fates, n, _RELEASED),
+    )
+    row["catch_number"] += landed
+    row["deaths_release"] += released
+    row["deaths_natural"] += dead - landed - released
+    return dead
 
 
 @inner
@@ -72,58 +98,67 @@ def _record_lifetimes(fish: Fish, age: int, places: Array, n: int, records: Reco
 
 
 @inner
-def die(
+def face_death(
     fish: Fish,
     age: int,
     life: LifeHistory,
     periods: Array,
     period: int,
-    fishing_mortality: float,
+    mortality: float,
     stream: Array,
     work: Work,
     row: Any,
-    records: Records,
-) -> None:
-    """Natural death and fishing, by the last census; then old age."""
+) -> int:
+    """Natural death and fishing, by the last census. Lists the dead in `work.listed`, and counts them."""
     n, rate, fates = fish.number[age], natural_rate(life, age), work.flags
     state = block(fish.words, STATE, fish, age)
-    dead = landed = released = 0
-    if fishing_mortality > 0:
+    if mortality > 0:
         fill_bits(stream, work.bits, n)
-        expose(periods, period, fishing_mortality, block(fish.reals, LENGTH, fish, age), work.first, work.second)
+        expose(periods, period, mortality, block(fish.reals, LENGTH, fish, age), work.first, work.second)
         _fates_fished(state, work.bits, rate, life.reproduction_cost, work.first, work.second, fates)
-        dead = positions(fates, n, 0, work.listed)
-        landed, released = count_where(fates, n, _LANDED), count_where(fates, n, _RELEASED)
-        row["catch_biomass"] += total_where(block(fish.reals, -1, fish, age), fates, _LANDED)
-    elif rate > 0 or count_where(state, n, MATURE):
-        fill_bits(stream, work.bits, n)
-        _fates_unfished(state, work.bits, rate, life.reproduction_cost, fates)
-        dead = positions(fates, n, 0, work.listed)
-    row["catch_number"] += landed
-    row["deaths_release"] += released
-    row["deaths_natural"] += dead - landed - released
+        row["catch_biomass"] += total_where(block(fish.reals, -1, fish, age), fates, LANDED)
+        return count_deaths(fates, n, work.listed, row)
+    if not (rate > 0 or count_where(state, n, MATURE)):
+        return 0
+    fill_bits(stream, work.bits, n)
+    _fates_unfished(state, work.bits, rate, life.reproduction_cost, fates)
+    dead = positions(fates, n, 0, work.listed)
+    row["deaths_natural"] += dead
+    return dead
+
+
+@inner
+def bury(fish: Fish, age: int, life: LifeHistory, dead: int, work: Work, row: Any, records: Records) -> None:
+    """Remove the listed dead, and all that pass the oldest age."""
+    n = fish.number[age]
     if age == life.max_age:
         row["deaths_old_age"] = n - dead
         dead = n
         for i in range(n):
             work.listed[i] = i
-    if 1 <= row["year"] - 1 - age <= records.last_cohort:
+    if life.loci and 1 <= row["year"] - 1 - age <= records.last_cohort:
         _record_lifetimes(fish, age, work.listed, dead, records)
     remove(fish, age, work.listed, dead)
 
 
 @inner
-def grow(fish: Fish, age: int, life: LifeHistory, growth_time: float) -> None:
-    """L ← L∞ − (L∞ − L)·exp(−k·Δt), and W = a·L^b. Three short loops run faster than one long one."""
-    length, weight = block(fish.reals, LENGTH, fish, age), block(fish.reals, -1, fish, age)
-    linf, k = block(fish.reals, LINF, fish, age), block(fish.reals, K, fish, age)
-    time, exponent, scale = f32(growth_time), f32(life.weight_exponent), f32(life.weight_scale)
-    for i in range(length.size):
-        length[i] = linf[i] - (linf[i] - length[i]) * exp32(-k[i] * time)
+def weigh(length: Array, weight: Array, life: LifeHistory) -> None:
+    """W = a·L^b. Two short loops run faster than one long one."""
+    exponent, scale = f32(life.weight_exponent), f32(life.weight_scale)
     for i in range(length.size):
         weight[i] = exponent * log32(length[i])
     for i in range(length.size):
         weight[i] = scale * exp32(weight[i])
+
+
+@inner
+def grow(fish: Fish, age: int, life: LifeHistory, growth_time: float) -> None:
+    """L ← L∞ − (L∞ − L)·exp(−k·Δt)."""
+    length, time = block(fish.reals, LENGTH, fish, age), f32(growth_time)
+    linf, k = block(fish.reals, LINF, fish, age), block(fish.reals, K, fish, age)
+    for i in range(length.size):
+        length[i] = linf[i] - (linf[i] - length[i]) * exp32(-k[i] * time)
+    weigh(length, block(fish.reals, -1, fish, age), life)
 
 
 @inner
@@ -148,40 +183,42 @@ def list_adults(fish: Fish, age: int, sex: int, flags: Array, out: Array) -> int
 
 
 @inner
-def spawn(
-    fish: Fish, age: int, life: LifeHistory, survival: float, stream: Array, work: Work, listed: int
-) -> tuple[int, int]:
-    """Draw each mature female's young. Appends her to `work.females` and their number to `work.counts`.
-
-    Returns the numbers of females and of young.
-    """
-    females, broods, means = work.females[listed:], work.counts[listed:], work.first
-    n = list_adults(fish, age, FEMALE, work.flags, females)
+def mean_broods(fish: Fish, age: int, life: LifeHistory, survival: float, females: Array, n: int, means: Array) -> None:
+    """The young that each of n listed females can expect."""
     factor = survival * max(0.0, life.fecundity_factor - life.fecundity_decline * (age - life.senescence_age))
     intercept, slope = f32(factor * life.egg_intercept), f32(factor * life.egg_slope * GRAMS_PER_KG)
-    weight, state = fish.reals[-1], fish.words[STATE]
+    weight = fish.reals[-1]
     for j in range(n):
         means[j] = intercept + slope * weight[females[j]]
-    fill_poisson(stream, work.bits, work.flags, work.listed, means, broods, n)
+
+
+@inner
+def spawn(fish: Fish, stream: Array, work: Work, listed: int, n: int) -> int:
+    """Draw the broods of n more females in `work.females`, from their means in `work.first`. Counts the young."""
+    females, broods, state = work.females[listed:], work.counts[listed:], fish.words[STATE]
+    fill_poisson(stream, work.bits, work.flags, work.listed, work.first, broods, n)
     young = 0
     for j in range(n):
         young += broods[j]
     for j in range(n):
         state[females[j]] += broods[j] << YOUNG_SHIFT
-    return n, young
+    return young
 
 
 @inner
-def pair(stream: Array, work: Work, females: int, males: int) -> None:
+def pair(stream: Array, work: Work, females: int, males: int, by_weight: bool) -> None:
     """Give each female one male, and list the parents of every young in `work.mothers` and `work.fathers`."""
     for j in range(females):
         work.flags[j] = work.counts[j] > u32(0)
     n = positions(work.flags, females, 0, work.listed)
     fill_bits(stream, work.bits, n)
+    picked = work.bits[n:]
+    if by_weight:
+        pick_by_weight(work.siring[:males], work.bits, picked, n)
     place = u64(0)
     for j in range(n):
         mother, brood = work.females[work.listed[j]], work.counts[work.listed[j]]
-        father = work.males[below(work.bits[j], males)]
+        father = work.males[u64(picked[j]) if by_weight else below(work.bits[j], males)]
         # Eight entries whatever the brood, most soon overwritten: cheaper than a branch that cannot be predicted.
         fill_eight(work.mothers, place, mother)
         fill_eight(work.fathers, place, father)
@@ -201,10 +238,8 @@ def pair_at_random(stream: Array, work: Work, young: int, pool_size: int) -> Non
 
 
 @inner
-def be_born(fish: Fish, life: LifeHistory, parents: Array, stream: Array, work: Work) -> None:
-    """Fill age class 0, whose parents are the listed columns of `parents`."""
-    start, n, genomes = fish.start[0], fish.number[0], fish.words[GENOME:-1]
-    inherit(stream, work.bits, parents, work.mothers, work.fathers, genomes, start, n)
+def _express_linf(fish: Fish, life: LifeHistory, stream: Array, work: Work) -> None:
+    start, n, genomes = fish.start[0], fish.number[0], fish.words[GENOME : GENOME + life.linf_words]
     mutate(stream, genomes, start, n, life.loci, life.mutation_rate)
     genotypes(genomes, start, n, work.listed)
     fill_normals(stream, work.bits, work.first, work.second, n)
@@ -219,6 +254,14 @@ def be_born(fish: Fish, life: LifeHistory, parents: Array, stream: Array, work: 
     for i in range(n):
         k[i] = exp32(intercept + slope * linf[i] + k_sd * work.second[i])
 
+
+@inner
+def be_born(fish: Fish, life: LifeHistory, parents: Array, stream: Array, work: Work) -> None:
+    """Fill age class 0, whose parents are the listed columns of `parents`."""
+    n, genomes = fish.number[0], fish.words[GENOME : GENOME + life.genome_words]
+    inherit(stream, work.bits, parents, work.mothers, work.fathers, genomes, fish.start[0], n)
+    if life.loci:
+        _express_linf(fish, life, stream, work)
     state, female = block(fish.words, STATE, fish, 0), f32(life.female_share)
     fill_bits(stream, work.bits, n)
     for i in range(n):

@@ -3,21 +3,22 @@
 import contextlib
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from scipy import optimize
 
 from ...base.errors import InputError
 from ...base.values import Values
-from ...data.parameters import table
 from ...numerics.arrays import Array
 from .equilibrium import Equilibria, density_effect
 from .life_table import Lives, allelic_variance, mean_linf
+from .stocks import life_values
 
 K_SD, HERITABILITY, EGG_SLOPE, MOST_SIMULATED = 0.1, 0.25, 100.0, 50_000
 """What holds where a study is silent."""
 LEFT_AT_MAX_AGE = 0.01
-_STEEPEST = 0.9999  # at 1, a single spawner would give full recruitment
+STEEPEST = 0.9999  # at 1, a single spawner would give full recruitment
 _FEWEST_SPAWNERS, _SLOWEST_GROWTH = 1e-5, 0.05
 _STATED = ("steepness", "unfished_spawning_biomass", "growth_rate", "linf_sd", "heritability")
 
@@ -36,7 +37,7 @@ def age_reached_by_few(natural_mortality: float) -> int:
     return min(2 + int(-math.log(LEFT_AT_MAX_AGE) / max(natural_mortality, 1e-9)), 200)
 
 
-def _fill_spread(values: Values) -> None:
+def fill_spread(values: Values) -> None:
     allelic = allelic_variance(values)
     if values["environmental_sd"] is None:
         values["environmental_sd"] = math.sqrt(allelic * (1 / (values["heritability"] or HERITABILITY) - 1))
@@ -64,8 +65,12 @@ def balancing_slope(model: str, values: Values, growth_rate: float, growth_time:
     def drift(slope: float) -> float:
         return Lives(model, with_slope(values, growth_rate, slope), growth_time).drift()
 
-    steepest = -1 / mean_linf(values)
-    while drift(steepest) > 0 and steepest * mean_linf(values) > -10:
+    return slope_without_drift(drift, mean_linf(values))
+
+
+def slope_without_drift(drift: Callable[[float], float], linf: float) -> float | None:
+    drift, steepest = functools.cache(drift), -1 / linf
+    while drift(steepest) > 0 and steepest * linf > -10:
         steepest *= 2
     return float(optimize.brentq(drift, steepest, 0, rtol=1e-4)) if drift(steepest) < 0 < drift(0) else None
 
@@ -87,7 +92,7 @@ def _with_recruitment(values: Values, growth_time: float) -> tuple[Values, float
             "length at maturation (in cm) against L∞, or give a higher max_age or a lower natural_mortality."
         )
     if values["steepness"] is not None:
-        steepness = min(values["steepness"], _STEEPEST)
+        steepness = min(values["steepness"], STEEPEST)
         survival = 4 * steepness / (1 - steepness) / one.daughters
         more = max(survival, 1.0)  # only the product with the eggs counts, and a survival is at most 1
         values |= {"egg_survival": survival / more} | {
@@ -131,22 +136,22 @@ def _derived(stated: tuple[tuple[str, Any], ...]) -> Biology:
     values = dict(stated)
     values["k_sd"] = K_SD if values["k_sd"] is None else values["k_sd"]
     values["max_age"] = values["max_age"] or age_reached_by_few(values["natural_mortality"])
-    _fill_spread(values)
+    fill_spread(values)
     if any(values[key] is not None for key in (*_STATED[:3], "simulated_fish")) or values["egg_slope"] is None:
         values = _at_unfished_growth(values)
-    scale, founders = 1, None
-    if values["simulated_fish"] or values["unfished_spawning_biomass"]:
-        stock = Equilibria("stock", values)
-        lives = stock.lives(stock.unfished.growth_time)
-        by_age = stock.unfished.recruits * (lives.alive() * (lives.immature + lives.mature)).mean(axis=0)
-        if by_age.any():
-            scale = max(1, round(by_age.sum() / (values["simulated_fish"] or MOST_SIMULATED)))
-            founders, values["simulated_fish"] = by_age / scale, max(100, round(by_age.sum() / scale))
-    values |= dict.fromkeys(_STATED)
-    return Biology({key: value for key, value in values.items() if value != dict(stated)[key]}, scale, founders)
+    at_rest = values["simulated_fish"] or values["unfished_spawning_biomass"]
+    return as_biology(dict(stated), values, Equilibria("stock", values).unfished_by_age()[0] if at_rest else None)
+
+
+def as_biology(stated: Values, values: Values, by_age: Array | None) -> Biology:
+    """`by_age` is the unfished stock, if the simulated one is to start as a sample of it."""
+    scale, founders, values = 1, None, values | dict.fromkeys(_STATED)
+    if by_age is not None and by_age.any():
+        scale = max(1, round(by_age.sum() / (values["simulated_fish"] or MOST_SIMULATED)))
+        founders, values["simulated_fish"] = by_age / scale, max(100, round(by_age.sum() / scale))
+    return Biology({key: value for key, value in values.items() if value != stated[key]}, scale, founders)
 
 
 def derived_biology(values: Values) -> Biology:
     """Of a scenario of the stock model. Scenarios that differ only in their fishing share the work."""
-    keys = (key for key, parameter in table("stock").items() if not parameter.role and not parameter.is_list)
-    return _derived(tuple((key, values[key]) for key in keys))
+    return _derived(tuple(life_values("stock", values).items()))

@@ -3,32 +3,34 @@
 import functools
 import json
 import math
-from typing import Any
 
 from ...base.errors import InputError
 from ...base.schedule import fishing_periods
 from ...base.values import Values
-from ...data.parameters import table
+from ...formulas.script import OWN
 from ..shared.settings import GEAR_KEYS, gear_in_words
-from .equilibrium import HIGHEST_F, Equilibria, falls_to
+from .equilibrium import HIGHEST_F, NoRest, Resting, falls_to
 from .history import require_possible
+from .stocks import equilibria, life_values
 
 TARGETS = ("target_depletion", "relative_fishing_mortality")
 _OF_THE_GEAR = {"gear", "fishing_time", *(key for keys in GEAR_KEYS.values() for key in keys)}
 _UNMANAGED = {"limit_biomass": 0.0, "trigger_biomass": 0.0, "assessment_cv": 0.0, "implementation_cv": 0.0}
 
 
-def _stock_and_gear(values: Values) -> tuple[tuple[str, Any], ...]:
-    keys = (key for key, item in table("stock").items() if (not item.role and not item.is_list) or key in _OF_THE_GEAR)
-    return tuple((key, values[key]) for key in keys)
-
-
 @functools.lru_cache(maxsize=4096)
-def _mortality_for(stock_and_gear: tuple[tuple[str, Any], ...], key: str, target: float) -> float:
-    stock = Equilibria("stock", values := dict(stock_and_gear))
+def _mortality_for(stock_and_gear: str, key: str, target: float) -> float:
+    try:
+        return _searched(equilibria("stock", json.loads(stock_and_gear)), key, target)
+    except NoRest as error:
+        raise InputError(f"{key} cannot be worked out. {error} Give fishing_mortality or catch instead.") from None
+
+
+def _searched(stock: Resting, key: str, target: float) -> float:
     if not stock.unfished.recruits:
         raise InputError(f"{key} has no meaning for this stock, which dies out even without fishing.")
-    gear = f"The {gear_in_words(values)},"
+    own = "selectivity" in stock.values.get("formulas", ())
+    gear = "The formula for selectivity" if own else f"The {gear_in_words(stock.values)},"
     if key == "target_depletion":
         if math.isnan(mortality := falls_to(stock.depletion, target)):
             lowest = stock.depletion(HIGHEST_F)
@@ -51,7 +53,11 @@ def _mortality_for(stock_and_gear: tuple[tuple[str, Any], ...], key: str, target
 def _without_target(values: Values, period: Values) -> Values:
     """The period's own keys, with a fishing mortality for its target."""
     key = next((key for key in TARGETS if period.get(key) is not None), None)
-    mortality = key and period[key] and _mortality_for(_stock_and_gear(values | period), key, period[key])
+    mortality = (
+        key
+        and period[key]
+        and _mortality_for(json.dumps(life_values("stock", values | period, _OF_THE_GEAR)), key, period[key])
+    )
     rest = {name: value for name, value in period.items() if name not in TARGETS}
     return rest if key is None else rest | {"fishing_mortality": mortality}
 
@@ -79,10 +85,11 @@ def derived_fishing(values: Values) -> Values:
     if catches := values["catch_series"]:
         past = {key: value for key, value in values.get("past_fishing", {}).items() if value is not None}
         past = {key: value for key, value in past.items() if key in _OF_THE_GEAR or key == "max_fishing_mortality"}
-        needed = dict(_stock_and_gear(values)) | {
+        needed = life_values("stock", values, _OF_THE_GEAR) | {
             key: values[key] for key in ("environment_series", "max_fishing_mortality")
         }
-        _require_possible(json.dumps(needed | past | {"catch_series": catches}))
+        if OWN not in needed:  # a stock with formulas is judged by its run alone
+            _require_possible(json.dumps(needed | past | {"catch_series": catches}))
         schedule[:0] = [
             past | _UNMANAGED | {"start": y, "end": y, "catch": kg} for y, kg in enumerate(catches, start=1)
         ]

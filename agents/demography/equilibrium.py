@@ -1,5 +1,6 @@
 """Where a stock comes to rest under constant fishing, in the mean environment and without evolution."""
 
+import abc
 import functools
 import math
 from collections.abc import Callable
@@ -8,7 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
+from ...base.errors import InputError
 from ...base.values import Values
+from ...numerics.arrays import Array
+from ..shared.settings import missing_gear_keys
 from .life_table import Gear, Lives, PerRecruit
 
 HIGHEST_F = 10.0
@@ -29,6 +33,10 @@ def steepness_of(reproductive_rate: float) -> float:
     return reproductive_rate / (4 + reproductive_rate)
 
 
+class NoRest(InputError):
+    """The life table cannot say where this stock comes to rest. The message says why."""
+
+
 class Rest(NamedTuple):
     """In kg and fish, for the whole stock. All are 0 where it dies out."""
 
@@ -39,8 +47,74 @@ class Rest(NamedTuple):
     growth_time: float
 
 
-class Equilibria:
-    """Of one stock under one gear. `values` have their biology derived, and hold the gear's keys if it is to fish."""
+class Resting(abc.ABC):
+    """One stock under one gear. `values` have their biology derived, and hold the gear's keys if it is to fish."""
+
+    model: str
+    values: Values
+    unsteady = ""
+    """Why fishing would leave it in no one state, if so."""
+
+    @abc.abstractmethod
+    def at(self, mortality: float) -> Rest:
+        """Under this F."""
+
+    @abc.abstractmethod
+    def reproductive_rate(self, mortality: float = 0.0) -> float:
+        """Daughters per newborn daughter in an empty lake."""
+
+    @abc.abstractmethod
+    def per_unfished_recruit(self, mortality: float) -> PerRecruit:
+        """For a newborn that is fished, but lives as crowded as in the unfished stock."""
+
+    @abc.abstractmethod
+    def missing_gear(self) -> list[str]:
+        """The keys that fishing would need and that are not given."""
+
+    @abc.abstractmethod
+    def generation_time(self) -> float:
+        """The mean age of the mothers, without fishing."""
+
+    @abc.abstractmethod
+    def steepness(self) -> float:
+        """NaN unless recruitment is Beverton and Holt's, or a formula."""
+
+    @abc.abstractmethod
+    def unfished_by_age(self) -> tuple[Array, Array]:
+        """The numbers of all fish, and of the mature ones."""
+
+    @abc.abstractmethod
+    def drifts(self) -> dict[str, float]:
+        """The yearly response to natural selection of L∞, as `linf`, and of each trait."""
+
+    @functools.cached_property
+    def unfished(self) -> Rest:
+        return self.at(0.0)
+
+    def depletion(self, mortality: float) -> float:
+        return self.at(mortality).spawning_biomass / self.unfished.spawning_biomass
+
+    @functools.cached_property
+    def crash(self) -> float:
+        """The F at which the stock can no longer replace itself; NaN if there is none."""
+        return falls_to(self.reproductive_rate, 1.0)
+
+    @functools.cached_property
+    def best(self) -> float:
+        """F_MSY; NaN if the yield is still rising at the highest F."""
+        grid = np.geomspace(1e-3, 1, 13) * (HIGHEST_F if math.isnan(self.crash) else self.crash)
+        catches = np.array([self.at(mortality).catch for mortality in grid.tolist()])
+        if catches[-1] >= (1 - 1e-6) * catches.max():
+            return math.nan
+        return self._peak(*np.r_[0, grid][[catches.argmax(), catches.argmax() + 2]])
+
+    def _peak(self, low: float, high: float, precision: float = 3e-4) -> float:
+        options = {"xatol": precision * high}
+        return float(optimize.minimize_scalar(lambda f: -self.at(f).catch, bounds=(low, high), options=options).x)
+
+
+class Equilibria(Resting):
+    """Of a stock without formulas."""
 
     def __init__(self, model: str, values: Values) -> None:
         self.model, self.values = model, values
@@ -61,7 +135,6 @@ class Equilibria:
         return float(one.daughters / (1 + spawners / values["half_saturation_biomass"]))
 
     def reproductive_rate(self, mortality: float = 0.0) -> float:
-        """Daughters per newborn daughter in an empty lake."""
         return self._offspring(self.per_recruit(mortality, self.empty), 0.0)
 
     def at(self, mortality: float) -> Rest:
@@ -88,35 +161,35 @@ class Equilibria:
             most *= 1.5
         return float(most)
 
-    @functools.cached_property
-    def unfished(self) -> Rest:
-        return self.at(0.0)
+    def per_unfished_recruit(self, mortality: float) -> PerRecruit:
+        return self.per_recruit(mortality, self.unfished.growth_time)
 
-    def depletion(self, mortality: float) -> float:
-        return self.at(mortality).spawning_biomass / self.unfished.spawning_biomass
+    def missing_gear(self) -> list[str]:
+        return missing_gear_keys(self.model, self.values)
 
-    @functools.cached_property
-    def crash(self) -> float:
-        """The F at which the stock can no longer replace itself; NaN if there is none."""
-        return falls_to(self.reproductive_rate, 1.0)
+    def generation_time(self) -> float:
+        return self.lives(self.unfished.growth_time).mothers_age()
 
-    @functools.cached_property
-    def best(self) -> float:
-        """F_MSY; NaN if the yield is still rising at the highest F."""
-        grid = np.geomspace(1e-3, 1, 13) * (HIGHEST_F if math.isnan(self.crash) else self.crash)
-        catches = np.array([self.at(mortality).catch for mortality in grid.tolist()])
-        if catches[-1] >= (1 - 1e-6) * catches.max():
-            return math.nan
-        bounds = np.r_[0, grid][[catches.argmax(), catches.argmax() + 2]]
-        options = {"xatol": 3e-4 * bounds[1]}
-        return float(optimize.minimize_scalar(lambda f: -self.at(f).catch, bounds=bounds, options=options).x)
+    def steepness(self) -> float:
+        by_spawners = self.values["recruitment"] == "beverton_holt"
+        return steepness_of(self.per_unfished_recruit(0.0).daughters) if by_spawners else math.nan
+
+    def unfished_by_age(self) -> tuple[Array, Array]:
+        lives, recruits = self.lives(self.unfished.growth_time), self.unfished.recruits
+        every, mature = (
+            recruits * (lives.alive() * share).mean(axis=0) for share in (lives.immature + lives.mature, lives.mature)
+        )
+        return every, mature
+
+    def drifts(self) -> dict[str, float]:
+        return {"linf": self.lives(self.unfished.growth_time).drift()}
 
 
-def falls_to(function: Callable[[float], float], level: float) -> float:
+def falls_to(function: Callable[[float], float], level: float, precision: float = 1e-5) -> float:
     """The first F at which a function of it has fallen to a level; NaN if it does not."""
     low, high = 0.0, HIGHEST_F / 64
     while function(high) > level:
         if high >= HIGHEST_F:
             return math.nan
         low, high = high, 2 * high
-    return float(optimize.brentq(lambda f: function(f) - level, low, high, rtol=1e-5, xtol=1e-9))
+    return float(optimize.brentq(lambda f: function(f) - level, low, high, rtol=precision, xtol=1e-9))

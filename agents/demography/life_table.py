@@ -38,6 +38,34 @@ def allelic_variance(values: Values) -> float:
     return float(mean_genotype(values) * (1 - values["initial_allele_frequency"]))
 
 
+def linf_spread(values: Values) -> tuple[float, float]:
+    """The founders' heritability of L∞, and its standard deviation in cm."""
+    variance = allelic_variance(values) + values["environmental_sd"] ** 2
+    return allelic_variance(values) / variance if variance else 0.0, values["linf_per_allele"] * math.sqrt(variance)
+
+
+def growth_traits(values: Values, deviation: Array, luck: Array) -> tuple[Array, Array]:
+    """L∞ and k, from deviations of L∞ in cm and standard normals for k. A k that the study does not use is 1."""
+    linf = np.maximum(mean_linf(values) + deviation, values["length_at_birth"] + values["linf_margin"])
+    if values["k_intercept"] is None:
+        return linf, np.ones_like(linf)
+    return linf, np.exp((values["k_intercept"] + values["k_slope"] * linf + values["k_sd"] * luck).clip(-80, 80))
+
+
+def gear_shares(model: str, period: Values, length: Array) -> tuple[Array, Array | float]:
+    """The shares of fishing mortality that land fish of these lengths, and that kill them after release."""
+    if period["gear"] == "trawl":
+        intercept, slope = trawl_curve(model, period)
+        return special.expit(intercept + slope * length), 0.0
+    if period["gear"] == "gillnet":
+        return np.exp(-0.5 * ((length - period["gillnet_length"]) / period["gillnet_sd"]) ** 2), 0.0
+    longest = period["maximum_length"] if period["gear"] == "slot" else math.inf
+    landed = ((length >= period["minimum_length"]) & (length <= longest)).astype(float)
+    if not period["release_mortality"]:
+        return landed, 0.0
+    return landed, period["release_mortality"] * (1 - landed) * (length >= period["smallest_hooked"])
+
+
 class Gear(NamedTuple):
     """By kind of fish and age: the shares of fishing mortality that land it and that kill it, and its weight then."""
 
@@ -62,13 +90,10 @@ class Lives:
 
     def __init__(self, model: str, values: Values, growth_time: float = 1.0) -> None:
         self.model, self.values, self.growth_time = model, values, growth_time
-        variance = allelic_variance(values) + values["environmental_sd"] ** 2
-        self.heritability = allelic_variance(values) / variance if variance else 0.0
-        self.deviation = values["linf_per_allele"] * math.sqrt(variance) * _deviates()[0]
-        smallest = values["length_at_birth"] + values["linf_margin"]
-        self._linf = np.maximum(mean_linf(values) + self.deviation, smallest)[:, None]
-        log_k = values["k_intercept"] + values["k_slope"] * self._linf + values["k_sd"] * _deviates()[1][:, None]
-        self._k, self.age = np.exp(log_k.clip(-80, 80)), np.arange(values["max_age"] + 1)
+        self.heritability, spread = linf_spread(values)
+        self.deviation = spread * _deviates()[0]
+        self._linf, self._k = growth_traits(values, self.deviation[:, None], _deviates()[1][:, None])
+        self.age = np.arange(values["max_age"] + 1)
         length = self._length(0.0)
         self.weight, old = weight(values, length), self.age - values["senescence_age"]
         self.natural = (old >= 0) * (values["natural_mortality"] + values["senescent_mortality"] * old)
@@ -95,17 +120,7 @@ class Lives:
 
     def gear(self, period: Values) -> Gear:
         length = self._length(period.get("fishing_time", 0.0))
-        released: Array | float = 0.0
-        if period["gear"] == "trawl":
-            intercept, slope = trawl_curve(self.model, period)
-            landed = special.expit(intercept + slope * length)
-        elif period["gear"] == "gillnet":
-            landed = np.exp(-0.5 * ((length - period["gillnet_length"]) / period["gillnet_sd"]) ** 2)
-        else:
-            longest = period["maximum_length"] if period["gear"] == "slot" else math.inf
-            landed = ((length >= period["minimum_length"]) & (length <= longest)).astype(float)
-            if period["release_mortality"]:
-                released = period["release_mortality"] * (1 - landed) * (length >= period["smallest_hooked"])
+        landed, released = gear_shares(self.model, period, length)
         return Gear(landed, landed + released, weight(self.values, length))
 
     def hazard(self, gear: Gear | None, mortality: float) -> Array:

@@ -4,8 +4,7 @@ import math
 from typing import NamedTuple
 
 from ...data.columns import Column, Schema
-from ..shared.settings import missing_gear_keys
-from .equilibrium import HIGHEST_F, Equilibria, falls_to, steepness_of
+from .equilibrium import HIGHEST_F, NoRest, Resting, falls_to
 
 SCHEMA: Schema = {
     "f_msy": Column("1/yr", "The fishing mortality that gives the greatest lasting yield"),
@@ -27,25 +26,32 @@ class ReferencePoints(NamedTuple):
     reasons: str
 
 
-def reference_points(stock: Equilibria) -> ReferencePoints:
-    points, rest, values = dict.fromkeys(SCHEMA, math.nan), stock.unfished, stock.values
-    if not rest.recruits:
-        return ReferencePoints(points, "The stock dies out even without fishing.")
-    unfished, reasons = stock.per_recruit(0.0, rest.growth_time), []
-    points["unfished_spawning_biomass"] = rest.spawning_biomass
-    points["generation_time"] = stock.lives(rest.growth_time).mothers_age()
-    if values["recruitment"] == "beverton_holt":
-        points["steepness"] = steepness_of(unfished.daughters)
-    else:
-        reasons.append("Steepness belongs to Beverton–Holt recruitment.")
-    if missing := missing_gear_keys(stock.model, values):
-        return ReferencePoints(points, " ".join([*reasons, f"The gear has no {' or '.join(missing)}."]))
+def reference_points(stock: Resting) -> ReferencePoints:
+    points = dict.fromkeys(SCHEMA, math.nan)
+    try:
+        return ReferencePoints(points, " ".join(_fill(stock, points)))
+    except NoRest as error:
+        return ReferencePoints(points, str(error))
+
+
+def _fill(stock: Resting, points: dict[str, float]) -> list[str]:
+    """Returns the reasons why any point does not exist."""
+    if not stock.unfished.recruits:
+        return ["The stock dies out even without fishing."]
+    unfished = stock.per_unfished_recruit(0.0)
+    points["unfished_spawning_biomass"] = stock.unfished.spawning_biomass
+    points |= {"generation_time": stock.generation_time(), "steepness": stock.steepness()}
+    reasons = ["Steepness belongs to Beverton–Holt recruitment."] * math.isnan(points["steepness"])
+    if stock.unsteady:
+        return [*reasons, stock.unsteady, "The unfished stock is that of year 0."]
+    if missing := stock.missing_gear():
+        return [*reasons, f"The gear has no {' or '.join(missing)}."]
 
     def spawners(mortality: float) -> float:
-        return stock.per_recruit(mortality, rest.growth_time).spawning_biomass / unfished.spawning_biomass
+        return stock.per_unfished_recruit(mortality).spawning_biomass / unfished.spawning_biomass
 
     def slope(mortality: float) -> float:
-        low, high = (stock.per_recruit(f, rest.growth_time).catch for f in (mortality, mortality + _STEP))
+        low, high = (stock.per_unfished_recruit(f).catch for f in (mortality, mortality + _STEP))
         return (high - low) / _STEP
 
     points |= {"f_msy": stock.best, "f_spr40": falls_to(spawners, 0.4), "f_crash": stock.crash}
@@ -61,4 +67,4 @@ def reference_points(stock: Equilibria) -> ReferencePoints:
     }
     if absent := [f"{text} (no {key})" for key, text in why.items() if math.isnan(points[key])]:
         reasons.append(f"At F = {HIGHEST_F:g} with this gear, {'; '.join(absent)}.")
-    return ReferencePoints(points, " ".join(reasons))
+    return reasons

@@ -86,25 +86,32 @@ def _idle_biology(values: Values) -> Iterator[Idle]:
         ("linf_per_allele", ["environmental_sd", "heritability"]),
         ("density_steepness", ["density_midpoint", "carrying_capacity", "egg_capacity_ratio"]),
     ):
-        if not values[switch]:
+        if values[switch] == 0:
             yield Idle(keys, f"{switch} is 0")
     if values["senescence_age"] > values["max_age"]:
         yield Idle(["natural_mortality", "senescent_mortality"], "no fish reaches senescence_age, from which it acts")
 
 
-def doubts(model: str, values: Values) -> Iterator[Idle | Doubt]:
-    """Of a scenario whose biology is derived, with its steepness as it was stated."""
-    yield from _idle_biology(values)
-    yield from schedule_doubts(values, "fishing_mortality", ("gear", *_ANY_GEAR, *_MANAGEMENT), _idle_gear)
-    yield from _gear_doubts(model, values)
+def _size_doubts(values: Values) -> Iterator[Doubt]:
     linf = values["linf_midpoint"]
-    if values["min_maturity_age"] > values["max_age"]:
-        yield Doubt(f"No fish will mature: min_maturity_age is above max_age = {values['max_age']}.")
     if values["length_at_birth"] > _LARGEST_NEWBORN * linf:
         yield Doubt(
             f"length_at_birth = {values['length_at_birth']:g} is near or above linf_midpoint = {linf:g}, so the fish "
             "will hardly grow. Both are in cm."
         )
+
+
+def doubts(model: str, values: Values, own_growth: bool = False, own_gear: bool = False) -> Iterator[Idle | Doubt]:
+    """Of a scenario whose biology is derived, with its steepness as it was stated."""
+    yield from _idle_biology(values)
+    yield from schedule_doubts(values, "fishing_mortality", ("gear", *_ANY_GEAR, *_MANAGEMENT), _idle_gear)
+    if not (own_growth or own_gear):
+        yield from _gear_doubts(model, values)
+    if values["min_maturity_age"] > values["max_age"]:
+        yield Doubt(f"No fish will mature: min_maturity_age is above max_age = {values['max_age']}.")
+    if not own_growth:
+        yield from _size_doubts(values)
+    linf = values["linf_midpoint"] if values["loci"] else 10 * values["length_at_birth"]
     if not _CONDITIONS[0] * linf**3 < GRAMS_PER_KG * weight(values, linf) < _CONDITIONS[1] * linf**3:
         yield Doubt(
             f"A fish of {linf:g} cm would weigh {weight(values, linf):.3g} kg. weight_scale is in kg for lengths in "

@@ -86,17 +86,20 @@ class Records(NamedTuple):
     class_width: float
     lifetime: Array
     """Females and their young, by L∞ class."""
+    own: Array
+    """By year: the statistics of a study's own traits, and its totals."""
 
 
-def new_records(values: Values, first_year: int, count: int) -> Records:
+def empty_records(values: Values, first_year: int, count: int, loci: int, own_columns: int) -> Records:
     return Records(
         first_year=first_year,
         years=np.zeros(count, YEAR_ROW),
         ages=np.zeros((count * values["record_ages"], values["max_age"] + 1, 3)),
-        alleles=np.full((count * values["record_alleles"], values["loci"]), np.nan),
+        alleles=np.full((count * values["record_alleles"], loci), np.nan),
         last_cohort=last_pristine_year(values) - values["max_age"] - 1,
         class_width=values["linf_class_width"],
         lifetime=np.zeros((linf_class_count(values), 2), np.int64),
+        own=np.full((count, own_columns), np.nan),
     )
 
 
@@ -124,7 +127,7 @@ def as_tables(records: Records, scale: int) -> dict[str, Rows]:
             "biomass": biomass,
             "mean_length": length / np.where(number > 0, number, np.nan),
         }
-    if records.alleles.size:
+    if len(records.alleles):
         loci = records.alleles.shape[1]
         tables["alleles"] = {
             "year": np.repeat(year, loci),
@@ -134,9 +137,9 @@ def as_tables(records: Records, scale: int) -> dict[str, Rows]:
     return tables
 
 
-def fish_rows(population: Population, weight: Array) -> Rows:
+def fish_rows(population: Population, weight: Array, loci: int) -> Rows:
     return {
         "year": np.full(len(population), population.year),
         "weight": weight,
-        "genotype": population.alleles.sum(axis=(1, 2), dtype=np.int64),
+        "genotype": population.alleles[:, :, :loci].sum(axis=(1, 2), dtype=np.int64),
     } | {name: getattr(population, name) for name in ("age", "female", "mature", "length", "linf", "k")}

@@ -1,6 +1,7 @@
 """The vendace and stock models' parameter values: the checks that span keys, and the fishing periods they describe."""
 
 import math
+from collections.abc import Callable, Collection
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -87,6 +88,8 @@ def last_pristine_year(values: Values) -> int:
 
 def linf_class_count(values: Values) -> int:
     """How many classes, counted from 0 cm, cover every L∞ that can be drawn."""
+    if not values["loci"]:
+        return 0
     reach = values["linf_per_allele"] * (values["loci"] + _NORMAL_REACH * values["environmental_sd"])
     largest = max(values["linf_midpoint"] + reach, values["length_at_birth"] + values["linf_margin"])
     return int(largest / values["linf_class_width"]) + 2
@@ -98,24 +101,26 @@ def require_series_to(values: Values, year: int) -> None:
         raise InputError(f"The environment series ends with year {length}, before year {year}.")
 
 
-def require_biology(values: Values) -> None:
+def require_biology(values: Values, spared: Collection[str] = ()) -> None:
     """Of the stock model, which takes most things in one of two ways."""
     by_spawners = values["recruitment"] == "beverton_holt"
     wanted = [
         *_ONE_OF,
         ("unfished_spawning_biomass", "half_saturation_biomass") if by_spawners else ("carrying_capacity",),
     ]
-    missing = [" or ".join(keys) for keys in wanted if all(values[key] is None for key in keys)]
+    missing = [" or ".join(keys) for keys in wanted if all(values[key] is None and key not in spared for key in keys)]
     for key, partner in (("maturity_length", "maturity_width"), ("k_intercept", "k_slope")):
-        missing += [f"{partner}, to go with {key}"] * (values[key] is not None and values[partner] is None)
+        missing += [f"{partner}, to go with {key}"] * (
+            values[key] is not None and values[partner] is None and partner not in spared
+        )
     if missing:
         raise InputError(f"The study needs {'; '.join(missing)}. Give each under [parameters].")
     for key in ("steepness", "unfished_spawning_biomass"):
-        if values[key] is not None and not by_spawners:
+        if values[key] is not None and not by_spawners and "recruitment" not in spared:
             raise InputError(f"{key} needs recruitment = 'beverton_holt'.")
 
 
-def check_fishing(model: str, values: Values) -> None:
+def check_fishing(model: str, values: Values, uses_gear: Callable[[Values], bool]) -> None:
     check_schedule(values)
     past = [values | values.get("past_fishing", {})] if values.get("catch_series") else []
     for period in fishing_periods(values):
@@ -125,7 +130,7 @@ def check_fishing(model: str, values: Values) -> None:
                 "relative_fishing_mortality or catch."
             )
         require_order(period, "limit_biomass", "trigger_biomass", strict=False)
-    for period in [*past, *filter(has_effort, fishing_periods(values))]:
+    for period in filter(uses_gear, [*past, *filter(has_effort, fishing_periods(values))]):
         if missing := missing_gear_keys(model, period):
             whose = " of the history of catches, which is the one under [parameters]," * (period in past)
             raise InputError(f"The {period['gear']} gear{whose} needs {' and '.join(missing)}.")
@@ -151,6 +156,8 @@ def check_run(values: Values, scale: int) -> None:
 def _check_size(values: Values, scale: int) -> None:
     """Refuse a capacity that even fish of adult size could fill only by passing the limit."""
     key = "half_saturation_biomass" if values["recruitment"] == "beverton_holt" else "carrying_capacity"
+    if values[key] is None or not values["loci"]:  # formulas have replaced what would tell
+        return
     fish = values[key] / scale / weight(values, abs(values["linf_midpoint"]))
     if fish > MAX_FISH / 3:
         raise InputError(

@@ -9,6 +9,8 @@ from mesa import Model
 
 from ...base.errors import InputError
 from ..population import Population
+from ..scripted.columns import own_columns
+from ..scripted.plan import check_population, loci_of
 from ..shared.records import TABLES, Records
 
 _ATTRIBUTES = {"age": int, "female": bool, "mature": bool, "length": float, "linf": float, "k": float, "young": int}
@@ -25,54 +27,66 @@ def _variance(values: Sequence[float]) -> float:
 
 def _as_array(model: Model, genotypes: Sequence[Any]) -> Any:
     flat = b"".join(bytes(maternal + paternal) for maternal, paternal in genotypes)
-    return np.frombuffer(flat, np.uint8).reshape(-1, 2, model.parameters["loci"]).copy()
+    return (
+        np.frombuffer(flat, np.uint8)
+        .reshape(len(genotypes), 2, loci_of(model.model_name, model.parameters)[-1].stop)
+        .copy()
+    )
 
 
 def _allele_frequencies(model: Model) -> Any:
     alleles = _as_array(model, [fish.genotype for fish in model.agents])
-    return alleles.mean(axis=(0, 1)) if len(alleles) else np.full(model.parameters["loci"], np.nan)
+    return alleles.mean(axis=(0, 1)) if len(alleles) else np.full(alleles.shape[-1], np.nan)
 
 
 def year_row(model: Model) -> dict[str, float]:
     everyone = list(model.agents)
-    ages, linf = [fish.age for fish in everyone], [fish.linf for fish in everyone]
-    genotypes, frequency = [fish.allele_count for fish in everyone], _allele_frequencies(model)
-    births = ages.count(0)
-    return {name: model.scale * model.tally[name] for name in _TALLIED} | {
-        "environment": model.tally["environment"],
-        "year": model.year,
-        "abundance": model.scale * len(everyone),
-        "biomass": model.biomass(),
-        "spawning_biomass": model.spawning_biomass(),
-        "juveniles": model.scale * births,
-        "recruits": model.scale * ages.count(1),
-        "mean_linf": _mean(linf),
-        "var_linf": _variance(linf),
-        "mean_genotype": _mean(genotypes),
-        "var_genotype": _variance(genotypes),
-        "heterozygosity": float(np.mean(2 * frequency * (1 - frequency))),
-        "fixed_loci": int(np.isin(frequency, (0, 1)).sum()) if everyone else math.nan,
-        "mean_maturation_age": _mean([fish.age for fish in model.matured]),
-        "mean_maturation_length": _mean([fish.length for fish in model.matured]),
-        "mean_adult_length": _mean([fish.length for fish in everyone if fish.mature]),
-        "generation_time": model.tally["mothers_ages"] / births if births else math.nan,
-        "applied_fishing_mortality": model.fishing_mortality,
-    }
+    ages, loci = [fish.age for fish in everyone], model.parameters["loci"]
+    with_linf = everyone if loci else []
+    linf, genotypes = [fish.linf for fish in with_linf], [fish.allele_count for fish in with_linf]
+    frequency, births = _allele_frequencies(model)[:loci] if loci else np.array([math.nan]), ages.count(0)
+    own = model._formulas.statistics(everyone) if model._formulas else {}
+    return (
+        {name: model.scale * model.tally[name] for name in _TALLIED}
+        | own
+        | {
+            "environment": model.tally["environment"],
+            "year": model.year,
+            "abundance": model.scale * len(everyone),
+            "biomass": model.biomass(),
+            "spawning_biomass": model.spawning_biomass(),
+            "juveniles": model.scale * births,
+            "recruits": model.scale * ages.count(1),
+            "mean_linf": _mean(linf),
+            "var_linf": _variance(linf),
+            "mean_genotype": _mean(genotypes),
+            "var_genotype": _variance(genotypes),
+            "heterozygosity": float(np.mean(2 * frequency * (1 - frequency))),
+            "fixed_loci": int(np.isin(frequency, (0, 1)).sum()) if with_linf else math.nan,
+            "mean_maturation_age": _mean([fish.age for fish in model.matured]),
+            "mean_maturation_length": _mean([fish.length for fish in model.matured]),
+            "mean_adult_length": _mean([fish.length for fish in everyone if fish.mature]),
+            "generation_time": model.tally["mothers_ages"] / births if births else math.nan,
+            "applied_fishing_mortality": model.fishing_mortality,
+        }
+    )
 
 
 def record(model: Model, records: Records) -> None:
     """Enter the year that the model has just finished."""
-    expected = {*TABLES["years"], *model.extra_columns}
+    own = own_columns(model._formulas and model._formulas.plan)["years"]
+    expected = {*TABLES["years"], *own, *model.extra_columns}
     if odd := sorted(expected ^ model.row.keys()):
         raise InputError(f"{type(model).__name__}.census and its extra_columns disagree about {', '.join(odd)}.")
     index = model.year - records.first_year
     records.years[index] = tuple(model.row[name] for name in TABLES["years"])
+    records.own[index] = [model.row[name] for name in own]
     if records.alleles.size:
         records.alleles[index] = _allele_frequencies(model)
     if records.ages.size:
         for fish in model.agents:
             records.ages[index, fish.age] += 1, fish.weight, fish.length
-    for fish in model.dead:
+    for fish in model.dead if model.parameters["loci"] else ():
         if fish.female and 1 <= model.year - 1 - fish.age <= records.last_cohort:
             records.lifetime[int(fish.linf / records.class_width)] += 1, fish.young
 
@@ -82,6 +96,10 @@ def hand_over(model: Model) -> Population:
     columns: dict[str, Any] = {
         name: np.array([getattr(fish, name) for fish in everyone], kind) for name, kind in _ATTRIBUTES.items()
     }
+    if formulas := model._formulas:
+        names = (*formulas.script.traits, *formulas.script.state, *formulas.script.encounters)
+        columns["own"] = {name: np.array([fish.own[name] for fish in everyone], float) for name in names}
+        columns["totals"] = {name: formulas.shared[name] for name in formulas.script.totals}
     return Population(
         year=model.year,
         alleles=_as_array(model, [fish.genotype for fish in everyone]),
@@ -92,13 +110,19 @@ def hand_over(model: Model) -> Population:
 
 
 def take_over(model: Model, population: Population) -> None:
-    population.check(model.parameters)
+    check_population(model.model_name, model.parameters, population)
     for index, (maternal, paternal) in enumerate(population.alleles.tolist()):
         fish = model.fish_class(model, (tuple(maternal), tuple(paternal)))
         for name, kind in _ATTRIBUTES.items():
             setattr(fish, name, kind(getattr(population, name)[index]))
-        if model.parameters.get("maturity_length") and fish.age >= max(1, model.parameters["min_maturity_age"]):
+        if (
+            model.parameters.get("maturity_length")
+            and model.parameters["maturity_width"]
+            and fish.age >= max(1, model.parameters["min_maturity_age"])
+        ):
             fish.draw_threshold(fish.length)
+    if model._formulas:
+        model._formulas.take_over(model, population)
     model.noise = population.noise
     if population.gene_pool is not None and not model.parameters["evolution"]:
         model.gene_pool = [(tuple(maternal), tuple(paternal)) for maternal, paternal in population.gene_pool.tolist()]

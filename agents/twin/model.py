@@ -3,9 +3,10 @@
 It shares its parameter values with the array engine and none of its code, so each is a check on the other.
 """
 
+import contextlib
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import mesa
@@ -16,9 +17,12 @@ from ...base.values import Values
 from ...numerics.seeds import named_seed
 from ..derivation import derive, stated
 from ..population import Population
+from ..scripted.columns import own_columns
+from ..scripted.plan import loci_of, uses_gear
 from ..shared import settings
 from ..shared.records import TABLES
 from . import census
+from .own import own_biology
 from .portability import PortableModel, row_collector
 
 Haplotype = tuple[int, ...]
@@ -33,22 +37,31 @@ class Fish(mesa.Agent):  # type: ignore[misc]
     """A newborn fish. Override one method to change one process."""
 
     model: "VendaceModel"
+    own: dict[str, float]
+    """In a study with formulas: its traits, state and encounters."""
 
     def __init__(self, model: "VendaceModel", genotype: Genotype) -> None:
         super().__init__(model)
         p, random = model.parameters, model.random
         self.genotype = genotype
-        self.allele_count = sum(genotype[0]) + sum(genotype[1])
-        score = self.allele_count - p["loci"] + random.gauss(0, p["environmental_sd"])
-        smallest = p["length_at_birth"] + p["linf_margin"]
-        self.linf: float = max(smallest, p["linf_midpoint"] + p["linf_per_allele"] * score)
-        self.k = math.exp(p["k_intercept"] + p["k_slope"] * self.linf + random.gauss(0, p["k_sd"]))
+        self.allele_count = sum(genotype[0][: p["loci"]]) + sum(genotype[1][: p["loci"]])
+        self.linf: float = math.nan
+        self.k = math.nan
+        if p["loci"]:
+            score = self.allele_count - p["loci"] + random.gauss(0, p["environmental_sd"])
+            smallest = p["length_at_birth"] + p["linf_margin"]
+            self.linf = max(smallest, p["linf_midpoint"] + p["linf_per_allele"] * score)
+            self.k = 1.0
+        if p["k_intercept"] is not None:
+            self.k = math.exp(p["k_intercept"] + p["k_slope"] * self.linf + random.gauss(0, p["k_sd"]))
         self.female: bool = random.random() < p["female_share"]
         self.age = 0
         self.length: float = p["length_at_birth"]
         self.mature = False
         self.threshold: Any = None
         self.young = 0
+        if formulas := model._formulas:
+            formulas.endow(self)
 
     @property
     def weight(self) -> float:
@@ -77,12 +90,20 @@ class Fish(mesa.Agent):  # type: ignore[misc]
         hooked = period["release_mortality"] and self.length >= period["smallest_hooked"]
         return 0.0, period["release_mortality"] if hooked else 0.0
 
+    def _by_formula(self, process: str, built_in: Callable[[], float], period: Values | None = None) -> float:
+        """A study's formula for a process, whose `default` is the built-in method or a subclass's."""
+        return formulas.process(process, self, built_in, period) if (formulas := self.model._formulas) else built_in()
+
     def exposure(self, period: Values) -> tuple[float, float, float]:
         """Its selectivity and its weight at the length that it has when the fishing takes place."""
-        at_census = self.length
-        if share := period.get("fishing_time"):
-            self.length = self.length_after(share * self.model.growth_time)
-        found = *self.selectivity(period), self.weight
+        at_census, time, formulas = self.length, self.model.growth_time, self.model._formulas
+        if (share := period.get("fishing_time")) and formulas and "next_length" in formulas.plan.replaced:
+            grown = formulas.next_values(self, lambda: self.length_after(time), ["length"])["length"]
+            self.length += share * (grown - at_census)
+        elif share:
+            self.length = self.length_after(share * time)
+        landed, released = self.selectivity(period) if uses_gear(formulas and formulas.plan, period) else (0.0, 0.0)
+        found = self._by_formula("selectivity", lambda: landed, period), released, self.weight
         self.length = at_census
         return found
 
@@ -91,7 +112,7 @@ class Fish(mesa.Agent):  # type: ignore[misc]
         landed = released = 0.0
         if model.period is not None and model.fishing_mortality:
             landed, released = (model.fishing_mortality * share for share in self.exposure(model.period)[:2])
-        natural = self.natural_mortality()
+        natural = self._by_formula("death_rate", self.natural_mortality)
         if model.random.random() >= math.exp(-natural - landed - released):
             causes = ["deaths_natural", "catch_number", "deaths_release"]
             self.die(model.random.choices(causes, weights=[natural, landed, released])[0])
@@ -112,13 +133,18 @@ class Fish(mesa.Agent):  # type: ignore[misc]
         return self.linf - (self.linf - self.length) * math.exp(-self.k * growth_time)
 
     def grow(self, growth_time: float) -> None:
+        if formulas := self.model._formulas:
+            formulas.grow(self, lambda: self.length_after(growth_time))
+        else:
+            self.length = self.length_after(growth_time)
         self.age += 1
-        self.length = self.length_after(growth_time)
 
     def ready_to_mature(self) -> bool:
         p = self.model.parameters
         if self.age < max(1, p["min_maturity_age"]):
             return False
+        if (formulas := self.model._formulas) and "maturation_probability" in formulas.plan.replaced:
+            return bool(self.model.random.random() < formulas.chance_of_maturing(self))
         if not p.get("maturity_length"):
             return bool(self.length >= p["maturity_fraction"] * self.linf)
         if self.threshold is None:
@@ -139,16 +165,20 @@ class Fish(mesa.Agent):  # type: ignore[misc]
         return float((p["egg_intercept"] + p["egg_slope"] * grams) * senescence)
 
     def choose_mate(self, males: Sequence["Fish"]) -> "Fish":
+        if (formulas := self.model._formulas) and "siring" in formulas.plan.replaced:
+            return formulas.choose_mate(self, males)
         mate: Fish = self.model.random.choice(males)
         return mate
 
     def spawn(self, males: Sequence["Fish"], egg_survival: float) -> None:
         father = self.choose_mate(males)
-        brood = int(self.model.rng.poisson(self.eggs() * egg_survival))
+        brood = int(self.model.rng.poisson(self._by_formula("young", lambda: self.eggs() * egg_survival)))
         self.young += brood
         self.model.tally["mothers_ages"] += brood * self.age
         for _ in range(brood):
-            self.model.fish_class(self.model, self.model.inherit(self, father))
+            newborn = self.model.fish_class(self.model, self.model.inherit(self, father))
+            if formulas := self.model._formulas:
+                formulas.give_state(newborn)
 
 
 class VendaceModel(PortableModel):
@@ -175,6 +205,7 @@ class VendaceModel(PortableModel):
         self.parameters, self.scale, self.founders_by_age = derive(model, stated(model, parameters))
         self.year: int = -self.parameters["burn_in"] if population is None else population.year
         super().__init__(rng=int(named_seed(seed, "agents", self.year).generate_state(1, np.uint64)[0]))
+        self._formulas = own_biology(model, self.parameters)
         self.running = self.year < self.parameters["years"]
         self.environment_rng = np.random.default_rng(named_seed(seed, "environment", self.year))
         self.management_rng = np.random.default_rng(named_seed(seed, "management", self.year))
@@ -191,20 +222,30 @@ class VendaceModel(PortableModel):
             self.found()
         else:
             census.take_over(self, population)
-        self.datacollector = row_collector([*TABLES["years"], *self.extra_columns], self.year)
+        own = own_columns(self._formulas and self._formulas.plan)["years"]
+        self.datacollector = row_collector([*TABLES["years"], *own, *self.extra_columns], self.year)
 
     def found(self) -> None:
         """The first fish, at the lengths that unslowed growth gives: a stock at rest, or else immature fish."""
         p, at_rest = self.parameters, self.founders_by_age is not None
         ages = np.repeat(np.arange(p["max_age"] + 1), self.rng.poisson(self.founders_by_age)) if at_rest else None
-        for index in range(p["initial_fish"] if ages is None else ages.size):
-            maternal, paternal = (self.rng.random((2, p["loci"])) < p["initial_allele_frequency"]).astype(int).tolist()
-            fish = self.fish_class(self, (tuple(maternal), tuple(paternal)))
-            oldest = min(p["initial_max_age"], p["max_age"])
-            for _ in range(self.random.randint(0, oldest) if ages is None else ages[index]):
-                fish.grow(1.0)
-            if at_rest:
-                fish.mature = fish.ready_to_mature()
+        loci, formulas = loci_of(self.model_name, p)[-1].stop, self._formulas
+        frequency = np.where(np.arange(loci) < p["loci"], p["initial_allele_frequency"], 0.5)
+        with formulas.founding_of(self) if formulas else contextlib.nullcontext():
+            for index in range(p["initial_fish"] if ages is None else ages.size):
+                maternal, paternal = (self.rng.random((2, loci)) < frequency).astype(int).tolist()
+                fish = self.fish_class(self, (tuple(maternal), tuple(paternal)))
+                if formulas:
+                    formulas.give_state(fish)
+                oldest = min(p["initial_max_age"], p["max_age"])
+                for _ in range(self.random.randint(0, oldest) if ages is None else ages[index]):
+                    fish.grow(1.0)
+                    if formulas and formulas.plan.founders_mature(at_rest):
+                        fish.mature = fish.mature or fish.ready_to_mature()
+                    if formulas:
+                        fish.draws.clear()
+                if at_rest and not formulas:
+                    fish.mature = fish.ready_to_mature()
 
     def step(self) -> None:
         """One year, in the order of the ODD description."""
@@ -222,6 +263,9 @@ class VendaceModel(PortableModel):
         biomass = self.biomass()
         self.growth_time = self.density_effect(biomass / p["carrying_capacity"]) if p["carrying_capacity"] else 1.0
         self.errors = self.management_rng.standard_normal(2).tolist()
+        if formulas := self._formulas:
+            self.tally["environment"] = self.environment()  # any formula may read it
+            formulas.start_year(self)
         self.period, self.fishing_mortality = self.fishing()
 
         self.agents.do("face_death")
@@ -230,14 +274,20 @@ class VendaceModel(PortableModel):
         for fish in self.matured:
             fish.mature = True
 
-        self.tally["environment"] = self.environment()
-        egg_survival = p["egg_survival"] * self.egg_factor(biomass) * self.tally["environment"]
         adults = [fish for fish in self.agents if fish.mature]
-        if males := [fish for fish in adults if not fish.female]:
-            for fish in adults:
-                if fish.female:
-                    fish.spawn(males, egg_survival)
+        males, egg_survival = [fish for fish in adults if not fish.female], math.nan
+        if formulas:
+            males = formulas.start_spawning(self, males)
+        else:
+            self.tally["environment"] = self.environment()
+        if not formulas or formulas.plan.keeps_default("young"):
+            egg_survival = p["egg_survival"] * self.egg_factor(biomass) * self.tally["environment"]
+        for fish in adults if males else ():
+            if fish.female:
+                fish.spawn(males, egg_survival)
 
+        if formulas:
+            formulas.survey(self)
         if self.year > 0:
             self.row = self.census()
             self.datacollector.collect(self)
@@ -290,7 +340,9 @@ class VendaceModel(PortableModel):
 
     def mortality_for(self, quota: float, period: Values) -> float:
         """The fishing mortality that is expected to take these kg, by halving the range that holds it."""
-        rows = [(*fish.exposure(period), fish.natural_mortality()) for fish in self.agents]
+        rows = [
+            (*fish.exposure(period), fish._by_formula("death_rate", fish.natural_mortality)) for fish in self.agents
+        ]
         landed, released, weight, natural = np.array(rows).reshape(-1, 4).T
         low, high = 0.0, period["max_fishing_mortality"]
         for _ in range(40):

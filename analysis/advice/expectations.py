@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...agents.demography.equilibrium import Equilibria
+from ...agents.demography.equilibrium import Equilibria, Resting
 from ...agents.demography.life_table import mean_genotype
 from ...agents.demography.reference import ReferencePoints, reference_points
+from ...agents.demography.scripted_table import SHIFTS
+from ...agents.demography.stocks import equilibria, life_values
 from ...agents.derivation import derive, with_biology
-from ...base.schedule import fished_periods
+from ...agents.scripted.plan import plan_of
+from ...base.schedule import EFFORTS, fished_periods
 from ...base.values import Values
 from ...data.parameters import table
 from ...ensemble.result import Result, study_of
@@ -20,11 +23,14 @@ from ...numerics.arrays import Array
 from .ranking import paired
 from .rules import Rule, drawn_stocks
 
-MOST_DRAWN = 40
-"""Replicates whose own reference points are worked out."""
 SETTLING_GENERATIONS = 3
 _ABOVE_MSY, _FAR_ABOVE_MSY = 0.05, 0.25
 _STEPS = 4
+
+
+def most_drawn(result: Result) -> int:
+    """How many replicates have their own reference points worked out. With formulas each takes about a second."""
+    return 6 if study_of(result).has_formulas and study_of(result).uncertainty else 40
 
 
 def with_gear(values: Values) -> Values:
@@ -34,19 +40,19 @@ def with_gear(values: Values) -> Values:
 
 @functools.lru_cache(maxsize=1024)
 def _points(model: str, text: str) -> ReferencePoints:
-    return reference_points(Equilibria(model, json.loads(text)))
+    return reference_points(equilibria(model, json.loads(text)))
 
 
 def points_of(model: str, values: Values) -> ReferencePoints:
     """Of a scenario whose biology is derived."""
-    period = with_gear(values)
-    keys = (key for key, item in table(model).items() if item.role != "output" and not item.is_list)
-    return _points(model, json.dumps({key: period[key] for key in keys if key != "evolution"}))
+    fishing = [key for key, item in table(model).items() if item.role == "fishing" and not item.is_list]
+    unused = dict.fromkeys((*EFFORTS, "evolution"))  # so that scenarios which differ only in these share the work
+    return _points(model, json.dumps(life_values(model, with_gear(values), fishing) | unused))
 
 
-def stock_under(model: str, values: Values) -> Equilibria:
+def stock_under(model: str, values: Values) -> Resting:
     """A scenario as it is stated, under its gear."""
-    return Equilibria(model, with_gear(with_biology(model, values).values))
+    return equilibria(model, with_gear(with_biology(model, values).values))
 
 
 def full_mortality(model: str, values: Values) -> float:
@@ -55,16 +61,24 @@ def full_mortality(model: str, values: Values) -> float:
     return math.nan if period.get("catch") else float(period["fishing_mortality"])
 
 
-def evolved(result: Result, rule: Rule) -> tuple[float, Values]:
-    """How far mean L∞ has moved from the founders' by the last scored year, in cm, and the stock's values then."""
+def evolved(result: Result, rule: Rule) -> tuple[dict[str, float], Values]:
+    """How far L∞ and each trait have moved from the founders' by the last scored year, and the stock's values then."""
     study, stocks = study_of(result), drawn_stocks(result, rule.scenario, rule.replicates)
-    genotype = by_replicate(result, rule.scenario, "mean_genotype")[:, rule.window.end - 1]
-    founders, per_allele = np.array([(mean_genotype(s), s["linf_per_allele"]) for s in stocks]).T
-    shift, values = (
-        mean((genotype - founders) * per_allele),
-        with_biology(study.model, study.scenario(rule.scenario).values).values,
-    )
-    return shift, values | {"linf_midpoint": values["linf_midpoint"] + shift}
+    values, shifts = with_biology(study.model, study.scenario(rule.scenario).values).values, {}
+
+    def last(column: str) -> Array:
+        return by_replicate(result, rule.scenario, column)[:, rule.window.end - 1]
+
+    if values["loci"]:
+        founders, per_allele = np.array([(mean_genotype(s), s["linf_per_allele"]) for s in stocks]).T
+        shifts["linf"] = mean((last("mean_genotype") - founders) * per_allele)
+        values = values | {"linf_midpoint": values["linf_midpoint"] + shifts["linf"]}
+    if plan := plan_of(study.model, values):
+        means = np.array([[trait.mean for trait in plan.traits(stock)] for stock in stocks])
+        for trait, founders in zip(plan.traits(values), means.T, strict=True):
+            shifts[trait.name] = mean(last(f"genetic_{trait.name}") - founders)
+        values = values | {SHIFTS: shifts}
+    return shifts, values
 
 
 class Path(NamedTuple):
@@ -97,10 +111,10 @@ def why_it_will_not_last(result: Result, rule: Rule) -> str:
     most = np.array(
         [
             points_of(model, one).points["msy"]
-            for one in drawn_stocks(result, rule.scenario, rule.replicates[:MOST_DRAWN])
+            for one in drawn_stocks(result, rule.scenario, rule.replicates[: most_drawn(result)])
         ]
     )
-    excess = paired(rule.measures["lasting_yield"][:MOST_DRAWN] / most - 1)
+    excess = paired(rule.measures["lasting_yield"][: most.size] / most - 1)
     quota = (
         not period["trigger_biomass"] and (period.get("catch") or 0) > own["msy"] and period["end"] >= rule.window.late
     )

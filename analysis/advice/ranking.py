@@ -69,6 +69,6 @@ def by_yield(rules: list[Rule]) -> list[Place]:
     return _ranked(rules, np.array([rule.measures["lasting_yield"] for rule in rules]), lambda kg: kg)
 
 
-def by_evolution(rules: list[Rule]) -> list[Place]:
+def by_evolution(rules: list[Rule], trait: str = "linf") -> list[Place]:
     """The smallest genetic change first."""
-    return _ranked(rules, np.array([rule.measures["linf_change"] for rule in rules]), lambda cm: -np.abs(cm))
+    return _ranked(rules, np.array([rule.measures[f"{trait}_change"] for rule in rules]), lambda cm: -np.abs(cm))

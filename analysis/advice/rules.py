@@ -8,13 +8,18 @@ import numpy as np
 
 from ...agents.demography.life_table import mean_genotype
 from ...agents.derivation import with_biology
+from ...agents.scripted.plan import plan_of
 from ...base.schedule import fished_periods
 from ...base.values import Values
 from ...data import parameters
 from ...data.columns import Column, Rows, Schema
 from ...ensemble.result import Result, finished_scenarios, study_of
 from ...ensemble.summaries import by_replicate, columns_of, nulls_expected, window_mean
+from ...formulas.script import OWN, with_numbers
+from ...formulas.vocabulary import TABLES
 from ...numerics.arrays import Array
+from ...scenarios.formulas import own_entries, tables_of
+from ...scenarios.study import Study
 
 COLLAPSED, RECOVERED = 0.1, 0.9
 """Shares of the unfished spawning biomass."""
@@ -76,10 +81,25 @@ def identity(result: Result, number: int, without: set[str]) -> str:
 
 def stock_of(result: Result, number: int) -> str:
     """Equal for scenarios that differ only in their rule."""
-    table = parameters.table(study_of(result).model)
-    return identity(
-        result, number, {k for k, item in table.items() if item.role == "fishing"} - {"evolution", "catch_series"}
+    study = study_of(result)
+    of_rule = {key for key, item in parameters.table(study.model).items() if item.role == "fishing"}
+    own = own_entries(study.model, study.scenario(number).values, ("output", "fishing"))
+    return identity(result, number, {*of_rule, *TABLES, OWN} - {"evolution", "catch_series"}) + json.dumps(own)
+
+
+def traits_of(study: Study) -> list[str]:
+    """The study's own, in any scenario."""
+    return list(
+        dict.fromkeys(name for group in (tables_of(study), *study.cases.values()) for name in group.get("traits", ()))
     )
+
+
+def schema_of(study: Study) -> Schema:
+    own = {}
+    for name in traits_of(study):
+        own[f"{name}_change"] = Column("", f"Genetic change in mean {name} by the last scored year")
+        own[f"{name}_haldanes"] = Column("", "That change in phenotypic standard deviations per generation")
+    return SCHEMA | own
 
 
 def _replicates(result: Result, number: int) -> Array:
@@ -90,7 +110,10 @@ def drawn_stocks(result: Result, number: int, replicates: Array) -> list[Values]
     """Each replicate's values, with its draws and all the biology that follows from them."""
     study = study_of(result)
     scenario = study.scenario(number)
-    return [with_biology(study.model, scenario.values | study.draws(scenario, int(r))).values for r in replicates]
+    return [
+        with_biology(study.model, with_numbers(scenario.values, study.draws(scenario, int(r)))).values
+        for r in replicates
+    ]
 
 
 def measure_rules(result: Result, scenarios: list[int]) -> list[Rule]:
@@ -111,15 +134,21 @@ def measure_rules(result: Result, scenarios: list[int]) -> list[Rule]:
 
 
 def _unfished_spawners(model: str, stocks: list[Values]) -> Array:
-    from ...agents.demography.equilibrium import Equilibria  # it loads scipy
+    from ...agents.demography.equilibrium import NoRest  # it loads scipy
+    from ...agents.demography.stocks import equilibria
 
-    return np.array([Equilibria(model, values).unfished.spawning_biomass for values in stocks])
+    try:
+        return np.array([equilibria(model, values).unfished.spawning_biomass for values in stocks])
+    except NoRest:
+        return np.full(len(stocks), np.nan)
 
 
 def measure(result: Result, number: int, control: int | None, window: Window) -> Rule:
     values, replicates = study_of(result).scenario(number).values, _replicates(result, number)
     start, end = window = Window(window.start, min(window.end, values["years"]))
     stocks, history = drawn_stocks(result, number, replicates), len(values.get("catch_series", ()))
+    plan = plan_of(study_of(result).model, stocks[0])
+    traits = [{trait.name: trait for trait in plan.traits(stock)} if plan else {} for stock in stocks]
     own_end, late = (fished_span(values) or window).end, window.late
 
     @functools.cache
@@ -132,6 +161,13 @@ def measure(result: Result, number: int, control: int | None, window: Window) ->
             before = _unfished_spawners(study_of(result).model, stocks)
         elif column == "mean_genotype" and start == 1 and not control and stocks[0].get("simulated_fish"):
             before = np.array([mean_genotype(stock) for stock in stocks])
+        elif (
+            column.removeprefix("genetic_") in traits[0]
+            and start == 1
+            and not control
+            and stocks[0].get("simulated_fish")
+        ):
+            before = np.array([own_traits[column.removeprefix("genetic_")].mean for own_traits in traits])
         elif control:
             return by_replicate(result, control, column)
         else:
@@ -140,7 +176,7 @@ def measure(result: Result, number: int, control: int | None, window: Window) ->
 
     with nulls_expected():
         catch, spawners, reference = own("catch_biomass"), own("spawning_biomass"), unfished("spawning_biomass")
-        per_allele = np.array([[stock["linf_per_allele"]] for stock in stocks])
+        per_allele = np.array([[stock["linf_per_allele"] if stock["loci"] else np.nan] for stock in stocks])
         genetic = (own("mean_genotype") - unfished("mean_genotype")) * per_allele
         generations = (end - start + 1) / window_mean(own("generation_time"), start, end)
         back = ((spawners >= RECOVERED * reference) & (spawners > 0))[:, own_end - 1 :]
@@ -165,4 +201,7 @@ def measure(result: Result, number: int, control: int | None, window: Window) ->
             "recovery_years": np.where(back.any(axis=1), back.argmax(axis=1), np.nan),
             "linf_change_left": genetic[:, -1],
         }
+        for name in traits_of(study_of(result)):
+            measures[f"{name}_change"] = change = (own(f"genetic_{name}") - unfished(f"genetic_{name}"))[:, end - 1]
+            measures[f"{name}_haldanes"] = change / np.sqrt(window_mean(own(f"var_{name}"), start, end)) / generations
     return Rule(number, replicates, measures, window, values["years"] - own_end, control)

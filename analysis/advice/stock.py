@@ -1,29 +1,50 @@
 """Warnings about a stock that its life table can give before any run."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Iterable, Iterator
 
 from ...agents.demography.biology import balancing_slope, growth_rate_of, with_slope
-from ...agents.demography.equilibrium import Equilibria, steepness_of
+from ...agents.demography.equilibrium import Equilibria, NoRest, Resting, steepness_of
 from ...agents.demography.life_table import mean_linf
+from ...agents.demography.stocks import equilibria
 from ...agents.derivation import with_biology
+from ...agents.scripted.plan import Plan, plan_of
 from ...base.errors import InputError
 from ...base.schedule import fished_periods
 from ...base.values import Values
 from ...data.parameters import layered, table, with_defaults
+from ...scenarios.formulas import own_entries
 from ...scenarios.study import Study, describe
+from .rules import fished_span
 
 FAR_DRIFT = 0.02
 """The share of L∞ by which it must be expected to change over a run, without fishing, to deserve a warning."""
+FAR_TRAIT_DRIFT = 0.25
+"""The same for a study's own trait, in its standard deviations."""
 _MOST_STOCKS, _MOST_RULES, _FEWEST_SPAWNERS = 20, 200, 50
 _STALE, _MANY_AT_MAX_AGE, _NEGLIGIBLE = 0.02, 0.05, 1e-3
+
+
+def _drift_with_formulas(plan: Plan, stock: Resting, years: int) -> Iterator[str]:
+    """Natural selection is often what such a study is about, and misleads only while it runs beside fishing."""
+    values = stock.values
+    far = {trait.name: FAR_TRAIT_DRIFT * trait.sd for trait in plan.traits(values)}
+    far |= {"linf": FAR_DRIFT * mean_linf(values)} if plan.has_linf else {}
+    changes = {name: rate * years for name, rate in stock.drifts().items()} if years and values["evolution"] else {}
+    if moving := [f"{name} by {change:+.2g}" for name, change in changes.items() if abs(change) > far[name] > 0]:
+        yield (
+            "The stock is far from its evolutionary equilibrium: at its first pace, natural selection alone would "
+            f"change {' and '.join(moving)} in the {years} years of fishing. Read fishing's effect against an unfished "
+            "case."
+        )
 
 
 def _drift(stated: Values, stock: Equilibria) -> Iterator[str]:
     values, time = stock.values, stock.unfished.growth_time
     years = values["burn_in"] * (not values["simulated_fish"]) + values["years"] * values["evolution"]
-    if abs(change := stock.lives(time).drift() * years) <= FAR_DRIFT * mean_linf(values):
+    if abs(change := stock.drifts()["linf"] * years) <= FAR_DRIFT * mean_linf(values):
         return
     remedy = ""
     if (slope := balancing_slope("stock", values, growth_rate_of(values), time)) is not None:
@@ -44,7 +65,9 @@ def _drift(stated: Values, stock: Equilibria) -> Iterator[str]:
 def _stale(study: Study, stated: Values) -> Iterator[str]:
     """Values that a fit worked out from others, which have been changed since."""
     origins = {key: entry["value"] for key, entry in study.provenance.items()}
-    kept = {key for key, value in origins.items() if stated[key] == value}
+    kept = {key for key, value in origins.items() if stated.get(key) == value}
+    if (plan := plan_of("stock", stated)) and plan.changes_biology:  # the fit knew nothing of these formulas
+        return
     if "max_age" in kept and study.provenance["max_age"]["status"] == "derived":
         left = math.exp(-stated["natural_mortality"] * (stated["max_age"] - 1))
         if left > _MANY_AT_MAX_AGE:
@@ -85,14 +108,17 @@ def _stale(study: Study, stated: Values) -> Iterator[str]:
 def _amounts(stated: Values) -> Iterator[str]:
     """Catches and biomasses that do not suit the stock."""
     values = with_biology("stock", stated).values
-    periods, unfished = fished_periods(values), Equilibria("stock", values).unfished.spawning_biomass
+    periods = fished_periods(values)
+    if not (values["catch_series"] or any(period["catch"] or period["trigger_biomass"] for period in periods)):
+        return
+    unfished = equilibria("stock", values).unfished.spawning_biomass
     given = [("The history's largest catch", max(values["catch_series"], default=0))]
     given += [(key, period[key]) for period in periods for key in ("catch", "trigger_biomass")]
     for what, kg in given:
         if kg and kg < _NEGLIGIBLE * unfished:
             yield f"{what}, {kg:g} kg, is next to nothing for a stock of {unfished:.3g} kg of spawners. Is it in kg?"
     if periods and (last := periods[-1])["catch"] and not last["trigger_biomass"]:
-        stock, highest = Equilibria("stock", last), last["max_fishing_mortality"]
+        stock, highest = equilibria("stock", last), last["max_fishing_mortality"]
         if last["catch"] > (most := stock.at(highest if math.isnan(stock.best) else min(stock.best, highest)).catch):
             yield (
                 f"A catch of {last['catch']:g} kg cannot last: this gear can take at most {most:.3g} kg year after "
@@ -100,18 +126,23 @@ def _amounts(stated: Values) -> Iterator[str]:
             )
 
 
-def _stock_warnings(stated: Values) -> Iterator[str]:
+def _stock_warnings(fished_years: int, stated: Values) -> Iterator[str]:
     values, scale, _ = with_biology("stock", stated)
-    stock = Equilibria("stock", values)
-    if (rate := stock.reproductive_rate()) <= 1:
+    stock, plan = equilibria("stock", values), plan_of("stock", values)
+    if not stock.unfished.recruits:
+        own = plan and "young" in plan.replaced
         yield (
-            f"The unfished stock would die out: even in an empty lake a female leaves {rate:.2g} daughters. Give "
-            "steepness in place of egg_survival, or check the ages and lengths of maturation."
+            f"The unfished stock would die out: even in an empty lake a female leaves {stock.reproductive_rate():.2g} "
+            "daughters. "
+            f"{'Check the formula for young, and' if own else 'Give steepness in place of egg_survival, or check'} the "
+            "ages and lengths of maturation."
         )
     else:
-        yield from _drift(stated, stock)
-        lives = stock.lives(stock.unfished.growth_time)
-        spawners = stock.unfished.recruits * (lives.alive() * lives.mature).mean(axis=0).sum() / scale
+        if isinstance(stock, Equilibria):
+            yield from _drift(stated, stock)
+        elif plan:
+            yield from _drift_with_formulas(plan, stock, fished_years)
+        spawners = stock.unfished_by_age()[1].sum() / scale
         if scale > 1 and spawners < _FEWEST_SPAWNERS:
             yield (
                 f"Only about {spawners:.0f} of the simulated fish are mature, so chance and genetic drift will be far "
@@ -124,10 +155,14 @@ def _labelled(study: Study, find: Callable[[Values], Iterable[str]], ignored_rol
     keys = [key for key, parameter in table(study.model).items() if parameter.role != ignored_role]
     seen, found = set[str](), dict[str, str]()
     for scenario in map(study.scenario, range(1, study.scenario_count + 1)):
-        if (identity := repr([scenario.values[key] for key in keys])) not in seen:
+        own = own_entries(study.model, scenario.values, ("output", ignored_role))
+        if (identity := repr([own, *(scenario.values[key] for key in keys)])) not in seen:
             seen.add(identity)
-            for message in find(scenario.values):
-                found.setdefault(message, message + f" ({describe(scenario.labels)})" * (scenario.number > 1))
+            with contextlib.suppress(
+                NoRest
+            ):  # the run needs no life table, and the reference points say why they lack one
+                for message in find(scenario.values):
+                    found.setdefault(message, message + f" ({describe(scenario.labels)})" * (scenario.number > 1))
         if len(seen) == most:
             break
     return list(found.values())
@@ -138,5 +173,7 @@ def stale_warnings(study: Study) -> list[str]:
 
 
 def study_warnings(study: Study) -> list[str]:
-    of_stocks = _labelled(study, _stock_warnings, "fishing", _MOST_STOCKS)
+    spans = (fished_span(study.scenario(n + 1).values) for n in range(min(study.scenario_count, _MOST_RULES)))
+    fished_years = max((span.end - span.start + 1 for span in spans if span), default=0)
+    of_stocks = _labelled(study, functools.partial(_stock_warnings, fished_years), "fishing", _MOST_STOCKS)
     return stale_warnings(study) + of_stocks + _labelled(study, _amounts, "output", _MOST_RULES)

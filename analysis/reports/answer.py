@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from ...agents.demography.biology import growth_rate_of
-from ...agents.demography.life_table import Lives, mean_linf
+from ...agents.demography.life_table import linf_spread, mean_linf
 from ...agents.derivation import with_biology
+from ...agents.scripted.plan import plan_of
 from ...base.schedule import fished_periods
 from ...ensemble.result import study_of
 from ...ensemble.summaries import by_replicate, mean
+from ...formulas.script import numbers_of
 from ...scenarios.study import describe
 from ..advice import ranking
 from ..advice.expectations import SETTLING_GENERATIONS, points_of, why_it_will_not_last
@@ -17,7 +19,7 @@ from ..advice.rules import Rule
 from .blocks import scenario_values
 from .fishing import effort_of
 from .page import Note
-from .rule_labels import Compared, figures
+from .rule_labels import Compared, Evolving, figures
 
 
 def _average(rule: Rule, key: str) -> str:
@@ -58,23 +60,26 @@ def _yield(found: Compared, group: list[Rule]) -> tuple[str, Rule]:
     return text, ranking.by_yield(sound or group)[0].rule
 
 
-def _evolution(found: Compared, group: list[Rule]) -> str:
-    places = [place for place in ranking.by_evolution(group) if not np.isnan(place.rule.measures["linf_change"]).all()]
+def _evolution(found: Compared, group: list[Rule], trait: Evolving) -> str:
+    key, name, unit = trait.change, trait.words, f" {trait.unit}".rstrip()
+    places = [
+        place for place in ranking.by_evolution(group, trait.name) if not np.isnan(place.rule.measures[key]).all()
+    ]
     if not places or not scenario_values(found.result, group[0].scenario)["evolution"]:
         return ""
-    if not any(np.nan_to_num(rule.measures["linf_change"]).any() for rule in group):
-        return "The fish do not differ in their genes for L∞, so none evolves."
+    if not any(np.nan_to_num(rule.measures[key]).any() for rule in group):
+        return f"The fish do not differ in their genes for {name}, so none evolves."
     least, most = places[0], places[-1]
     if least is most:
-        return f"L∞ changes genetically by {_average(least.rule, 'linf_change')} cm."
+        return f"{name} changes genetically by {_average(least.rule, key)}{unit}."
     if not any(place.clearly_behind for place in places):
-        changes = sorted(mean(place.rule.measures["linf_change"]) for place in places)
-        span = f"{figures(changes[0])} to {figures(changes[-1])} cm"
-        return f"L∞ changes genetically by {span}, and these replicates cannot say which rule changes it least."
+        changes = sorted(mean(place.rule.measures[key]) for place in places)
+        span = f"{figures(changes[0])} to {figures(changes[-1])}{unit}"
+        return f"{name} changes genetically by {span}, and these replicates cannot say which rule changes it least."
     doubt = "" if places[1].clearly_behind else f", though not clearly less than “{found.name(places[1].rule)}”"
     return (
-        f"“{found.name(least.rule)}” changes L∞ least, by {_average(least.rule, 'linf_change')} cm{doubt}, and "
-        f"“{found.name(most.rule)}” most, by {_average(most.rule, 'linf_change')} cm."
+        f"“{found.name(least.rule)}” changes {name} least, by {_average(least.rule, key)}{unit}{doubt}, and "
+        f"“{found.name(most.rule)}” most, by {_average(most.rule, key)}{unit}."
     )
 
 
@@ -139,25 +144,23 @@ def _footing(found: Compared, group: list[Rule]) -> str:
 def _assumptions(found: Compared, rule: Rule) -> str:
     study, stated = study_of(found.result), scenario_values(found.result, rule.scenario)
     values, scale, _ = with_biology(study.model, stated)
-    points, lives = points_of(study.model, values).points, Lives(study.model, values)
-    main = {
-        "natural_mortality": values["natural_mortality"],
-        "steepness": points["steepness"],
-        "heritability": lives.heritability,
-        "linf_sd": float(lives.deviation.std()),
-        "linf_midpoint": mean_linf(values),
-        "growth_rate": growth_rate_of(values),
-        "unfished_spawning_biomass": points["unfished_spawning_biomass"],
-        "noise_sd": values["noise_sd"],
-    }
+    points, plan = points_of(study.model, values).points, plan_of(study.model, values)
+    main = {"natural_mortality": values["natural_mortality"], "steepness": points["steepness"]}
+    if values["loci"]:
+        main["heritability"], main["linf_sd"] = linf_spread(values)
+        main["linf_midpoint"] = mean_linf(values)
+    main["growth_rate"] = None if values["k_intercept"] is None else growth_rate_of(values)
+    main |= {"unfished_spawning_biomass": points["unfished_spawning_biomass"], "noise_sd": values["noise_sd"]}
+    main = {key: value for key, value in main.items() if not plan or key in points or key not in plan.spared}
     told = []
     for key in dict.fromkeys([*main, *study.uncertainty]):
         entry, status = study.uncertainty.get(key, {}), study.origin(key)[0]
         drawn = f"drawn from {figures(entry['low'])} to {figures(entry['high'])}" if "low" in entry else ""
         drawn = f"drawn with a CV of {entry['cv']:g}" if "cv" in entry else drawn
         notes = ", ".join(filter(None, [status * (status in ("assumed", "fitted", "derived")), drawn]))
-        if (value := main.get(key, stated[key])) is not None:
+        if (value := main.get(key, numbers_of(stated).get(key))) is not None:
             told.append(f"{key} {figures(value)}" + f" ({notes})" * bool(notes))
+    told += ["the study's formulas, with their parameters"] * bool(plan and plan.changes_biology)
     text = f"It rests on: {'; '.join(told)}."
     if not study.uncertainty:
         text += " The study has no [uncertainty], so the intervals show chance alone, and not doubt about these values."
@@ -175,7 +178,12 @@ def _assumptions(found: Compared, rule: Rule) -> str:
 def answer(found: Compared) -> Note:
     group, *others = ranking.rivals(found.result, found.shown)
     yields, leader = _yield(found, group)
-    sentences = _start(found, leader), yields, _evolution(found, group), _risk(found, group, leader)
+    sentences = (
+        _start(found, leader),
+        yields,
+        *(_evolution(found, group, trait) for trait in found.traits[:2]),
+        _risk(found, group, leader),
+    )
     study = study_of(found.result)
     labels = [study.scenario(rule.scenario).labels for rule in group]
     shared = describe({k: v for k, v in labels[0].items() if k != "evolution" and all(one[k] == v for one in labels)})

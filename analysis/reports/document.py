@@ -10,7 +10,7 @@ from ...ensemble.result import Result, finished_scenarios, shortfall, study_of
 from ...ensemble.summaries import columns_of
 from ...scenarios.models import MODELS, part
 from ..advice.warnings import advice, findings
-from .blocks import MOST_ROWS, parameter_table, scenario_name
+from .blocks import MOST_ROWS, formula_table, parameter_table, scenario_name
 from .page import Block, Note, Page, Table, write_page
 
 
@@ -32,6 +32,7 @@ def _blocks(result: Result) -> Iterator[Block]:
         yield Note("Check this study", "\n\n".join(warnings), warning=True)
     yield from _extinctions(result)
     yield from part(MODELS[study.model], "report").blocks(result)
+    yield from formula_table(study)
     yield parameter_table(study)
     versions = ", ".join(f"{name} {version}" for name, version in result.manifest["versions"].items())
     command = "fishevo run manifest.json --out again"

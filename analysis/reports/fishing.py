@@ -17,8 +17,8 @@ from ..advice.rules import Rule
 from .bands import BAND
 from .blocks import MOST_ROWS, scenario_values
 from .page import Block, Chart, Table
-from .plots import MOST_LINES, legend, panels, titled
-from .rule_labels import INTERVALS, Compared, figures, interval, risk, summary, with_range
+from .plots import MOST_LINES, legend, panels, plain_text, titled
+from .rule_labels import INTERVALS, LINF, Compared, Evolving, figures, interval, risk, summary, with_range
 
 
 def _recovery(rule: Rule) -> str:
@@ -62,23 +62,24 @@ def _yield_and_risk(found: Compared) -> Table:
 def _rankings(found: Compared) -> Iterator[Table]:
     from ..advice import ranking
 
-    rows = []
+    rows, traits = [], found.traits[:1]
     for group in (group for group in ranking.rivals(found.result, found.shown) if len(group) > 1):
-        genetic = {place.rule.scenario: place for place in ranking.by_evolution(group)}
+        genetic = [
+            {place.rule.scenario: place for place in ranking.by_evolution(group, trait.name)} for trait in traits
+        ]
         for place in ranking.by_yield(group):
-            pair = place, genetic[place.rule.scenario]
-            rows.append((found.name(place.rule), *(t for p in pair for t in (with_range(*p.behind), f"{p.first:.0%}"))))
+            places = place, *(of_trait[place.rule.scenario] for of_trait in genetic)
+            rows.append(
+                (found.name(place.rule), *(t for p in places for t in (with_range(*p.behind), f"{p.first:.0%}")))
+            )
     if rows:
         caption = (
             "Each rule's difference from the one that leads on average, taken within each replicate, with the 95% "
             "confidence interval of its mean; and the share of the replicates in which the rule itself leads."
         )
-        header = (
-            "Lasting yield less the best (kg/yr)",
-            "Most yield in",
-            "L∞ change less the smallest (cm)",
-            "Least change in",
-        )
+        header = ["Lasting yield less the best (kg/yr)", "Most yield in"]
+        for trait in traits:
+            header += [trait.with_unit(f"{trait.words} change less the smallest"), "Least change in"]
         yield Table("How sure the ranking is", caption, ("Rule", *header), rows, in_terminal=True)
 
 
@@ -116,22 +117,36 @@ def fishing_blocks(found: Compared) -> Iterator[Block]:
     _write_measures(found)
     yield _footing(found)
     yield _yield_and_risk(found)
-    genetic = {"linf_change": 1, "haldanes": 1, "variance_lost": 100, "linf_change_left": 1}
-    yield Table(
-        "Evolutionary change",
-        f"{INTERVALS} The genetic change in mean L∞ by the last scored year, against the unfished, among replicates "
-        "that survive. A haldane is one phenotypic standard deviation per generation.",
-        ("Rule", "L∞ (cm)", "Haldanes", "Genetic variance lost (%)", "L∞ at the run's end (cm)"),
-        [(found.name(rule), *(interval(rule.measures[k], s) for k, s in genetic.items())) for rule in found.shown],
-        in_terminal=True,
-    )
+    yield from _evolution(found)
     yield from _rankings(found)
     yield from _genetic_and_plastic(found)
 
 
+def _evolution(found: Compared) -> Iterator[Table]:
+    caption = (
+        INTERVALS + " The genetic change in {} by the last scored year, against the unfished, among replicates that "
+        "survive. A haldane is one phenotypic standard deviation per generation."
+    )
+    if LINF in found.traits:
+        genetic = {"linf_change": 1, "haldanes": 1, "variance_lost": 100, "linf_change_left": 1}
+        header = "Rule", "L∞ (cm)", "Haldanes", "Genetic variance lost (%)", "L∞ at the run's end (cm)"
+        rows = [
+            (found.name(rule), *(interval(rule.measures[k], s) for k, s in genetic.items())) for rule in found.shown
+        ]
+        yield Table("Evolutionary change", caption.format("mean L∞"), header, rows, in_terminal=True)
+    rows = [
+        (found.name(rule), name, *(interval(rule.measures[f"{name}_{key}"]) for key in ("change", "haldanes")))
+        for name in rules.traits_of(study_of(found.result))
+        for rule in found.shown
+    ]
+    if rows:
+        title, header = "What fishing does to the traits", ("Rule", "Trait", "Change", "Haldanes")
+        yield Table(title, caption.format("each trait's mean"), header, rows, in_terminal=True)
+
+
 def _write_measures(found: Compared) -> None:
     study, pieces = study_of(found.result), []
-    schema = key_columns(study) | rules.SCHEMA
+    schema = key_columns(study) | rules.schema_of(study)
     for rule in found.every:
         keys = {key: np.full(rule.replicates.size, value) for key, value in key_values(study, rule.scenario).items()}
         pieces.append(keys | {"replicate": rule.replicates} | rule.measures)
@@ -162,17 +177,17 @@ def _genetic_and_plastic(found: Compared) -> Iterator[Table]:
         yield Table("Genetic and plastic change", caption, header, rows)
 
 
-def trade_off(found: Compared) -> Chart:
+def trade_off(found: Compared, trait: Evolving) -> Chart:
     figure, (ax,) = panels(1)
     figure.set_size_inches(9, 3.9)
     for rule in found.shown:
-        (x, *across), (y, *up) = (summary(rule.measures[key]) for key in ("linf_change", "lasting_yield"))
+        (x, *across), (y, *up) = (summary(rule.measures[key]) for key in (trait.change, "lasting_yield"))
         ax.plot(across, [y, y], [x, x], up, color=found.style(rule)["color"], lw=1, alpha=0.6)
         ax.plot(x, y, ms=8, zorder=5, **found.style(rule))
     ax.axvline(0, color="0.5", lw=0.7)
     ax.update_datalim([(0, 0)])
     ax.margins(y=0.03)
-    titled(ax, x="Genetic change in L∞ (cm)", y="Lasting yield (kg/yr)")
+    titled(ax, x=plain_text(trait.with_unit(f"Genetic change in {trait.words}"), 90), y="Lasting yield (kg/yr)")
     if len(found.shown) <= MOST_LINES:
         legend(figure, {found.name(rule): found.style(rule) | {"ls": ""} for rule in found.shown})
     return Chart("yield-evolution", "Yield against evolutionary change", INTERVALS, figure)

@@ -11,7 +11,6 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ...data import parameters
 from ...ensemble.result import Result, finished_scenarios, study_of
 from ...scenarios.study import describe, label
 
@@ -85,7 +84,7 @@ def varied_keys(result: Result) -> list[str]:
 
 
 def key_label(result: Result, key: str) -> str:
-    unit = parameters.table(study_of(result).model)[key].unit
+    unit = study_of(result).table[key].unit
     return f"{key} ({unit})" if unit else key
 
 

@@ -1,17 +1,17 @@
 """A stock's reference points in its report: as a table, along each gear's range of F, and as a Kobe plot."""
 
-import math
+import contextlib
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ...agents.demography.equilibrium import HIGHEST_F, Equilibria
+from ...agents.demography.equilibrium import HIGHEST_F, Equilibria, NoRest, Resting
 from ...agents.derivation import with_biology
 from ...ensemble.summaries import by_replicate, mean, window_mean
 from ...numerics.arrays import Array
 from ..advice import expectations
-from ..advice.expectations import MOST_DRAWN, points_of
+from ..advice.expectations import most_drawn, points_of
 from ..advice.rules import Rule, drawn_stocks
 from .blocks import scenario_values
 from .page import Block, Chart, Table
@@ -37,9 +37,12 @@ def _table(found: Compared) -> Table:
     for rule in thinned(found.shown, _MOST_TABLED):
         stated = scenario_values(found.result, rule.scenario)
         stocks = {"as stated": with_biology("stock", stated).values}
-        shift, values = expectations.evolved(found.result, rule)
-        if stated["evolution"] and not math.isnan(shift):
-            stocks[f"evolved, L∞ {shift:+.2f} cm"] = values
+        shifts, values = expectations.evolved(found.result, rule)
+        if stated["evolution"] and shifts and not np.isnan([*shifts.values()]).any():
+            moved = (
+                f"L∞ {shift:+.2f} cm" if name == "linf" else f"{name} {shift:+.2g}" for name, shift in shifts.items()
+            )
+            stocks[f"evolved, {', '.join(moved)}"] = values
         for which, values in stocks.items():
             points, why = points_of("stock", values)
             rows.append((found.name(rule), which, *(figures(points[key]) for key in HEADINGS)))
@@ -47,15 +50,15 @@ def _table(found: Compared) -> Table:
     caption = (
         "For each rule's gear, in the mean environment, from the study's own values. The evolved stock has the mean L∞ "
         "that the rule left by the last scored year (counted from the founders', so with any drift), and the k that "
-        "goes with it; all else is as stated. Fishing mortalities are per year, for fully selected fish. "
-        f"{' '.join(reasons)}"
+        "goes with it; the same goes for any trait of the study's own, and all else is as stated. Fishing mortalities "
+        f"are per year, for fully selected fish. {' '.join(reasons)}"
     )
     return Table(
         "Reference points, and how evolution has moved them", caption, ("Rule", "Stock", *HEADINGS.values()), rows
     )
 
 
-def _range_of_f(stock: Equilibria, rule: Rule, count: int, past_best: float) -> Array:
+def _range_of_f(stock: Resting, rule: Rule, count: int, past_best: float) -> Array:
     """Up to the crash, or else well past F_MSY and the rule's own F."""
     own = 1.5 * mean(rule.measures["mean_fishing_mortality"])
     top = np.fmin(stock.crash, np.fmax(np.fmax(past_best * stock.best, own), 0.1))
@@ -65,10 +68,16 @@ def _range_of_f(stock: Equilibria, rule: Rule, count: int, past_best: float) -> 
 def add_paths(found: Compared, chart: Chart) -> Chart:
     """Draws into the figure of yield against genetic change what other fishing mortalities would give."""
     evolving = [rule for rule in found.shown if scenario_values(found.result, rule.scenario)["evolution"]]
-    if not 0 < len(evolving) <= MOST_LINES:
+    stocks = [
+        expectations.stock_under("stock", scenario_values(found.result, rule.scenario))
+        for rule in evolving[:MOST_LINES]
+    ]
+    if not 0 < len(evolving) <= MOST_LINES or not all(isinstance(stock, Equilibria) for stock in stocks):
         return chart
-    for rule in reversed(evolving):  # of rules that share a gear, the first stays on top
-        stock = expectations.stock_under("stock", scenario_values(found.result, rule.scenario))
+    for rule, stock in reversed(
+        [*zip(evolving, stocks, strict=True)]
+    ):  # of rules that share a gear, the first stays on top
+        assert isinstance(stock, Equilibria)
         path = expectations.evolutionary_path(
             stock, _range_of_f(stock, rule, 14, 1.6), rule.window.end - rule.window.start + 1
         )
@@ -93,7 +102,7 @@ def _curves(found: Compared, rules: list[Rule]) -> Chart:
             expectations.stock_under("stock", scenario_values(found.result, rule.scenario)),
             found.style(rule),
         )
-        mortalities = np.r_[0, _range_of_f(stock, rule, 40, 3)]
+        mortalities = np.r_[0, _range_of_f(stock, rule, 40 if isinstance(stock, Equilibria) else 20, 3)]
         rests, points = [stock.at(f) for f in mortalities.tolist()], points_of("stock", stock.values).points
         for ax, field, measure in zip(
             axes, ("catch", "spawning_biomass"), ("lasting_yield", "spawning_biomass"), strict=True
@@ -131,15 +140,15 @@ def _curves(found: Compared, rules: list[Rule]) -> Chart:
 def _kobe(found: Compared, rules: list[Rule]) -> Iterator[Chart]:
     figure, (ax,) = panels(1)
     figure.set_size_inches(8, 4.8)
-    drawn = []
+    drawn, most = [], most_drawn(found.result)
     for rule in rules:
-        stocks = drawn_stocks(found.result, rule.scenario, rule.replicates[:MOST_DRAWN])
+        stocks = drawn_stocks(found.result, rule.scenario, rule.replicates[:most])
         points = [points_of("stock", values).points for values in stocks]
         best = np.array([(one["spawning_biomass_msy"], one["f_msy"]) for one in points])
         if not (known := ~np.isnan(best[:, 0])).any():
             continue
         columns = (
-            by_replicate(found.result, rule.scenario, c)[:MOST_DRAWN]
+            by_replicate(found.result, rule.scenario, c)[:most]
             for c in ("spawning_biomass", "applied_fishing_mortality")
         )
         x, y = (column[known] / level[known, None] for column, level in zip(columns, best.T, strict=True))
@@ -162,7 +171,7 @@ def _kobe(found: Compared, rules: list[Rule]) -> Iterator[Chart]:
     legend(figure, _entries(found, drawn))
     caption = (
         "Left of 1 the stock is overfished, and above 1 it is being overfished. Small dots are the last quarter of up "
-        f"to {MOST_DRAWN} replicates, each against the reference points of its own drawn stock; large ones are their "
+        f"to {most} replicates, each against the reference points of its own drawn stock; large ones are their "
         "medians. Lines are the median course through the scored years."
     )
     caption += " Rules whose gear has no F_MSY are left out." * (len(drawn) < len(rules))
@@ -172,5 +181,7 @@ def _kobe(found: Compared, rules: list[Rule]) -> Iterator[Chart]:
 
 def reference_blocks(found: Compared) -> Iterator[Block]:
     yield _table(found)
-    yield _curves(found, rules := thinned(found.shown, MOST_LINES))
+    rules = thinned(found.shown, MOST_LINES)
+    with contextlib.suppress(NoRest):  # the table says why
+        yield _curves(found, rules)
     yield from _kobe(found, rules)

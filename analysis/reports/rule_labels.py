@@ -4,7 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...agents.scripted.plan import plan_of
 from ...ensemble.result import Result, finished_scenarios, study_of
+from ...ensemble.summaries import mean
 from ...numerics.arrays import Array
 from ...scenarios.study import describe, label
 from ..advice import rules
@@ -18,6 +20,30 @@ INTERVALS = "Means over replicates, with the range of the middle 90% of them."
 _MARKERS = "osD^vP<>Xh"
 
 
+class Evolving(NamedTuple):
+    """L∞ or a study's own trait, as a report speaks of it."""
+
+    name: str
+    words: str
+    unit: str = ""
+
+    @property
+    def change(self) -> str:
+        return f"{self.name}_change"
+
+    def with_unit(self, text: str) -> str:
+        return f"{text} ({self.unit})" if self.unit else text
+
+
+LINF = Evolving("linf", "L∞", "cm")
+
+
+def has_linf(result: Result) -> bool:
+    study = study_of(result)
+    plans = (plan_of(study.model, study.scenario(number).values) for number in finished_scenarios(result))
+    return any(plan is None or plan.has_linf for plan in plans)
+
+
 class Compared(NamedTuple):
     result: Result
     every: list[Rule]
@@ -28,6 +54,16 @@ class Compared(NamedTuple):
     @property
     def colour_key(self) -> str:
         return next((key for key in varied_keys(self.result) if key != "evolution"), "")
+
+    @property
+    def traits(self) -> list[Evolving]:
+        """L∞ first, and then the study's own from the one that fishing moves fastest."""
+
+        def pace(name: str) -> float:
+            return -np.nan_to_num(mean([abs(mean(rule.measures[f"{name}_haldanes"])) for rule in self.shown])).item()
+
+        own = sorted(rules.traits_of(study_of(self.result)), key=pace)
+        return [LINF] * has_linf(self.result) + [Evolving(name, name) for name in own]
 
     def name(self, rule: Rule) -> str:
         labels = study_of(self.result).scenario(rule.scenario).labels
@@ -63,8 +99,10 @@ def summary(values: Array) -> tuple[float, float, float]:
     return found.mean[0], found.low[0], found.high[0]
 
 
-def with_range(mean: float, low: float, high: float) -> str:
-    return figures(mean) if figures(low) == figures(high) else f"{figures(mean)} ({figures(low)} to {figures(high)})"
+def with_range(centre: float, low: float, high: float) -> str:
+    return (
+        figures(centre) if figures(low) == figures(high) else f"{figures(centre)} ({figures(low)} to {figures(high)})"
+    )
 
 
 def interval(values: Array, scale: float = 1) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...base.errors import InputError, suggestion
 from ...data import parameters
+from ...formulas.script import numbers_of
 from ...numerics.arrays import Array
 from ...scenarios.doubts import idle_keys, idle_messages
 from ...scenarios.models import MODELS, simulator
@@ -46,8 +47,8 @@ def _problem(ranges: dict[str, tuple[float, float]]) -> dict[str, Any]:
 
 def _ranges(study: Study, varied: Sequence[str], spread: float) -> dict[str, tuple[float, float]]:
     """By default the calibrated values, or where there are none every non-zero number that bears on the system."""
-    table, closed = parameters.table(study.model), {*closed_cases(study)}
-    values = study.scenario(1).values | study.parameters
+    table, closed = study.table, {*closed_cases(study)}
+    values = dict.fromkeys(study.own) | numbers_of(study.scenario(1).values) | study.parameters
     free = [
         key
         for key, item in table.items()
@@ -56,9 +57,9 @@ def _ranges(study: Study, varied: Sequence[str], spread: float) -> dict[str, tup
     idle = idle_keys(study, free)
     free = [key for key in free if key not in idle]
     ranges = {}
-    for text in varied or [key for key in free if table[key].status == "calibrated"] or free:
+    for text in varied or [key for key in free if key in study.own or table[key].status == "calibrated"] or free:
         key, equals, bounds = (part.strip() for part in text.partition("="))
-        parameter = parameters.lookup(study.model, key)
+        parameter = parameters.lookup(study.model, key, study.own)
         setters = {name for name, case in study.cases.items() if key in case}
         if key == MODELS[study.model].effort and setters and setters <= closed:
             values[key] = study.parameters.get(key, parameter.value)
@@ -104,7 +105,7 @@ def make_design(base: Study, method: str, varied: Sequence[str], spread: float, 
         points = morris.sample(_problem(ranges), samples, seed=base.seed % 2**32)
     else:
         points = sobol.sample(_problem(ranges), samples, calc_second_order=False, seed=base.seed % 2**32)
-    whole = [parameters.table(base.model)[key].kind == "integer" for key in ranges]
+    whole = [base.table[key].kind == "integer" for key in ranges]
     rows = [dict(zip(ranges, row, strict=True)) for row in np.where(whole, points.round(), points).tolist()]
     cases = {
         f"{name} {index}".strip(): parameters.layered(base.model, row, case)  # an unfished control stays so
@@ -127,7 +128,7 @@ def parse_responses(study: Study, texts: Sequence[str]) -> list[Response]:
         name for table in ("years", "outcomes") for name, column in study.tables[table].items() if column.kind != "text"
     }
     years, found = min(study.scenario(n + 1).values["years"] for n in range(study.scenario_count)), []
-    for text in dict.fromkeys(texts or MODELS[study.model].headline):
+    for text in dict.fromkeys(texts or study.headline):
         column, equals, span = text.partition("=")
         if column not in numeric:
             raise InputError(

@@ -1,19 +1,19 @@
 """`fishevo compare vendace`: the array engine against its Mesa twin, by tests of equivalence."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from ....agents.arrays.engine import ArrayEngine
-from ....agents.shared.records import TABLES
+from ....agents.scripted.plan import plan_of
 from ....agents.simulation import Simulation
 from ....base.errors import InputError
-from ....base.schedule import fishing_periods
+from ....base.schedule import fished_periods, fishing_periods
 from ....base.values import Values
-from ....data.columns import Column, stack
+from ....data.columns import Column, Schema, stack
 from ....ensemble.summaries import nulls_expected, window_mean
 from ....ensemble.workers import local_pool
 from ....numerics.arrays import Array
@@ -28,6 +28,9 @@ BY_NAME = {
 }
 BOTH_SIDES: Values = {}
 _PAIRS, _FEWEST_PAIRS = 12, 3
+_FISH_YEARS, _FEWEST_YEARS = 4_000_000, 6
+Span = tuple[int, int]
+"""A first and a last year."""
 Runs = dict[str, Array]
 """Each column of `years`, with a row per replicate."""
 
@@ -36,6 +39,8 @@ class Measure(NamedTuple):
     column: str
     margin: float
     per_fish: bool = False
+    variance: str = ""
+    """If it names a column, the margin is in the standard deviations that this gives, and not relative."""
 
 
 MEASURES = {
@@ -52,38 +57,76 @@ MEASURES = {
 }
 
 
-def run_engine(engine: str, model: str, values: Values, seed: int) -> Runs:
-    """The years after a burn-in on the array engine. With one seed, both engines get one start and one environment."""
+def measures(study: Study) -> dict[str, Measure]:
+    """With those of a study's own traits and totals."""
+    values = study.scenario(1).values
+    if not (plan := plan_of(study.model, values)):
+        return MEASURES
+    found = {
+        name: one for name, one in MEASURES.items() if plan.has_linf or one.column not in ("mean_linf", "var_genotype")
+    }
+    found |= {"Births": Measure("juveniles", 0.03), "Length at maturation": Measure("mean_maturation_length", 0.02)}
+    for name in plan.script.traits:
+        found[f"Mean {name}"] = Measure(f"mean_{name}", 0.05, variance=f"var_{name}")
+        found[f"Genetic mean of {name}"] = Measure(f"genetic_{name}", 0.05, variance=f"var_{name}")
+        found[f"Variance of {name}"] = Measure(f"var_{name}", 0.05)
+        found[f"Genetic variance of {name}"] = Measure(f"genetic_var_{name}", 0.05)
+    return found | {f"Total {name}": Measure(name, 0.03) for name in plan.script.totals}
+
+
+def compared_years(study: Study, pairs: int) -> Span:
+    """All of them; but with formulas, no more than the twin can do in a few minutes, unless `years` was set."""
+    values = Simulation(study.model).with_draws(study.scenario(1).values, {})
+    if not study.has_formulas or "years" in study.overridden:
+        return 1, values["years"]
+    engine = ArrayEngine(rng=0, model=study.model, **values)
+    engine.advance(values["burn_in"])
+    count = min(max(_FISH_YEARS // (pairs * max(engine.abundance, 1)), _FEWEST_YEARS), values["years"])
+    start = next((period["start"] for period in fished_periods(values)), 1)
+    first = min(max(start - count // 3, 1), values["years"] - count + 1)
+    return first, first + count - 1
+
+
+def run_engine(engine: str, model: str, values: Values, seed: int, years: Span | None = None) -> Runs:
+    """From a start that the array engine has reached. With one seed, both engines get one start and one environment.
+
+    Earlier years are null.
+    """
     values = Simulation(model).with_draws(values, {})
+    first, last = years or (1, values["years"])
     burnt_in = ArrayEngine(rng=seed, model=model, **values)
-    burnt_in.advance(values["burn_in"])
+    burnt_in.advance(values["burn_in"] + first - 1)
     arguments: Values = values | {"rng": seed + 1, "model": model, "population": burnt_in.population()}
     if engine == "arrays":
-        rows = ArrayEngine(**arguments).advance(values["years"])
-        return {name: rows[name] for name in TABLES["years"]}
-    from ....agents.twin.model import VendaceModel
+        rows = ArrayEngine(**arguments).advance(last - first + 1)
+    else:
+        from ....agents.twin.model import VendaceModel
 
-    twin = VendaceModel(**arguments)
-    for _ in range(values["years"]):
-        twin.step()
-    return {name: np.array(twin.datacollector.model_vars[name], float) for name in TABLES["years"]}
+        twin = VendaceModel(**arguments)
+        for _ in range(first, last + 1):
+            twin.step()
+        rows = twin.datacollector.model_vars
+    return {name: np.r_[np.full(first - 1, np.nan), rows[name]] for name in Simulation(model).tables(values)["years"]}
 
 
-def run_replicates(engine: str, study: Study, count: int, workers: int) -> Runs:
+def run_replicates(engine: str, study: Study, count: int, workers: int, years: Span | None = None) -> Runs:
     scenario = study.scenario(1)
     with local_pool(workers, threads=engine == "arrays") as (pool, _, _):
         seeds = [study.stream_seed(scenario, replicate + 1) for replicate in range(count)]
-        runs = [
-            run.result() for run in [pool.submit(run_engine, engine, study.model, scenario.values, s) for s in seeds]
-        ]
-    return {name: np.array([run[name] for run in runs]) for name in TABLES["years"]}
+        futures = [pool.submit(run_engine, engine, study.model, scenario.values, seed, years) for seed in seeds]
+        runs = [future.result() for future in futures]
+    return {name: np.array([run[name] for run in runs]) for name in runs[0]}
 
 
-def _phases(values: Values) -> dict[str, tuple[int, int]]:
-    periods, years = fishing_periods(values), values["years"]
+def _phases(values: Values, first: int, last: int) -> dict[str, Span]:
+    periods = fishing_periods(values)
     start, end = periods[0]["start"], periods[-1]["end"]
     before = "in the history of" if values.get("catch_series") else "before"
-    spans = {before: (1, min(start - 1, years)), "during": (start, min(end, years)), "after": (end + 1, years)}
+    spans = {
+        before: (first, min(start - 1, last)),
+        "during": (max(start, first), min(end, last)),
+        "after": (max(end + 1, first), last),
+    }
     return {name: span for name, span in spans.items() if span[0] <= span[1]}
 
 
@@ -93,18 +136,21 @@ def _phase_means(runs: Runs, measure: Measure, span: tuple[int, int]) -> Array:
         return np.asarray(window_mean(runs[measure.column], *span) / scale)
 
 
-def verdicts(values: Values, arrays: Runs, mesa: Runs) -> Iterator[Verdict]:
+def verdicts(values: Values, arrays: Runs, mesa: Runs, tested: Mapping[str, Measure] = MEASURES) -> Iterator[Verdict]:
     """Two one-sided tests at 5% on paired differences, so that noise cannot help a pass. A failure needs 0.1%."""
-    for name, measure in MEASURES.items():
-        for phase, span in _phases(values).items():
+    years = int(np.nanmin(arrays["year"])), int(np.nanmax(arrays["year"]))
+    for name, measure in tested.items():
+        for phase, span in _phases(values, *years).items():
             first, second = (_phase_means(runs, measure, span) for runs in (arrays, mesa))
-            test, required = f"{name}, {phase} fishing", f"within {measure.margin:.0%}"
+            test = f"{name}, {phase} fishing"
+            required = f"within {measure.margin:.0%}" + " of a standard deviation" * bool(measure.variance)
             if not first.any() and not second.any():
                 continue
             if not (np.isfinite(first).all() and np.isfinite(second).all()):
                 yield Verdict(test, "a population died out", required, UNDECIDED)
                 continue
-            differences = (second - first) / (first.mean() or second.mean())
+            spread = math.sqrt(window_mean(arrays[measure.variance], *span).mean()) if measure.variance else 0
+            differences = (second - first) / (spread or abs(first.mean() or second.mean()))
             offset, error = differences.mean(), differences.std(ddof=1) / math.sqrt(differences.size)
             reach, proof = stats.t.ppf([0.95, 0.9995], differences.size - 1) * error
             verdict = PASS if abs(offset) + reach < measure.margin else FAIL if abs(offset) > proof else UNDECIDED
@@ -116,30 +162,39 @@ def compare(study: Study, workers: int) -> Comparison:
     count = study.replicates if study.replicates > 1 else _PAIRS
     if count < _FEWEST_PAIRS:
         raise InputError(f"replicates = {count} is not allowed: a comparison needs at least {_FEWEST_PAIRS}.")
-    runs = {engine: run_replicates(engine, study, count, workers) for engine in ("arrays", "mesa")}
-    values = study.scenario(1).values
+    first, last = years = compared_years(study, count)
+    runs = {engine: run_replicates(engine, study, count, workers, years) for engine in ("arrays", "mesa")}
+    values, tested = study.scenario(1).values, measures(study)
     schema = {"engine": Column("", "arrays or mesa", "text"), "replicate": Column("", "Pair, from 1", "integer")}
-    replicate = np.arange(1, count + 1).repeat(values["years"])
+    schema |= study.tables["years"]
+    replicate = np.arange(1, count + 1).repeat(last - first + 1)
     pieces = [
-        {"engine": np.full(replicate.size, engine), "replicate": replicate} | {k: v.ravel() for k, v in rows.items()}
+        {"engine": np.full(replicate.size, engine), "replicate": replicate}
+        | {k: v[:, first - 1 :].ravel() for k, v in rows.items()}
         for engine, rows in runs.items()
     ]
     summary = (
         f"{count} pairs of runs, each pair from one burnt-in population. Differences are given with their 90% "
         "interval, which must lie within the margin. Where it can't decide, raise --replicates."
     )
-    tables = {"years": (schema | TABLES["years"], stack(pieces, schema | TABLES["years"]))}
-    found = list(verdicts(values, runs["arrays"], runs["mesa"]))
-    return Comparison("The array engine against its Mesa twin", summary, found, tables, lambda: _charts(runs))
+    if last - first + 1 < values["years"]:
+        summary += f" The twin is slow, so only the years {first}–{last} are compared; --set years=N compares 1 to N."
+    found, tables = (
+        list(verdicts(values, runs["arrays"], runs["mesa"], tested)),
+        {"years": (schema, stack(pieces, schema))},
+    )
+    return Comparison(
+        "The array engine against its Mesa twin", summary, found, tables, lambda: _charts(runs, tested, schema)
+    )
 
 
-def _charts(runs: dict[str, Runs]) -> Iterator[Block]:
-    drawn = {name: measure.column for name, measure in MEASURES.items() if not measure.per_fish}
+def _charts(runs: dict[str, Runs], tested: Mapping[str, Measure], schema: Schema) -> Iterator[Block]:
+    drawn = {name: one.column for name, one in tested.items() if not one.per_fish}
     figure, axes = panels(len(drawn), share="x")
     styles = {"arrays": {"color": PALETTE[0], "lw": 2.0}, "mesa": {"color": PALETTE[1], "lw": 1.0}}
     for ax, (name, column) in zip(axes, drawn.items(), strict=True):
         for engine, style in styles.items():
             band(runs[engine][column]).draw(ax, style["color"], lw=style["lw"])
-        titled(ax, name, "Year", TABLES["years"][column].unit)
+        titled(ax, name, "Year", schema[column].unit)
     legend(figure, styles)
     yield Chart("engines", "The two engines together", BAND_CAPTION, figure)

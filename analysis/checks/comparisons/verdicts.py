@@ -12,7 +12,7 @@ from ....ensemble.folder import remove_report, require_own_folder
 from ....ensemble.parts import arrow_table, parquet_bytes
 from ....ensemble.platforms import this_platform
 from ....scenarios.study import FORMAT, Study
-from ...reports.blocks import parameter_table
+from ...reports.blocks import formula_table, parameter_table
 from ...reports.page import Block, Note, Table, write_page
 
 PASS, FAIL, UNDECIDED = "pass", "FAIL", "can't decide"
@@ -58,6 +58,12 @@ def write_comparison(found: Comparison, study: Study, out: Path) -> None:
     remove_report(out)
     header = [name.capitalize() for name in Verdict._fields]
     repeat = Note("Repeat this comparison", "From this folder:", f"fishevo compare {_RECORD} --out again")
-    blocks = [Table("Verdicts", found.summary, header, found.verdicts), *found.blocks(), parameter_table(study), repeat]
+    blocks = [
+        Table("Verdicts", found.summary, header, found.verdicts),
+        *found.blocks(),
+        *formula_table(study),
+        parameter_table(study),
+        repeat,
+    ]
     write_page(out, found.title, f"Seed: {study.seed}.", blocks)
     write_whole(out / _RECORD, json.dumps(_record(study) | this_platform(), indent=1))

@@ -10,10 +10,11 @@ from ....ensemble.result import Result, finished_scenarios
 from ..answer import answer
 from ..blocks import scenario_name, scenario_values, time_charts
 from ..fishing import fishing_blocks, trade_off
+from ..own_biology import own_blocks
 from ..page import Block, Table
 from ..plots import thinned
 from ..reference_points import add_paths, reference_blocks
-from ..rule_labels import compared
+from ..rule_labels import compared, has_linf
 
 _MOST_STOCKS, _MOST_EXAMINED = 6, 60
 
@@ -22,7 +23,9 @@ def _derived_values(result: Result) -> Iterator[Table]:
     stocks: dict[str, tuple[str, Values]] = {}
     for number in thinned(finished_scenarios(result), _MOST_EXAMINED):
         values, scale, _ = with_biology("stock", stated := scenario_values(result, number))
-        derived = {key: values[key] for key in table("stock") if values[key] not in (None, stated[key])}
+        derived = {
+            key: values[key] for key in table("stock") if values[key] not in (None, stated[key]) and key != "loci"
+        }
         stocks.setdefault(repr(derived), (scenario_name(result, number), derived | {"scale": scale}))
     names, columns = zip(*thinned(list(stocks.values()), _MOST_STOCKS), strict=True)
     rows = [
@@ -42,14 +45,14 @@ def _derived_values(result: Result) -> Iterator[Table]:
 def blocks(result: Result) -> Iterator[Block]:
     if (found := compared(result)).every:
         yield answer(found)
-        yield add_paths(found, trade_off(found))._replace(lead=True)
+        for trait in found.traits[:1]:
+            yield add_paths(found, trade_off(found, trait))._replace(lead=True)
         yield from fishing_blocks(found)
         yield from reference_blocks(found)
-    for column, what in (
-        ("spawning_biomass", "Spawning biomass"),
-        ("catch_biomass", "Yield"),
-        ("mean_linf", "Mean L∞"),
-        ("mean_adult_length", "Mean length of adults"),
-    ):
-        yield from time_charts(result, column, what, [found.colour_key] if found.colour_key else None, fishing_edges)
+    drawn = {"spawning_biomass": "Spawning biomass", "catch_biomass": "Yield"}
+    drawn |= {"mean_linf": "Mean L∞"} if has_linf(result) else {}
+    keys = [found.colour_key] if found.colour_key else None
+    for column, what in (drawn | {"mean_adult_length": "Mean length of adults"}).items():
+        yield from time_charts(result, column, what, keys, fishing_edges)
+    yield from own_blocks(result, keys)
     yield from _derived_values(result)

@@ -7,15 +7,15 @@ import numpy as np
 
 from ....agents.shared.settings import last_pristine_year
 from ....base.schedule import fishing_edges
-from ....data.parameters import table
 from ....ensemble.result import Result, finished_scenarios, study_of
 from ....ensemble.summaries import by_replicate, columns_of
 from ..bands import BAND_CAPTION, band
 from ..blocks import scenario_values, time_charts
 from ..fishing import fishing_blocks, trade_off
+from ..own_biology import own_blocks
 from ..page import Block, Chart
 from ..plots import facets, varied_keys
-from ..rule_labels import compared
+from ..rule_labels import compared, has_linf
 
 FEWEST_FEMALES = 100
 """Per replicate, for an L∞ class's mean output to be shown."""
@@ -24,20 +24,21 @@ _PHASE_YEARS = 120
 
 def blocks(result: Result) -> Iterator[Block]:
     varied = varied_keys(result)
-    as_in_paper = set(varied) == {"amplitude", "wavelength"}
+    as_in_paper = set(varied) == {"amplitude", "wavelength"} and not study_of(result).has_formulas
     keys = ["amplitude", "wavelength"] if as_in_paper else varied[:2] or [""]
     charts = [
-        *time_charts(result, "mean_linf", "Mean L∞", keys, fishing_edges),
+        *time_charts(result, "mean_linf", "Mean L∞", keys * has_linf(result), fishing_edges),
         *_lifetime_output(result, keys[-1]),
         *time_charts(result, "biomass", "Biomass", keys, fishing_edges),
         _phase_diagram(result, keys[0]),
     ]
     for number, chart in enumerate(charts, start=2):
         yield chart._replace(title=f"Figure {number}. {chart.title}") if as_in_paper and len(charts) == 6 else chart
-    of_fishing = any(key == "case" or table("vendace")[key].role == "fishing" for key in varied)
+    of_fishing = any(key == "case" or study_of(result).table[key].role == "fishing" for key in varied)
     if of_fishing and (found := compared(result)).every:
         yield from fishing_blocks(found)
-        yield trade_off(found)
+        yield from (trade_off(found, trait) for trait in found.traits[:1])
+    yield from own_blocks(result, keys[:1])
 
 
 def _lifetime_output(result: Result, colour_key: str) -> Iterator[Chart]:

@@ -1,0 +1,113 @@
+"""Ties a study's compiled formulas to the array engine's columns."""
+
+import math
+
+import numpy as np
+
+from ...base.schedule import fishing_periods, has_effort
+from ...base.values import Values
+from ...formulas.compiler import addresses
+from ...formulas.encounters import Lattice, lattice
+from ...formulas.script import numbers_of
+from ...formulas.vocabulary import ANY_NUMBER
+from ...genetics.genome import word_count
+from ...numerics.arrays import Array
+from ..scripted import slots
+from ..scripted.faults import OutOfRange, in_year, out_of_range
+from ..scripted.plan import LONGEST, Plan, loci_of
+from ..scripted.steps import steps_of
+from .by_formula import TRAIT, Own
+from .columns import GENOME, LENGTH, LINF, STATE, Fish, K, places_of
+from .survey import COPIES, Encounters
+
+Reach = tuple[float, float]
+"""The ln lengths that a lattice covers."""
+_NO_LATTICE = Lattice(0.0, 1.0, np.zeros((0, 0, 0), np.float32), ())
+_RUNG = 0.125  # of ln length: a lattice grows in these steps, so that it is seldom built again
+
+
+def wider(reach: Reach | None, fish: Fish) -> Reach:
+    logs = np.log(fish.reals[LENGTH, places_of(fish)])
+    if not logs.size:
+        return reach or (0.0, 1.0)
+    low, high = _RUNG * math.floor(logs.min() / _RUNG - 0.1), _RUNG * math.ceil(logs.max() / _RUNG + 0.1)
+    return (min(low, reach[0]), max(high, reach[1])) if reach else (low, high)
+
+
+def _in_use(plan: Plan) -> list[bool]:
+    """For each routine, whether the engine calls it. Elsewhere its built-in kernels are faster."""
+    named, state, ogive = plan.script.named, bool(plan.script.state), LONGEST in plan.read
+    growth = "next_length" in named or state or (ogive and "maturation_probability" in named)
+    used = {
+        slots.DEATH: growth or "death_rate" in named or "selectivity" in named,
+        slots.GROWTH: growth,
+        slots.MATURATION: "maturation_probability" in named or (growth and ogive),
+        slots.SELECTIVITY: "selectivity" in named,
+        slots.YOUNG: "young" in named,
+        slots.SIRING: "siring" in named,
+    }
+    return [used.get(routine, True) for routine in range(slots.EACH + len(plan.script.encounters))]
+
+
+class Binding:
+    """It holds addresses, so it lasts only while the fish stay in the same memory."""
+
+    def __init__(
+        self, plan: Plan, values: Values, scale: int, fish: Fish, rows: dict[str, int], reach: Reach, stock: Array
+    ) -> None:
+        """`rows` are those of the study's own columns. `stock` has the shared values up to the last total."""
+        self.plan, self.values, self.fish, self.steps = plan, values, fish, (steps := steps_of(plan))
+        scratch = np.empty((len(steps.scratch), fish.words.shape[1]), np.float32)
+        self.columns = dict(zip(steps.scratch, scratch, strict=True)) | {slots.FLAGS: fish.words[STATE]}
+        for name, row in (rows | {"length": LENGTH, "linf": LINF, "k": K, "weight": -1}).items():
+            self.columns[name] = fish.reals[row]
+        traits, word, table = plan.traits(values), GENOME + word_count(values["loci"]), []
+        for trait, span in zip(traits, loci_of(plan.script.vocabulary.model, values)[1:], strict=True):
+            first, word = word, word + word_count(trait.loci)
+            places = rows[trait.name], first, word, span.start, trait.loci
+            table.append((*places, trait.mean, trait.per_allele, trait.environmental_sd, trait.low, trait.high))
+        periods = [[*steps.of_period(period).values()] for period in filter(has_effort, fishing_periods(values))]
+        self.own = Own(
+            routines=steps.machine.addresses * _in_use(plan),
+            columns=addresses(steps.graph, self.columns),
+            shared=np.r_[stock, steps.shared(values)[stock.size :]],
+            faults=steps.machine.new_faults(),
+            stopped=np.zeros(2, np.int64),
+            scratch=scratch,
+            traits=np.array(table, TRAIT),
+            draws=np.array([(rows[name], name.startswith("normal")) for name in steps.draws], np.int64).reshape(-1, 2),
+            by_period=np.array(periods, np.float64).reshape(-1, len(steps.period_keys)),
+            scale=float(scale),
+        )
+        grid = lattice(plan.script, numbers_of(values), *reach) if plan.script.encounters else _NO_LATTICE
+        first_row = rows.get(next(iter(plan.script.encounters), ""), 0)
+        space = np.empty(COPIES * grid.nodes), np.empty(grid.nodes, np.float32)
+        self.encounters = Encounters(first_row, grid.first, grid.step, grid.kernels, *space)
+
+    @property
+    def _when(self) -> str:
+        return in_year(int(self.own.shared[slots.YEAR]))
+
+    def fault(self) -> OutOfRange:
+        """After a routine has stopped."""
+        routine, start = self.own.stopped.tolist()
+        fault = self.steps.machine.fault(routine, start, self.own.faults)
+        return self.steps.error(routine, fault, self.columns, self.own.shared, self._when)
+
+    def kernel_fault(self, index: int) -> OutOfRange:
+        """After an encounter has given a fish a sum that is not finite."""
+        script, places = self.plan.script, places_of(self.fish)
+        name = list(script.encounters)[index]
+        kernel, sums, lengths = (
+            script.encounters[name]["kernel"],
+            self.columns[name][places],
+            self.columns["length"][places],
+        )
+        fish = int(np.argmin(np.abs(sums) <= ANY_NUMBER.high))
+        known = numbers_of(self.values) | {
+            "length": lengths[fish],
+            "age": np.cumsum(self.fish.number).searchsorted(fish, "right"),
+        }
+        found = np.broadcast_to(script.on_arrays(kernel, known | {"other_length": lengths}), lengths.shape)
+        known["other_length"] = lengths[np.argmax(np.nan_to_num(np.abs(found), nan=np.inf, posinf=np.inf))]
+        return out_of_range(script, kernel, ANY_NUMBER, float(sums[fish]), f"as a sum {self._when}", known)

@@ -1,0 +1,106 @@
+"""The array engine's population before the burn-in."""
+
+import dataclasses
+
+import numpy as np
+
+from ...base.values import Values
+from ...numerics.arrays import Array
+from ..population import Population
+from ..scripted.cohort import Cohort
+from ..scripted.faults import AS_FOUNDERS_GROW
+from ..scripted.plan import Plan
+from ..scripted.slots import FLAGS, MATURATION, MATURE
+from ..scripted.steps import steps_of
+from ..shared.settings import ogive_steepness
+
+_LOG_K_RANGE = 80.0  # where the engine's float32 exp is clamped
+
+
+def _alleles(n: int, loci: int, frequency: float, rng: np.random.Generator) -> Array:
+    return np.asarray(rng.random((n, 2, loci), np.float32) < frequency).view(np.uint8)
+
+
+def _growth_traits(values: Values, genotype: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """L∞ and k for fish with these numbers of 1 alleles. One that the study has no use for is 1."""
+    linf, k = np.ones((2, genotype.size))
+    if values["loci"]:
+        score = genotype - values["loci"] + rng.normal(0, values["environmental_sd"], genotype.size)
+        smallest = values["length_at_birth"] + values["linf_margin"]
+        linf = np.maximum(smallest, values["linf_midpoint"] + values["linf_per_allele"] * score)
+    if values["k_intercept"] is not None:
+        log_k = values["k_intercept"] + values["k_slope"] * linf + rng.normal(0, values["k_sd"], genotype.size)
+        k = np.exp(log_k.clip(-_LOG_K_RANGE, _LOG_K_RANGE))
+    return linf, k
+
+
+def _with_traits(fish: Population, plan: Plan, values: Values, rng: np.random.Generator) -> Population:
+    alleles, own = [fish.alleles], {}
+    for trait in plan.traits(values):
+        alleles.append(_alleles(len(fish), trait.loci, 0.5, rng))
+        genetic = trait.genetic(alleles[-1].sum(axis=(1, 2), dtype=np.int64))
+        own[trait.name] = rng.normal(genetic, trait.environmental_sd).clip(trait.low, trait.high)
+    return dataclasses.replace(fish, alleles=np.concatenate(alleles, axis=2), own=own)
+
+
+def _raised(fish: Population, plan: Plan, values: Values, matures: bool, rng: np.random.Generator) -> Population:
+    """The same fish after they have grown to their ages by the formulas, in an empty lake."""
+    order, steps = np.argsort(-fish.age, kind="stable"), steps_of(plan)
+    cohort = Cohort(steps, values, len(fish), AS_FOUNDERS_GROW)
+    cohort.see({"year": fish.year, "environment": 1.0})
+
+    def draw(count: int) -> None:
+        for name in steps.draws:
+            sample = rng.standard_normal if name.startswith("normal") else rng.random
+            cohort[name][:count] = sample(count, np.float32)
+
+    draw(len(fish))
+    inherited = fish.own | {"linf": fish.linf, "k": fish.k}
+    cohort.be_born({name: column[order] for name, column in inherited.items()}, fish.female[order])
+    for age in range(fish.age.max(initial=0)):
+        draw(count := int((fish.age > age).sum()))
+        cohort.grow(age, older := slice(0, count))
+        if matures and age + 1 >= values["min_maturity_age"]:
+            cohort.run(MATURATION, age + 1, older)
+            cohort.mature(rng.random(count) < cohort["one result"][older], older)
+    back = np.argsort(order)
+    own = fish.own | {name: cohort[name][back] for name in plan.script.state}
+    return dataclasses.replace(fish, length=cohort["length"][back], mature=cohort[FLAGS][back] & MATURE > 0, own=own)
+
+
+def founders(values: Values, plan: Plan | None, by_age: Array | None, rng: np.random.Generator) -> Population:
+    """At the lengths that unslowed growth gives.
+
+    They are immature, unless the stock starts at rest, or has an ogive or a formula for maturation.
+    """
+    numbers = None if by_age is None else rng.poisson(by_age)
+    n = values["initial_fish"] if numbers is None else int(numbers.sum())
+    alleles = _alleles(n, values["loci"], values["initial_allele_frequency"], rng)
+    linf, k = _growth_traits(values, alleles.sum(axis=(1, 2), dtype=np.int64), rng)
+    if numbers is None:
+        age = rng.integers(0, min(values["initial_max_age"], values["max_age"]) + 1, n)
+    else:
+        age = np.repeat(np.arange(numbers.size), numbers)
+    by_formula = plan is not None and bool(
+        plan.script.state or {*plan.replaced} & {"next_length", "maturation_probability"}
+    )
+    length, mature = linf - (linf - values["length_at_birth"]) * np.exp(-k * age), np.zeros(n, bool)
+    if values.get("maturity_length") and not by_formula:
+        mature = length > rng.logistic(values["maturity_length"], 1 / ogive_steepness(values), n)
+    elif numbers is not None and not by_formula:
+        mature = length >= values["maturity_fraction"] * linf
+    fish = Population(
+        year=-values["burn_in"],
+        age=age,
+        female=rng.random(n) < values["female_share"],
+        mature=mature & (age >= max(1, values["min_maturity_age"])),
+        length=length,
+        linf=linf,
+        k=k,
+        alleles=alleles,
+        young=np.zeros(n, np.int64),
+    )
+    if plan is None:
+        return fish
+    fish = _with_traits(fish, plan, values, rng)
+    return _raised(fish, plan, values, plan.founders_mature(numbers is not None), rng) if by_formula else fish

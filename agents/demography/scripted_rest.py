@@ -1,0 +1,184 @@
+"""Where a stock with formulas comes to rest: at the size and make-up that give each newborn one young."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import optimize
+
+from ...base.values import Values
+from ...numerics.arrays import Array
+from ..scripted.faults import OutOfRange
+from ..scripted.plan import Plan, uses_gear
+from ..scripted.vocabulary import PROCESSES
+from ..shared.settings import missing_gear_keys, weight
+from .equilibrium import HIGHEST_F, NoRest, Rest, Resting, falls_to
+from .life_table import PerRecruit
+from .scripted_table import ScriptedTable, Stock
+
+BIOMASS, SPAWNING = 1, 2
+"""Places in a stock's sums."""
+_SETTLED, _ROUGH, _MOST_ROUNDS = 1e-4, 0.02, 200
+_HEAVIEST, _GONE = 1e16, 1e-4  # kg; a share of the unfished biomass
+
+
+@contextlib.contextmanager
+def faults_as_no_rest() -> Iterator[None]:
+    try:
+        yield
+    except OutOfRange as error:
+        raise NoRest(error) from None
+
+
+def _change(old: Stock, new: Stock) -> Array:
+    """Relative to each sum, and to the peak of each encounter."""
+    peaks = np.maximum(np.abs(old.fields), np.abs(new.fields)).max(axis=1, keepdims=True, initial=0)
+    sizes = np.maximum(np.abs(old.sums), np.abs(new.sums))
+    return np.r_[(new.sums - old.sums) / (sizes + 1e-300), ((new.fields - old.fields) / (peaks + 1e-300)).ravel()]
+
+
+def settle(table: ScriptedTable, start: Stock, mortality: float, kg: float, of: int = BIOMASS) -> Stock:
+    """The stock of this biomass or spawning biomass that its own fish would make. The table is left among it."""
+    stock, stride, last = start.times(kg / start.sums[of]), 1.0, None
+    for _ in range(_MOST_ROUNDS):
+        table.live(stock)
+        made = table.stock(mortality)
+        made = made.times(kg / made.sums[of]) if made.sums[of] else stock
+        change = _change(stock, made)
+        stride = stride / 2 if last is not None and change @ last < 0 else min(1.0, 1.2 * stride)
+        if (size := np.abs(change).max()) * stride < _SETTLED and size < _ROUGH:  # a sample of fish is never smooth
+            return stock
+        stock, last = Stock(*(old + stride * (new - old) for old, new in zip(stock, made, strict=True))), change
+    raise NoRest("The stock's totals and encounters do not come to rest in its life table.")
+
+
+class ScriptedEquilibria(Resting):
+    """Of one stock under one gear. It raises NoRest where it has no answer."""
+
+    def __init__(self, model: str, values: Values, plan: Plan) -> None:
+        self.model, self.values, self.plan, self.table = model, values, plan, ScriptedTable(plan, values)
+        self._fewest = weight(values, values["length_at_birth"])
+        self._found: dict[float, tuple[Rest, Stock]] = {}
+        if "year" in plan.reach(PROCESSES):
+            self.unsteady = "The formulas read year, so the stock has no one state in which fishing would leave it."
+
+    @functools.cached_property
+    def first_guess(self) -> Stock:
+        with faults_as_no_rest():
+            self.table.live(self.table.nobody())
+        return self.table.stock(0.0)
+
+    def _rest(self, mortality: float, start: Stock, kg: float, factor: float, least: float) -> tuple[Rest, Stock]:
+        """Steps from `kg` by a factor until the young fall to one per newborn from above, and then closes in."""
+        stocks = [start]
+
+        @functools.cache
+        def surplus(log_kg: float) -> float:
+            stocks.append(settle(self.table, stocks[-1], mortality, math.exp(log_kg)))
+            return math.log(max(self.table.daughters(mortality), 1e-9))
+
+        here, stride, rises = math.log(kg), math.log(factor), factor > 1
+        if not rises and surplus(here) > 0:
+            stride, rises = -stride, True
+        while math.log(least) <= here < math.log(_HEAVIEST):
+            low, high = sorted((here, here + stride))
+            try:
+                if surplus(low) > 0 >= surplus(high):
+                    found = optimize.brentq(surplus, low, high, xtol=_SETTLED)
+                    stock = settle(self.table, stocks[-1], mortality, math.exp(found))
+                    one = self.table.per_recruit(mortality)
+                    recruits = math.exp(found) / one.biomass
+                    return Rest(
+                        recruits * one.spawning_biomass, recruits * one.catch, math.exp(found), recruits, 1.0
+                    ), stock
+                here, stride = here + stride, stride * (1 if rises else 1.5)
+            except OutOfRange:  # the step may have led to a stock larger than any that the formulas have to serve
+                if rises and here > math.log(kg) and surplus(here) <= 0:
+                    break
+                if not rises or (stride := stride / 2) < 1e-3:
+                    raise
+        if rises and surplus(here) > 0:
+            raise NoRest("Nothing limits this stock: at any size it would go on growing.")
+        return Rest(0.0, 0.0, 0.0, 0.0, 1.0), start.times(self._fewest / start.sums[BIOMASS])
+
+    def _solved(self, mortality: float) -> tuple[Rest, Stock]:
+        if mortality not in self._found:
+            with faults_as_no_rest():
+                if not mortality:
+                    self._found[0.0] = self._rest(0.0, self.first_guess, self._fewest, 20.0, self._fewest)
+                elif self.unsteady:
+                    raise NoRest(self.unsteady)
+                else:
+                    rest, stock = self._solved(0.0)
+                    kg = rest.biomass
+                    self._found[mortality] = self._rest(mortality, stock, kg, 0.6, _GONE * kg) if kg else (rest, stock)
+        return self._found[mortality]
+
+    def at(self, mortality: float) -> Rest:
+        return self._solved(mortality)[0]
+
+    @property
+    def unfished_stock(self) -> Stock:
+        return self._solved(0.0)[1]
+
+    def _unfished_table(self) -> ScriptedTable:
+        self.table.live(self.unfished_stock)
+        return self.table
+
+    def per_unfished_recruit(self, mortality: float) -> PerRecruit:
+        with faults_as_no_rest():
+            return self._unfished_table().per_recruit(mortality)
+
+    def reproductive_rate(self, mortality: float = 0.0) -> float:
+        with faults_as_no_rest():
+            settle(self.table, self.first_guess, mortality, self._fewest)
+        return self.table.daughters(mortality)
+
+    def missing_gear(self) -> list[str]:
+        read = self.plan.script.parameters.keys() & self.plan.fishing_names
+        unset = [
+            key for key in read if key in self.values and self.values[key] is None and key not in self.values["own"]
+        ]
+        return unset + missing_gear_keys(self.model, self.values) * uses_gear(self.plan, self.values)
+
+    def generation_time(self) -> float:
+        return self._unfished_table().mothers_age()
+
+    def steepness(self) -> float:
+        """For the unfished stock's fish, were there a fifth as many."""
+        if self.plan.keeps_default("young") and self.values["recruitment"] != "beverton_holt":
+            return math.nan
+        table, whole = self._unfished_table(), self.unfished_stock
+        with faults_as_no_rest():
+            at_rest = table.daughters()
+            table.spawn_among(whole.times(0.2))
+        return 0.2 * table.daughters() / at_rest
+
+    def unfished_by_age(self) -> tuple[Array, Array]:
+        table = self._unfished_table()
+        alive = self.unfished.recruits * table.alive()
+        return alive.sum(axis=1), (alive * table.mature).sum(axis=1)
+
+    def drifts(self) -> dict[str, float]:
+        with faults_as_no_rest():
+            return self._unfished_table().drifts()
+
+    @functools.cached_property
+    def crash(self) -> float:
+        """A stock that does better at some size than when it is rare outlasts the F that would stop it returning."""
+        rare = falls_to(self.reproductive_rate, 1.0) if self.reproductive_rate() > 1 else 0.0
+        if math.isnan(rare) or not self.at(1.03 * rare).recruits:
+            return rare
+        return falls_to(lambda mortality: float(self.at(mortality).recruits > 0), 0.5, 1e-3)
+
+    def _peak(self, low: float, high: float, precision: float = 0.03) -> float:
+        """The sample of fish leaves the yield slightly rough, so a smooth curve is laid through its top."""
+        near = super()._peak(low, high, precision)
+        trials = np.minimum(near * np.linspace(0.85, 1.15, 7), HIGHEST_F)
+        catches = np.array([self.at(mortality).catch for mortality in trials.tolist()])
+        if catches.min() < 0.9 * catches.max():  # it lies at the edge of a collapse
+            return near
+        fine = np.linspace(trials[0], trials[-1], 301)
+        return float(fine[np.polynomial.Polynomial.fit(trials, catches, 3)(fine).argmax()])

@@ -1,0 +1,38 @@
+"""What is said when a formula gives a result that cannot be."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ...base.errors import SimulationError
+from ...formulas.script import Script
+from ...formulas.syntax import Formula
+from ...formulas.vocabulary import Range
+
+NEARLY_EMPTY = dict.fromkeys(("abundance", "biomass", "spawning_biomass"), 1e-30)
+"""Stands in for the founders' empty lake where that gives no result, as when a formula divides by the abundance."""
+AS_FOUNDERS_GROW = "while the founders grew, in a lake where all totals and encounters are 0"
+_MOST_SHOWN = 24
+
+
+class OutOfRange(SimulationError):
+    """A formula's result is not a number, infinite, or outside the range of its process."""
+
+
+def in_year(year: int) -> str:
+    return f"in year {year}" + ", during the burn-in" * (year < 1)
+
+
+def out_of_range(
+    script: Script, formula: Formula, allowed: Range, value: float, when: str, known: Mapping[str, Any]
+) -> OutOfRange:
+    """`known` has the values of the fish, the stock and the parameters, as the formula saw them."""
+    shown = {name: known[name] for name in ("age", "length")}
+    for name in sorted(script.reads(formula)):
+        try:
+            shown[name] = known[name] if name in known else float(script.on_arrays(script.named[name], known))
+        except KeyError:  # it rests on a default, or on a draw that was not made
+            continue
+    values = ", ".join(f"{name.split(' ')[0]} = {number:.6g}" for name, number in list(shown.items())[:_MOST_SHOWN])
+    result = "NaN (not a number)" if math.isnan(value) else f"{value:.6g}"
+    return OutOfRange(f"{formula.place} gave {result} {when}, but must be {allowed.words}. One such fish had {values}.")

@@ -1,0 +1,176 @@
+"""What follows from a scenario's formulas: which built-in processes are left, and which keys they still need."""
+
+import functools
+import itertools
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from ...base.schedule import fishing_periods, has_effort
+from ...base.values import Values
+from ...data.parameters import table
+from ...formulas.script import OWN, Script, numbers_of, script_of
+from ...formulas.syntax import Formula, parse
+from ...formulas.vocabulary import DEFAULT, NEXT
+from ..population import Population
+from .traits import Trait, traits_of
+from .vocabulary import PROCESSES, VOCABULARIES
+
+LONGEST, GEAR_SHARE = "_longest", "_gear_share"
+"""The longest that a fish has been at a census at which it could have matured, and the gear's selectivity."""
+LINF_KEYS = (
+    *("loci", "environmental_sd", "linf_midpoint", "linf_sd", "heritability", "linf_per_allele", "linf_margin"),
+    *("initial_allele_frequency", "linf_class_width"),
+)
+K_KEYS = ("growth_rate", "k_intercept", "k_slope", "k_sd")
+_CLEARED = ("loci", "steepness", "unfished_spawning_biomass", "growth_rate", "linf_sd", "heritability", "k_intercept")
+_DERIVABLE = (
+    "egg_survival",
+    "egg_slope",
+    "half_saturation_biomass",
+    "max_age",
+    "linf_per_allele",
+    "environmental_sd",
+    "k_slope",
+    "k_sd",
+    "k_intercept",
+)
+_CROWDING = "logistic(density_steepness * (1 - biomass / ({} * density_midpoint)))"
+_IMMATURE = "logistic(2 * log(3) * (maturity_length - {}) / maturity_width)"
+_BEFORE = f"({_IMMATURE.format(LONGEST)} if age > max(1, min_maturity_age) else 1)"
+
+
+@functools.cache
+def _built_in(crowded: bool, ogive: bool, by_spawners: bool) -> dict[str, Formula]:
+    """The engines' own processes, in the formula language."""
+    egg_factor = _CROWDING.format("egg_capacity_ratio * carrying_capacity")
+    growth_time = _CROWDING.format("carrying_capacity") if crowded else "1"
+    texts = {
+        "death_rate": """reproduction_cost * mature
+            + (natural_mortality + senescent_mortality * (age - senescence_age) if age >= senescence_age else 0)""",
+        "selectivity": GEAR_SHARE,
+        "next_length": f"linf - (linf - length) * exp(-k * {growth_time})",
+        "fishing length": f"linf - (linf - length) * exp(-k * {growth_time} * fishing_time)",
+        "maturation_probability": f"max(0, 1 - {_IMMATURE.format('length')} / {_BEFORE}) if {_BEFORE} else 1"
+        if ogive
+        else "length >= maturity_fraction * linf",
+        "young": f"""(egg_intercept + egg_slope * 1000 * weight)
+            * (max(0, fecundity_factor - fecundity_decline * (age - senescence_age)) * egg_survival * environment
+            * {"1 / (1 + spawning_biomass / half_saturation_biomass)" if by_spawners else egg_factor})""",
+        "siring": "1",
+        "longest": f"max({LONGEST}, length) if age >= max(1, min_maturity_age) else 0",
+    }
+    return {name: parse(f"the built-in {name}", text) for name, text in texts.items()}
+
+
+_EVERY_WAY = [_built_in(way, way, way) for way in (False, True)]
+_PROCESS_KEYS = {node.name for way in _EVERY_WAY for name in PROCESSES for node in way[name].tree.names()}
+_GOES_WITH = {"linf": LINF_KEYS, "k": ("linf", *K_KEYS, *LINF_KEYS), "egg_survival": ("steepness",)}
+_GOES_WITH |= {"half_saturation_biomass": ("unfished_spawning_biomass",), "maturity_fraction": ("maturity_length",)}
+_GOES_WITH |= {"environment": ("amplitude", "wavelength", "noise_sd", "noise_autocorrelation", "environment_file")}
+_GOES_WITH["environment"] += ("environment_series",)
+
+
+class Plan:
+    def __init__(self, script: Script, built_in: dict[str, Formula]) -> None:
+        self.script = script
+        self.built_in = built_in | {NEXT + name: parse(f"the built-in {NEXT}{name}", name) for name in script.state}
+        self.replaced = [name for name in script.processes if name in script.named]
+        self.read = self.reach([*PROCESSES, *script.traits, *script.state, *script.totals, *script.encounters])
+        self.changes_biology = any(name in PROCESSES for name in self.replaced)
+        self.has_linf = bool(self.read & {"linf", "k"})
+
+    def keeps_default(self, process: str) -> bool:
+        return process not in self.script.named or DEFAULT in self.script.reads(self.script.named[process])
+
+    def reach(self, names: Iterable[str]) -> set[str]:
+        """These names and all that they depend on, through the built-in processes too."""
+        found = self.script.reach(names)
+        kept = (name for name in PROCESSES if name in found and self.keeps_default(name))
+        return found | {node.name for name in kept for node in self.built_in[name].tree.names()}
+
+    @functools.cached_property
+    def spared(self) -> frozenset[str]:
+        """The model's keys that only replaced processes would read."""
+        used = self.read | {key for name in self.read for key in _GOES_WITH.get(name, ())}
+        if self.keeps_default("young"):
+            used |= {"recruitment", "egg_capacity_ratio", "half_saturation_biomass", "carrying_capacity"}
+        if self.keeps_default("next_length"):
+            used |= {"carrying_capacity", "density_steepness", "density_midpoint"}
+        if self.keeps_default("maturation_probability"):
+            used |= {"maturity_fraction", "maturity_length", "maturity_width"}
+        keys = {*_PROCESS_KEYS, "recruitment", *(key for keys in _GOES_WITH.values() for key in keys)}
+        return frozenset(keys & table("stock").keys() - used - {"min_maturity_age"})
+
+    @functools.cached_property
+    def fishing_names(self) -> frozenset[str]:
+        """The names that bear on fishing and on nothing else."""
+        return frozenset(self.reach(["selectivity"]) - self.reach(PROCESSES.keys() - {"selectivity"}))
+
+    def founders_mature(self, at_rest: bool) -> bool:
+        return at_rest or "maturation_probability" in self.replaced or LONGEST in self.read
+
+    def needs_survey(self, population: Population) -> bool:
+        """Whether it comes without its totals or its encounters."""
+        return bool(
+            self.script.totals.keys() - population.totals.keys()
+            or self.script.encounters.keys() - population.own.keys()
+        )
+
+    def traits(self, values: Values) -> list[Trait]:
+        return traits_of(self.script, numbers_of(values))
+
+    def prepared(self, values: Values) -> Values:
+        """Without the L∞ or the k that nothing reads. Formulas keep the stated values that derivation will clear."""
+        self.require_numbers(values, _DERIVABLE if self.script.vocabulary.model == "stock" else ())
+        self.traits(values)
+        kept = {key: values[key] for key in _CLEARED if key in self.script.parameters and values.get(key) is not None}
+        unused: Values = {} if "k" in self.read else {"k_intercept": None}
+        return values | unused | ({} if self.has_linf else {"loci": 0}) | {OWN: kept | values[OWN]}
+
+    def require_numbers(self, values: Values, later: Collection[str] = ()) -> None:
+        """Every parameter that the processes read must have a value, but for those that get one `later`."""
+        numbers = numbers_of({key: values[key] for key in (*self.script.vocabulary.keys, OWN) if key in values})
+        fished = [period for period in fishing_periods(values) if has_effort(period)]
+        for name, reading in self.script.parameters.items():
+            by_period = name in self.fishing_names and all(period.get(name) is not None for period in fished)
+            in_traits = any(name in self.script.reads(field) for field in self.script.formulas("traits"))
+            if name in self.read and numbers.get(name) is None and not by_period and (name not in later or in_traits):
+                raise reading.mistake(f"{name} has no value here. Give it one under [parameters].")
+
+
+_plan = functools.lru_cache(maxsize=256)(lambda script, *ways: Plan(script, _built_in(*ways)))
+
+
+def plan_of(model: str, values: Mapping[str, Any]) -> Plan | None:
+    """None for a scenario without formulas."""
+    if OWN not in values:
+        return None
+    ways = (
+        values["carrying_capacity"] is not None,
+        bool(values.get("maturity_length")),
+        values["recruitment"] != "logistic",
+    )
+    plan: Plan = _plan(script_of(VOCABULARIES[model], values), *ways)
+    return plan
+
+
+def spared(model: str, values: Mapping[str, Any]) -> frozenset[str]:
+    return plan.spared if (plan := plan_of(model, values)) else frozenset()
+
+
+def uses_gear(plan: Plan | None, period: Mapping[str, Any]) -> bool:
+    """Beside a formula for selectivity, a gear with size limits still decides which fish die after release."""
+    releases = period["gear"] in ("minimum_size", "slot") and period["release_mortality"]
+    return plan is None or plan.keeps_default("selectivity") or bool(releases)
+
+
+def loci_of(model: str, values: Values) -> list[slice]:
+    """Where a genome has the loci of L∞, and then those of each trait. `values` are derived."""
+    traits = plan.traits(values) if (plan := plan_of(model, values)) else []
+    ends = list(itertools.accumulate([0, values["loci"], *(trait.loci for trait in traits)]))
+    return list(map(slice, ends, ends[1:]))
+
+
+def check_population(model: str, values: Values, population: Population) -> None:
+    carried = [*plan.script.traits, *plan.script.state] if (plan := plan_of(model, values)) else []
+    population.check(values, loci_of(model, values)[-1].stop - values["loci"], carried)

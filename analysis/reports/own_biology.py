@@ -1,0 +1,132 @@
+"""What a study's own traits and totals did, and the maturation reaction norm that its traits make."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...agents.derivation import with_biology
+from ...agents.scripted.plan import plan_of
+from ...agents.shared.settings import weight
+from ...base.schedule import fishing_edges
+from ...ensemble.result import Result, finished_scenarios, study_of
+from ...ensemble.summaries import by_replicate, columns_of, mean, nulls_expected, window_mean
+from ...formulas.script import numbers_of
+from ...scenarios.formulas import tables_of
+from ..advice.rules import Window, fished_span, traits_of
+from .blocks import MOST_ROWS, scenario_name, scenario_values, time_charts
+from .page import Block, Chart, Table
+from .plots import MOST_PANELS, PALETTE, axis_labels, legend, panels, thinned, titled
+from .rule_labels import INTERVALS, interval
+
+_LEVELS = (0.25, 0.5, 0.75)
+
+
+def _rates(result: Result, traits: list[str]) -> Table:
+    rows = []
+    for number in thinned(finished_scenarios(result), MOST_ROWS // len(traits)):
+        values = scenario_values(result, number)
+        start, end = fished_span(values) or Window(1, values["years"])
+        first = max(start - 1, 1)
+        with nulls_expected():
+            generations = (end - first) / window_mean(by_replicate(result, number, "generation_time"), start, end)
+            for name in values["traits"]:
+                spread = np.sqrt(window_mean(by_replicate(result, number, f"var_{name}"), first, end))
+                courses = (by_replicate(result, number, prefix + name) for prefix in ("genetic_", "mean_"))
+                changes = [course[:, end - 1] - course[:, first - 1] for course in courses]
+                cells = (interval(amount) for change in changes for amount in (change, change / spread / generations))
+                rows.append((scenario_name(result, number), name, f"{first}–{end}", *cells))
+    caption = (
+        f"{INTERVALS} The change in each trait's mean over the fished years, or over the whole run where nothing is "
+        "fished. It includes natural selection and drift. A haldane is one phenotypic standard deviation per "
+        "generation."
+    )
+    header = "Scenario", "Trait", "Years", "Genetic change", "In haldanes", "Phenotypic change", "In haldanes"
+    return Table("Rates of evolution", caption, header, rows)
+
+
+def _norm_years(values: dict[str, Any]) -> dict[str, int]:
+    if not (span := fished_span(values)):
+        return {"first": 1, "last": values["years"]}
+    after = {"last": values["years"]} if values["years"] > span.end else {}
+    return {"first": max(span.start - 1, 1), "fished": span.end} | after
+
+
+def _draw_norm(ax: Any, result: Result, number: int, styles: dict[str, dict[str, Any]]) -> None:
+    model = study_of(result).model
+    values = with_biology(model, scenario_values(result, number)).values
+    script = plan_of(model, values).script  # type: ignore[union-attr]
+    at_maturation = [mean(by_replicate(result, number, f"mean_maturation_{name}")) for name in ("age", "length")]
+    if np.isnan(at_maturation).any():
+        return
+    first = max(1, values["min_maturity_age"])
+    ages = np.linspace(first, max(min(values["max_age"], 2 * at_maturation[0]), first + 1), 60)
+    lengths = np.linspace(values["length_at_birth"], 2.2 * at_maturation[1], 200)[:, None]
+    for when, year in _norm_years(values).items():
+        known = numbers_of(values) | {"age": ages, "length": lengths, "weight": weight(values, lengths), "mature": 0}
+        known |= {name: mean(by_replicate(result, number, f"genetic_{name}")[:, year - 1]) for name in script.traits}
+        chance = np.broadcast_to(script.on_arrays(script.named["maturation_probability"], known), (200, 60))
+        if np.nan_to_num(chance).min() < _LEVELS[1] < np.nan_to_num(chance).max():
+            widths = [0.5, 1.8, 0.5] if when != "last" else [0, 1.5, 0]
+            style = {"colors": [styles[when]["color"]], "linestyles": styles[when]["ls"], "linewidths": widths}
+            ax.contour(ages, lengths[:, 0], chance, _LEVELS, **style)
+    if values["record_ages"]:
+        rows = columns_of(result, "ages", ["year", "age", "mean_length"], number)
+        shown = np.arange(first, int(ages[-1]) + 1)
+        for when, year in _norm_years(values).items():
+            grown = [mean(rows["mean_length"][(rows["year"] == year) & (rows["age"] == age)]) for age in shown]
+            ax.plot(shown, grown, "o", ms=2.5, color=styles[when]["color"])
+
+
+def _has_norm(result: Result, number: int) -> bool:
+    """Whether maturation depends on length and on traits, and beyond them on age alone."""
+    plan = plan_of(study_of(result).model, scenario_values(result, number))
+    if not plan or not (formula := plan.script.named.get("maturation_probability")):
+        return False
+    script = plan.script
+    read = script.reads(formula).keys() - script.helpers.keys() - script.parameters.keys()
+    sizes = {"length", "weight"}
+    return bool(read & sizes and read & script.traits.keys() and read <= {"age", "mature", *sizes, *script.traits})
+
+
+def _reaction_norm(result: Result) -> Iterator[Chart]:
+    numbers = [n for n in thinned(finished_scenarios(result), MOST_PANELS) if _has_norm(result, n)]
+    if not numbers:
+        return
+    styles = {
+        "first": {"color": PALETTE[0], "ls": "-"},
+        "fished": {"color": PALETTE[1], "ls": "-"},
+        "last": {"color": PALETTE[2], "ls": "--"},
+    }
+    figure, axes = panels(len(numbers))
+    for ax, number in zip(axes, numbers, strict=True):
+        titled(ax, scenario_name(result, number) * (len(numbers) > 1))
+        _draw_norm(ax, result, number, styles)
+    axis_labels(figure, "Age (yr)", "Length (cm)")
+    words = {"first": "Before fishing", "fished": "When fishing ends", "last": "At the run's end"}
+    used = {when for number in numbers for when in _norm_years(scenario_values(result, number))}
+    legend(figure, {text: styles[when] for when, text in words.items() if when in used})
+    caption = (
+        "The length at which an immature fish of each age has an even chance to mature that year, for the mean genetic "
+        "values of the traits. Thin lines are chances of a quarter and three quarters. With record_ages, dots are the "
+        "mean lengths at age."
+    )
+    yield Chart("reaction-norm", "The maturation reaction norm", caption, figure)
+
+
+def own_blocks(result: Result, colour_keys: Sequence[str] | None) -> Iterator[Block]:
+    study = study_of(result)
+    if traits := traits_of(study):
+        yield _rates(result, traits)
+        yield from _reaction_norm(result)
+    for name in traits:
+        for chart in time_charts(result, f"genetic_{name}", name, colour_keys, fishing_edges, dotted=f"mean_{name}"):
+            caption = f"Solid lines are the mean genetic value, and dotted ones the mean phenotype. {chart.caption}"
+            yield chart._replace(title=f"The trait {chart.title}", caption=caption)
+    if "maturation_probability" in study.formulas:
+        yield from time_charts(result, "mean_maturation_age", "Age at maturation", colour_keys, fishing_edges)
+    for name in dict.fromkeys(
+        name for group in (tables_of(study), *study.cases.values()) for name in group.get("totals", ())
+    ):
+        for chart in time_charts(result, name, name, colour_keys, fishing_edges):
+            yield chart._replace(name=f"total-{chart.name}", title=f"The total {chart.title}")

@@ -1,0 +1,86 @@
+"""Machine code for a graph's routines. Parameters are read when it runs, so one compilation serves a whole sweep."""
+
+import ctypes
+import functools
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import binding, ir
+
+from ..numerics.arrays import Array
+from .graph import Graph, Operation
+from .routine import Output, write_routine
+
+SPARE = 32
+"""Elements that every column must have past its last individual."""
+_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 2)
+_MOST_FOR_SPEED = 600  # operations; more are compiled without optimising, which would take minutes
+_LOCK = threading.Lock()
+
+
+class Fault(NamedTuple):
+    output: int
+    individual: int
+    value: float
+
+
+class Machine:
+    """The code lasts as long as this object."""
+
+    def __init__(self, operations: Sequence[Operation], routines: Sequence[Sequence[Output]], single: bool) -> None:
+        binding.initialize_native_target()
+        binding.initialize_native_asmprinter()
+        features, small = _host_features(), len(operations) <= _MOST_FOR_SPEED
+        # Several registers to a vector, so that the processor has other work while it waits for a polynomial.
+        self.lanes = (SPARE if "+avx512f" in features else SPARE // 2) if small else 4
+        self.routines, module = routines, ir.Module()
+        module.triple = binding.get_process_triple()
+        for number, outputs in enumerate(routines):
+            if outputs:
+                write_routine(module, f"routine{number}", operations, outputs, self.lanes, single)
+        target = binding.Target.from_triple(module.triple).create_target_machine(
+            binding.get_host_cpu_name(), features, opt=int(small), jit=True
+        )
+        self._engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), target)
+        self._engine.finalize_object()
+        found = [self._engine.get_function_address(f"routine{number}") for number in range(len(routines))]
+        self.addresses = np.array(found, np.int64)
+        """0 for a routine without outputs."""
+        self._functions: list[Any] = [_PROTOTYPE(address) for address in found]
+
+    def new_faults(self) -> Array:
+        return np.zeros((max(1, *map(len, self.routines)), self.lanes))
+
+    def fault(self, routine: int, start: int, faults: Array) -> Fault:
+        """The first result out of range, in the vector at which a routine stopped."""
+        limits = np.array([(output.low, output.high) for output in self.routines[routine]])
+        results = faults[: len(limits)].T
+        lane, output = np.argwhere(~((results >= limits[:, 0]) & (results <= limits[:, 1])))[0].tolist()
+        return Fault(output, start + lane, float(results[lane, output]))
+
+    def bound(self, columns: Array, shared: Array, faults: Array) -> Callable[[int, int, int], int]:
+        """A function of a routine's number, `first` and `count`. The caller must keep the arrays."""
+        pointers = [array.ctypes.data for array in (columns, shared, faults)]
+        return lambda routine, first, count: self._functions[routine](*pointers, first, count)
+
+
+def _host_features() -> str:
+    try:
+        return str(binding.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot list them on every system
+        return ""
+
+
+_machine = functools.lru_cache(maxsize=64)(Machine)
+
+
+def compiled(graph: Graph, routines: Sequence[Sequence[Output]], single: bool = True) -> Machine:
+    with _LOCK:
+        return _machine(tuple(graph.operations), tuple(map(tuple, routines)), single)
+
+
+def addresses(graph: Graph, columns: Mapping[str, Array]) -> Array:
+    """Of contiguous arrays, which the caller must keep."""
+    return np.array([columns[name].ctypes.data for name in graph.columns], np.int64)

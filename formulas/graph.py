@@ -1,0 +1,107 @@
+"""Formulas as one graph of simple operations, in which nothing stands twice. It is what gets compiled."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from .syntax import COMPARISONS, Node
+
+_MOST_FACTORS = 16  # a whole power up to this is multiplied out
+
+
+class Operation(NamedTuple):
+    kind: str
+    operands: tuple[int, ...] = ()
+    """Places in the graph, all before this one."""
+    value: float = 0
+    """Of a `number`; the index of a `column` or a `shared` value; the mask of a `flag`."""
+    varies: bool = False
+    """Whether it can differ between the individuals of one call."""
+    positive: bool = False
+
+
+class Graph:
+    """A name is a column, with a value for each individual, or else a value that they all share.
+
+    `shared` starts with the given names, and grows by any other that is read. A flag is one bit of a column of words.
+    """
+
+    def __init__(
+        self,
+        columns: Sequence[str],
+        shared: Sequence[str] = (),
+        flags: Mapping[str, tuple[str, int]] | None = None,
+        positive: Collection[str] = (),
+    ) -> None:
+        self.columns, self.shared, self.flags, self.positive = list(columns), list(shared), flags or {}, positive
+        self.operations: list[Operation] = []
+        self._places: dict[Operation, int] = {}
+
+    def _enter(self, operation: Operation) -> int:
+        if operation not in self._places:
+            self._places[operation] = len(self.operations)
+            self.operations.append(operation)
+        return self._places[operation]
+
+    def number(self, value: float) -> int:
+        return self._enter(Operation("number", value=value))
+
+    def read(self, name: str) -> int:
+        if name in self.flags:
+            column, mask = self.flags[name]
+            return self._enter(Operation("flag", (self.read(column),), mask, varies=True))
+        if name in self.columns:
+            return self._enter(Operation("column", (), self.columns.index(name), True, name in self.positive))
+        if name not in self.shared:
+            self.shared.append(name)
+        return self._enter(Operation("shared", value=self.shared.index(name)))
+
+    def needed_by(self, place: int) -> set[int]:
+        found = {place}
+        for earlier in range(place, -1, -1):
+            found.update(self.operations[earlier].operands if earlier in found else ())
+        return found
+
+    def formula(self, node: Node, find: Callable[[str], int]) -> int:
+        """`find` gives the place of each name."""
+        if not node.operands:
+            return find(node.name) if node.name else self.number(node.number)
+        return self.apply(node.kind, *[self.formula(operand, find) for operand in node.operands])
+
+    def apply(self, kind: str, *operands: int) -> int:
+        zero, one = self.number(0.0), self.number(1.0)
+        first, last = self.operations[operands[0]], self.operations[operands[-1]]
+        varies = any(self.operations[place].varies for place in operands)
+        if kind == "logistic":
+            return self.apply("/", one, self.apply("+", one, self.apply("exp", self.apply("negative", *operands))))
+        if kind == "not":
+            return self.apply("==", operands[0], zero)
+        if kind in ("and", "or"):
+            truth = operands[1] if last.kind in (*COMPARISONS, "flag") else self.apply("!=", operands[1], zero)
+            return self.apply("if", operands[0], *((truth, zero) if kind == "and" else (one, truth)))
+        if kind == "^" and varies:
+            return self._power(*operands)
+        if kind == "abs" and first.positive:
+            return operands[0]
+        if kind in COMPARISONS and "column" in (first.kind, last.kind):
+            # A column that was set to 0.1 holds the nearest number that it can, and must still equal 0.1.
+            operands = tuple(
+                place if self.operations[place].kind == "column" else self.apply("stored", place) for place in operands
+            )
+        return self._enter(Operation(kind, operands, varies=varies))
+
+    def _power(self, base: int, exponent: int) -> int:
+        one, given = self.number(1.0), self.operations[exponent]
+        if given.kind == "number" and given.value in range(1, _MOST_FACTORS + 1):
+            result = base
+            for bit in bin(int(given.value))[3:]:
+                result = self.apply("*", result, result)
+                result = self.apply("*", result, base) if bit == "1" else result
+            return result
+        size = self.apply("exp", self.apply("*", exponent, self.apply("log", self.apply("abs", base))))
+        if self.operations[base].positive:
+            return size
+        half = self.apply("*", exponent, self.number(0.5))
+        sign = self.apply("if", self.apply("==", half, self.apply("floor", half)), one, self.number(-1.0))
+        sign = self.apply("if", self.apply("==", exponent, self.apply("floor", exponent)), sign, self.number(math.nan))
+        return self._enter(Operation("signed power", (base, exponent, size, sign), varies=True))

@@ -1,0 +1,166 @@
+"""One LLVM function that works out some results of a graph for a run of individuals, a vector of them at a time.
+
+    int64 routine(int64 *columns, double *shared, double *faults, int64 first, int64 count)
+
+`columns` holds addresses. It returns −1, or the start of the first vector that has a result outside its range. Nothing
+of that vector is then stored, and its results go to `faults`. It may read, and write back unchanged, up to a vector
+past the last individual.
+"""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from llvmlite import ir
+
+from .graph import Operation
+from .instructions import Instructions
+
+_LONG, _WORD, _REAL = ir.IntType(64), ir.IntType(32), ir.DoubleType()
+_SIGNATURE = ir.FunctionType(_LONG, [_LONG.as_pointer(), _REAL.as_pointer(), _REAL.as_pointer(), _LONG, _LONG])
+_COSTLY = ("exp", "log", "sin", "cos")
+Scope = tuple[tuple[int, int], ...]
+"""The branches that an operation lies in, each as the place of its `if` and its number among that one's operands."""
+
+
+class Output(NamedTuple):
+    place: int
+    column: int
+    low: float
+    high: float
+    ceiling: float = math.inf
+    """A result in range is stored as no more than this."""
+
+
+def _scopes(operations: Sequence[Operation], outputs: Sequence[Output]) -> dict[int, Scope]:
+    """Of every operation that is needed. A costly branch gets a scope, to be skipped where no individual takes it."""
+    costly: list[bool] = []
+    for operation in operations:
+        costly.append(operation.varies and (operation.kind in _COSTLY or any(costly[i] for i in operation.operands)))
+    scopes: dict[int, Scope] = {output.place: () for output in outputs}
+    for place in range(len(operations) - 1, -1, -1):
+        for side, operand in enumerate(operations[place].operands if place in scopes else ()):
+            branch = operations[place].kind == "if" and side > 0 and costly[operand]
+            scope = scopes[place] + ((place, side),) * branch
+            both = zip(scope, scopes.get(operand, scope), strict=False)
+            scopes[operand] = tuple(one for one, _ in itertools.takewhile(lambda pair: pair[0] == pair[1], both))
+    return scopes
+
+
+class _Writer:
+    def __init__(self, function: Any, operations: Sequence[Operation], lanes: int, stored_as: Any) -> None:
+        self.function, self.operations, self.lanes = function, operations, lanes
+        self.build = ir.IRBuilder(function.append_basic_block())
+        self.scalar, self.vector = Instructions(self.build, 0, stored_as), Instructions(self.build, lanes, stored_as)
+        self.values: dict[int, Any] = {}
+        self.within: dict[Scope, list[int]] = defaultdict(list)
+        self.index: Any = None
+
+    def spread(self, value: Any) -> Any:
+        lone = self.build.insert_element(self.vector.of(value.type)(None), value, _WORD(0))
+        return self.build.shuffle_vector(lone, lone, self.vector.of(_WORD)(None))
+
+    def any_of(self, mask: Any) -> Any:
+        bits = ir.IntType(self.lanes)
+        return self.build.icmp_unsigned("!=", self.build.bitcast(mask, bits), bits(0))
+
+    def address(self, column: float, kind: Any) -> Any:
+        start = self.build.load(self.build.gep(self.function.args[0], [_LONG(int(column))]))
+        first = self.build.gep(self.build.inttoptr(start, kind.element.as_pointer()), [self.index])
+        return self.build.bitcast(first, kind.as_pointer())
+
+    def work_out(self, place: int, instructions: Instructions, values: dict[int, Any]) -> Any:
+        kind, operands, value, *_ = self.operations[place]
+        if kind == "number":
+            return instructions.constant(value)
+        if kind == "shared":
+            return self.build.load(self.build.gep(self.function.args[1], [_LONG(int(value))]))
+        if kind == "column":
+            return instructions.widened(self.build.load(self.address(value, instructions.stored), align=4))
+        if kind == "flag":
+            words = instructions.of(_WORD)
+            word = self.build.load(self.address(self.operations[operands[0]].value, words), align=4)
+            is_set = self.build.icmp_unsigned(
+                "!=", self.build.and_(word, instructions.constant(value, words)), words(None)
+            )
+            return self.build.select(is_set, instructions.constant(1.0), instructions.constant(0.0))
+        return instructions.apply(kind, [values[i] for i in operands], self.operations[operands[0]].positive)
+
+    def before_loop(self, scopes: dict[int, Scope]) -> None:
+        """All that is the same for every individual."""
+        lone: dict[int, Any] = {}
+        for place in sorted(scopes):
+            if (operation := self.operations[place]).varies:
+                self.within[scopes[place]].append(place)
+            else:
+                lone[place] = self.work_out(place, self.scalar, lone)
+                is_number = operation.kind == "number"
+                self.values[place] = self.vector.constant(operation.value) if is_number else self.spread(lone[place])
+
+    def scope(self, scope: Scope) -> None:
+        for place in self.within[scope]:
+            for side in (1, 2):
+                if (inner := (*scope, (place, side))) in self.within:
+                    self.branch(inner, self.operations[place].operands, side)
+            self.values[place] = self.work_out(place, self.vector, self.values)
+
+    def branch(self, scope: Scope, operands: tuple[int, ...], side: int) -> None:
+        taken = self.any_of(self.vector.test("!=" if side == 1 else "==", self.values[operands[0]], 0.0))
+        before = self.build.block
+        with self.build.if_then(taken):
+            self.scope(scope)
+            inside = self.build.block
+        merged = self.build.phi(self.vector.real)
+        merged.add_incoming(self.values[operands[side]], inside)
+        merged.add_incoming(self.vector.constant(0.0), before)
+        self.values[operands[side]] = merged
+
+    def store(self, outputs: Sequence[Output], left: Any) -> None:
+        build, vector = self.build, self.vector
+        lanes = vector.of(_WORD)([_WORD(lane) for lane in range(self.lanes)])
+        present = build.icmp_signed("<", lanes, self.spread(build.trunc(left, _WORD)))
+        results, wrong = [self.values[output.place] for output in outputs], present.type(None)
+        for output, result in zip(outputs, results, strict=True):
+            low, high = vector.constant(output.low), vector.constant(output.high)
+            wrong = build.or_(
+                wrong, build.or_(build.fcmp_unordered("<", result, low), build.fcmp_ordered(">", result, high))
+            )
+        with build.if_then(self.any_of(build.and_(wrong, present)), likely=False):
+            for number, result in enumerate(results):
+                place = build.gep(self.function.args[2], [_LONG(number * self.lanes)])
+                build.store(result, build.bitcast(place, vector.real.as_pointer()), align=8)
+            build.ret(self.index)
+        for output, result in zip(outputs, results, strict=True):
+            if output.ceiling < output.high:
+                result = build.select(vector.test("<", result, output.ceiling), result, vector.constant(output.ceiling))
+            place = self.address(output.column, vector.stored)
+            build.store(build.select(present, vector.narrowed(result), build.load(place, align=4)), place, align=4)
+
+    def write(self, outputs: Sequence[Output]) -> None:
+        build, (first, count) = self.build, self.function.args[3:]
+        with build.if_then(build.icmp_signed("<=", count, _LONG(0))):
+            build.ret(_LONG(-1))
+        self.before_loop(_scopes(self.operations, outputs))
+        entry, end, loop = build.block, build.add(first, count), self.function.append_basic_block()
+        build.branch(loop)
+        build.position_at_end(loop)
+        self.index = build.phi(_LONG)
+        self.scope(())
+        self.store(outputs, build.sub(end, self.index))
+        following, done = build.add(self.index, _LONG(self.lanes)), self.function.append_basic_block()
+        self.index.add_incoming(first, entry)
+        self.index.add_incoming(following, build.block)
+        build.cbranch(build.icmp_signed("<", following, end), loop, done)
+        build.position_at_end(done)
+        build.ret(_LONG(-1))
+
+
+def write_routine(
+    module: Any, name: str, operations: Sequence[Operation], outputs: Sequence[Output], lanes: int, single: bool
+) -> None:
+    """Columns are float32 if `single`, and else float64. The arithmetic is in float64 either way."""
+    _Writer(ir.Function(module, _SIGNATURE, name), operations, lanes, ir.FloatType() if single else _REAL).write(
+        outputs
+    )

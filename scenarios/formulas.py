@@ -1,0 +1,113 @@
+"""Where a study keeps its formulas: in five tables, in its cases and in its sweep."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ..base.arguments import as_table
+from ..base.errors import InputError, printable, some_of
+from ..base.values import Values
+from ..data.parameters import Parameter
+from ..formulas.own import own_keys, own_parameter
+from ..formulas.script import OWN, Script, script_of
+from ..formulas.vocabulary import NEXT, TABLES, Vocabulary
+from .models import MODELS, part, with_part
+from .overrides import Groups
+
+
+def vocabulary_of(model: str) -> Vocabulary | None:
+    return part(MODELS[model], "formulas").vocabulary if MODELS[model].formulas else None
+
+
+def tables_of(study: Groups, case: Mapping[str, Any] | None = None, formulas: Values | None = None) -> Values:
+    """The study's tables, with a case's entries and some formulas over them."""
+    tables = {table: getattr(study, table) | (case or {}).get(table, {}) for table in TABLES}
+    return tables | {"formulas": tables["formulas"] | (formulas or {})}
+
+
+def formula_keys(study: Groups) -> set[str]:
+    """The keys that take a formula, in a case, in the sweep or from the command."""
+    if not (words := vocabulary_of(study.model)):
+        return set()
+    groups = [tables_of(study), *study.cases.values()]
+    names = {name for group in groups for name in group.get("formulas", ())}
+    names |= {NEXT + name for group in groups for name in group.get("state", ())}
+    return {*words.processes, *names} - words.keys.keys()
+
+
+def has_formulas(study: Groups) -> bool:
+    written = any(getattr(study, table) or any(case.get(table) for case in study.cases.values()) for table in TABLES)
+    return written or (bool(study.sweep) and bool(formula_keys(study) & study.sweep.keys()))
+
+
+def gather(study: Groups, overrides: Values) -> list[str]:
+    """Move formulas that cases give as plain keys into their tables, and those that are set into the study's.
+
+    It works in place, and returns what the user should hear.
+    """
+    for name, case in study.cases.items():
+        case |= {table: as_table(f"cases.{name}.{table}", case[table]) for table in TABLES if table in case}
+    given = {table: as_table(table, overrides.pop(table)) for table in TABLES if table in overrides}
+    if (given or has_formulas(study)) and not MODELS[study.model].formulas:
+        raise InputError(f"The {study.model} model takes no formulas; these do: {', '.join(with_part('formulas'))}.")
+    for table, entries in given.items():
+        getattr(study, table).update(entries)
+    keys, notes = formula_keys(study), []
+    for case in study.cases.values():
+        if own := {key: case.pop(key) for key in list(case) if key in keys}:
+            case["formulas"] = own | case.get("formulas", {})
+    for key in sorted(keys & study.sweep.keys()):
+        if any(key in case.get("formulas", ()) for case in study.cases.values()):
+            raise InputError(f"{key} is both swept and given by case: keep one of the two.")
+    given["formulas"] = given.get("formulas", {}) | {key: overrides.pop(key) for key in list(overrides) if key in keys}
+    for table, key, value in ((table, *entry) for table, entries in given.items() for entry in entries.items()):
+        if changed := [name for name, case in study.cases.items() if case.get(table, {}).pop(key, value) != value]:
+            notes.append(f"Setting {key} replaces the formula that these cases give it: {some_of(changed)}.")
+        if table == "formulas" and (isinstance(value, list) or key in study.sweep):
+            study.sweep[key] = value = value if isinstance(value, list) else [value]
+            value = value[0] if value else 0
+        getattr(study, table)[key] = value
+    return notes
+
+
+def _scripts(study: Groups, words: Vocabulary, swept: Mapping[str, list[Any]]) -> Iterator[Script]:
+    """Of every case, with each swept formula at least once."""
+    first = {key: values[0] for key, values in swept.items() if values}
+    for formulas in [first | {key: value} for key, values in swept.items() for value in values] or [{}]:
+        for name, case in (study.cases or {"": {}}).items():
+            try:
+                yield script_of(words, tables_of(study, case, formulas))
+            except InputError as error:
+                own = bool(case.keys() & {*TABLES})
+                raise InputError(printable(f"In the case {name!r}: " * own) + str(error)) from None
+
+
+def own_table(study: Groups, more: Mapping[str, Any] | None = None) -> dict[str, Parameter]:
+    """The study's own parameters and swept formulas, with `more` keys set. An InputError for a mistake in a formula."""
+    words = vocabulary_of(study.model)
+    if not (words and has_formulas(study)):
+        return {}
+    swept = {key: study.sweep[key] for key in sorted(formula_keys(study) & study.sweep.keys())}
+    scripts = list(dict.fromkeys(_scripts(study, words, swept)))
+    groups = study.parameters, study.sweep, *study.cases.values(), study.uncertainty, more or {}
+    given = dict.fromkeys(
+        key for group in groups for key in group if key not in TABLES and (key not in swept or group is not study.sweep)
+    )
+    found = {}
+    for key in own_keys(scripts, given):
+        roles = {script.roles.get(key) for script in scripts}
+        found[key] = own_parameter(key, role="fishing" if "fishing" in roles and "" not in roles else "")
+    columns = {name.casefold() for table in words.columns.values() for name in table}
+    columns |= {name.casefold() for script in scripts for table in TABLES[1:] for name in script.entries[table]}
+    if hiding := [key for key in study.sweep if key in found and key.casefold() in columns]:
+        raise InputError(f"A sweep of {hiding[0]} would hide the column of that name. Choose another name.")
+    return found | {key: own_parameter(key, "formula", "fishing" * (key in words.fishing)) for key in swept}
+
+
+def own_entries(model: str, values: Values, ignored_roles: tuple[str, ...]) -> Values:
+    """A scenario's formulas and own parameters by name, in a form that their layout does not change."""
+    if OWN not in values or not (words := vocabulary_of(model)):
+        return {}
+    script = script_of(words, values)
+    names = sorted(name for name, role in script.roles.items() if role not in ignored_roles)
+    found = {formula.place: formula.canonical() for name in names for formula in script.sources(name)}
+    return found | {f"{OWN}.{name}": values[OWN][name] for name in names if name in values[OWN]}
