@@ -98,6 +98,14 @@ class Graph:
                 result = self.apply("*", result, result)
                 result = self.apply("*", result, base) if bit == "1" else result
             return result
+        if (ratio := self.operations[base]).kind == "/" and not self.operations[ratio.operands[1]].varies:
+            # Dividing is slow, and the last digit that this may change is lost in the logarithm anyway.
+            top, bottom = (self.operations[place] for place in ratio.operands)
+            positive = (
+                top.kind == "column" and top.positive and bottom.kind == "number" and 1e-100 < bottom.value < 1e100
+            )
+            factors = ratio.operands[0], self.apply("/", one, ratio.operands[1])
+            base = self._enter(Operation("*", factors, varies=True, positive=positive))
         size = self.apply("exp", self.apply("*", exponent, self.apply("log", self.apply("abs", base))))
         if self.operations[base].positive:
             return size

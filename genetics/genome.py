@@ -8,13 +8,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 
 from ..numerics.arrays import Array
-from ..numerics.bits import popcount
-from ..numerics.jit import i32, inline, kernel, u32
+from ..numerics.bits import popcount, repeated, words_at
+from ..numerics.jit import i32, kernel, u32, u64
 from ..numerics.random import fill_bits, uniform
 
 LOCI_PER_WORD = 16
+_BROOD = 16
 
 
 def word_count(loci: int) -> int:
@@ -54,28 +57,53 @@ def unpack_apart(words: Array, spans: Sequence[slice]) -> Array:
     return np.concatenate([unpack(words[start:], count) for start, count in zip(starts, loci, strict=False)], axis=2)
 
 
-@inline
-def _gamete(word: Any, coin_flips: Any) -> Any:
-    return u32(((word & coin_flips) | ((word >> LOCI_PER_WORD) & ~coin_flips)) & 0xFFFF)
+def _cross(context: Any, mother: Any, father: Any, coin_flips: Any, young: Any, start: Any) -> Any:
+    """One word of each of _BROOD young from `start` on. A flip picks each allele from one half of a parent's word."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        flips, out = (words_at(context, builder, signature.args[i], args[i], args[4], _BROOD) for i in (2, 3))
+        word, flips = args[0].type, builder.load(flips, align=4)
+        low, half = word(0xFFFF), word(LOCI_PER_WORD)
+        # The alleles that a set flip passes on from both parents, and those that a clear one does.
+        heads = builder.or_(builder.and_(args[0], low), builder.shl(args[1], half))
+        tails = builder.or_(builder.lshr(args[0], half), builder.and_(args[1], builder.not_(low)))
+        differences, tails = (repeated(builder, bits, _BROOD) for bits in (builder.xor(heads, tails), tails))
+        builder.store(builder.xor(tails, builder.and_(differences, flips)), out, align=4)
+
+    return types.void(types.uint32, types.uint32, coin_flips, young, types.uint64), generate
+
+
+_crossed: Any = intrinsic(_cross)
 
 
 @kernel
 def inherit(
-    stream: Array, bits: Array, parents: Array, mothers: Array, fathers: Array, genomes: Array, start: int, n: int
+    stream: Array,
+    bits: Array,
+    parents: Array,
+    mothers: Array,
+    fathers: Array,
+    broods: Array,
+    genomes: Array,
+    start: int,
+    n: int,
 ) -> None:
-    """Give the n fish from column `start` a gamete from each of the listed columns of `parents`. Loci are unlinked."""
-    from_father = bits[n:]
+    """Give the n fish from column `start` a gamete from each parent. Loci are unlinked.
+
+    They come brood by brood, from the listed columns of `parents`. `bits` and `genomes` are padded.
+    """
     for word in range(genomes.shape[0]):
-        source, young = parents[word], genomes[word, start:]
-        for i in range(n):
-            young[i] = source[mothers[i]]
-        for i in range(n):
-            from_father[i] = source[fathers[i]]
-        coin_flips = bits[2 * n :]
-        fill_bits(stream, coin_flips, n)
-        for i in range(n):
-            paternal = _gamete(from_father[i], u32(coin_flips[i] >> LOCI_PER_WORD))
-            young[i] = _gamete(young[i], coin_flips[i]) | u32(paternal << LOCI_PER_WORD)
+        source, young, place = parents[word], genomes[word, start:], u64(0)
+        fill_bits(stream, bits, n)
+        for family in range(broods.size):
+            mother, father, end = source[mothers[family]], source[fathers[family]], place + broods[family]
+            # A whole vector whatever the brood, its rest soon overwritten: cheaper than an unpredictable branch.
+            _crossed(mother, father, bits, young, place)
+            place += u64(_BROOD)
+            while place < end:
+                _crossed(mother, father, bits, young, place)
+                place += u64(_BROOD)
+            place = end
 
 
 @kernel

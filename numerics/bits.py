@@ -38,19 +38,15 @@ def _popcount(context: Any, bits: Any) -> Any:
     return types.int32(types.uint32), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
-def _repeated(builder: Any, word: Any) -> Any:
-    zeros = ir.Constant(_EIGHT_WORDS, None)
+def repeated(builder: Any, word: Any, lanes: int = 8) -> Any:
+    zeros = ir.Constant(ir.VectorType(word.type, lanes), None)
     return builder.shuffle_vector(builder.insert_element(zeros, word, ir.IntType(32)(0)), zeros, zeros)
 
 
-def _fill_eight(context: Any, out: Any, start: Any, word: Any) -> Any:
-    """Set eight elements of a uint32 array with one vector store."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = builder.gep(context.make_array(out)(context, builder, args[0]).data, [args[1]])
-        builder.store(_repeated(builder, args[2]), builder.bitcast(data, _EIGHT_WORDS.as_pointer()), align=4)
-
-    return types.void(out, types.uint64, types.uint32), generate
+def words_at(context: Any, builder: Any, kind: Any, array: Any, start: Any, lanes: int) -> Any:
+    """For intrinsics: a pointer to a vector of the uint32 from `start` on."""
+    data = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
+    return builder.bitcast(data, ir.VectorType(ir.IntType(32), lanes).as_pointer())
 
 
 def _move_words(context: Any, source: Any, target: Any, n: Any) -> Any:
@@ -76,7 +72,7 @@ def _append_positions(context: Any, flags: Any, start: Any, table: Any, first: A
         is_set = builder.icmp_unsigned("!=", loaded, ir.Constant(eight_bytes, None))
         mask = builder.zext(builder.bitcast(is_set, ir.IntType(8)), word)
         offsets = builder.load(pointer(2, builder.mul(mask, word(8)), _EIGHT_WORDS), align=4)
-        builder.store(builder.add(offsets, _repeated(builder, args[3])), pointer(4, args[5], _EIGHT_WORDS), align=4)
+        builder.store(builder.add(offsets, repeated(builder, args[3])), pointer(4, args[5], _EIGHT_WORDS), align=4)
         return builder.ctpop(mask)
 
     return types.int64(flags, types.int64, table, types.uint32, out, types.int64), generate
@@ -100,7 +96,6 @@ as_long: Any = intrinsic(_as_long)
 popcount: Any = intrinsic(_popcount)
 call_routine: Any = intrinsic(_call_routine)
 move_words: Any = intrinsic(_move_words)
-fill_eight: Any = intrinsic(_fill_eight)
 append_positions: Any = intrinsic(_append_positions)
 
 

@@ -4,13 +4,18 @@ import math
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from .arrays import Array
-from .bits import PADDING, positions
+from .bits import PADDING, positions, words_at
 from .fastmath import exp32, log32, sin_cos32
 from .jit import f32, i32, inline, kernel, u32, u64
 
 LANES = PADDING
+_AT_ONCE = 32
 _INVERSION_DEPTH = 8
 _LARGE_MEAN = 30.0
 
@@ -37,13 +42,44 @@ def _next(stream: Array, lane: int) -> Any:
     return result
 
 
+def _fill_lanes(context: Any, stream: Any, first: Any, out: Any, n: Any) -> Any:
+    """`_next` for some lanes from `first`, once for every block of `out`. Their state stays in registers meanwhile."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def words(argument: int, start: Any) -> Any:
+            return words_at(
+                context, builder, signature.args[argument], args[argument], builder.add(start, args[1]), _AT_ONCE
+            )
+
+        def shifted(bits: Any, by: int, shift: Any = builder.shl) -> Any:
+            return shift(bits, ir.Constant(bits.type, by))
+
+        def rotated(bits: Any, by: int) -> Any:
+            return builder.or_(shifted(bits, by), shifted(bits, 32 - by, builder.lshr))
+
+        homes = [words(0, args[3].type(word * LANES)) for word in range(4)]
+        state = [cgutils.alloca_once_value(builder, builder.load(home, align=4)) for home in homes]
+        with cgutils.for_range_slice(builder, args[3].type(0), args[3], args[3].type(LANES)) as (start, _):
+            a, b, c, d = map(builder.load, state)
+            builder.store(builder.add(rotated(builder.add(a, d), 7), a), words(2, start), align=4)
+            c, d = builder.xor(c, a), builder.xor(d, b)
+            following = builder.xor(a, d), builder.xor(b, c), builder.xor(c, shifted(b, 9)), rotated(d, 11)
+            for value, place in zip(following, state, strict=True):
+                builder.store(value, place)
+        for place, home in zip(state, homes, strict=True):
+            builder.store(builder.load(place), home, align=4)
+
+    return types.void(stream, types.int64, out, types.int64), generate
+
+
+_fill: Any = intrinsic(_fill_lanes)
+
+
 @kernel
 def fill_bits(stream: Array, out: Array, n: int) -> None:
     """At least n words of 32 random bits, into a padded array."""
-    for start in range(0, n, LANES):
-        block = out[start:]
-        for lane in range(LANES):
-            block[lane] = _next(stream, lane)
+    for first in range(0, LANES, _AT_ONCE):
+        _fill(stream, first, out, n)
 
 
 @kernel

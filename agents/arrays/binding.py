@@ -75,6 +75,7 @@ class Binding:
             stopped=np.zeros(2, np.int64),
             scratch=scratch,
             traits=np.array(table, TRAIT),
+            class_sums=np.full((fish.number.size, 2 + 4 * len(traits)), np.nan),
             draws=np.array([(rows[name], name.startswith("normal")) for name in steps.draws], np.int64).reshape(-1, 2),
             by_period=np.array(periods, np.float64).reshape(-1, len(steps.period_keys)),
             scale=float(scale),

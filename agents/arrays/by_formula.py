@@ -38,6 +38,8 @@ class Own(NamedTuple):
     """The routine that gave a result out of range, and where."""
     scratch: Array
     traits: Array
+    class_sums: Array
+    """Of each year class when it was last summed: its year of birth, its number, and the sums of its traits."""
     draws: Array
     """The row of each draw, and whether it is a normal one."""
     by_period: Array
@@ -175,23 +177,36 @@ def draw(fish: Fish, own: Own, stream: Array, work: Work) -> None:
 
 
 @inner
-def record_traits(fish: Fish, own: Own, work: Work, allele_counts: Array, index: int, records: Records) -> None:
+def _trait_sums(fish: Fish, age: int, own: Own, work: Work, sums: Array) -> None:
+    """For each trait: the deviations of its values and their squares, and the same of its counts of 1 alleles."""
+    n = fish.number[age]
+    for index in range(own.traits.size):
+        trait, at = own.traits[index], 4 * index
+        sums[at], sums[at + 1] = moments_about(block(fish.reals, trait["row"], fish, age), trait["mean"])
+        genotypes(fish.words[trait["first_word"] : trait["end_word"]], fish.start[age], n, work.listed)
+        sums[at + 2], sums[at + 3] = moments_about(work.listed[:n].view(np.int32), float(trait["loci"]))
+
+
+@inner
+def record_traits(fish: Fish, own: Own, work: Work, allele_counts: Array, year: int, records: Records) -> None:
     """Each trait's mean and variance, and those of its genetic value."""
-    n, out = total(fish.number), records.own[index]
-    for number in range(own.traits.size):
-        trait = own.traits[number]
-        genomes = fish.words[trait["first_word"] : trait["end_word"]]
-        deviations = squares = alleles = allele_squares = 0.0
-        for age in range(fish.number.size):
-            first, second = moments_about(block(fish.reals, trait["row"], fish, age), trait["mean"])
-            deviations, squares = deviations + first, squares + second
-            genotypes(genomes, fish.start[age], fish.number[age], work.listed)
-            first, second = moments_about(work.listed[: fish.number[age]].view(np.int32), float(trait["loci"]))
-            alleles, allele_squares = alleles + first, allele_squares + second
-            if records.alleles.size:
-                counts = allele_counts[trait["first_locus"] : trait["first_locus"] + trait["loci"]]
-                count_alleles(genomes, fish.start[age], fish.number[age], counts)
-        out[4 * number] = trait["mean"] + deviations / n
-        out[4 * number + 1] = abs(squares / n - (deviations / n) ** 2)
-        out[4 * number + 2] = trait["mean"] + trait["per_allele"] * alleles / n
-        out[4 * number + 3] = trait["per_allele"] ** 2 * abs(allele_squares / n - (alleles / n) ** 2)
+    n, out, ages = total(fish.number), records.own[year - records.first_year], fish.number.size
+    for column in range(4 * own.traits.size):
+        out[column] = 0
+    for age in range(ages):
+        known = own.class_sums[(year - age) % ages]
+        if known[0] != year - age or known[1] != fish.number[age]:  # else it is the same year class, and none has died
+            known[0], known[1] = year - age, fish.number[age]
+            _trait_sums(fish, age, own, work, known[2:])
+        for column in range(4 * own.traits.size):
+            out[column] += known[2 + column] / n
+    for index in range(own.traits.size):
+        trait, at = own.traits[index], 4 * index
+        out[at], out[at + 1] = trait["mean"] + out[at], abs(out[at + 1] - out[at] ** 2)
+        out[at + 3] = trait["per_allele"] ** 2 * abs(out[at + 3] - out[at + 2] ** 2)
+        out[at + 2] = trait["mean"] + trait["per_allele"] * out[at + 2]
+        counts = allele_counts[trait["first_locus"] : trait["first_locus"] + trait["loci"]]
+        for age in range(ages if records.alleles.size else 0):
+            count_alleles(
+                fish.words[trait["first_word"] : trait["end_word"]], fish.start[age], fish.number[age], counts
+            )

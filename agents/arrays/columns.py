@@ -10,7 +10,7 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.bits import PADDING, move_words
-from ...numerics.jit import inner
+from ...numerics.jit import inner, u64
 
 LENGTH, LINF, K, STATE, GENOME = range(5)
 """Rows that move with a fish. The genome takes as many as it needs, then come a study's own, and last the weight."""
@@ -46,7 +46,7 @@ class Work(NamedTuple):
 
 def new_work(capacity: int) -> Work:
     size = capacity + PADDING
-    bits, flags = np.empty(3 * size, np.uint32), np.empty(size, np.uint8)
+    bits, flags = np.empty(size, np.uint32), np.empty(size, np.uint8)
     return Work(bits, flags, *np.empty((6, size), np.uint32), *np.empty((2, size), np.float32), np.empty(size))
 
 
@@ -66,11 +66,23 @@ def close_gaps(fish: Fish) -> None:
 
 
 @inner
-def remove(fish: Fish, age: int, places: Array, n: int) -> None:
-    """Remove the fish at n rising places in a block, by moving its last fish there. Weights are left stale."""
-    last = fish.number[age] - 1
+def remove(fish: Fish, age: int, places: Array, n: int, origins: Array) -> None:
+    """Remove the fish at n rising places in a block, by moving its last fish there. Weights are left stale.
+
+    The moves are first made in `origins`, so that a fish moves once, and only into a place that stays in the block.
+    """
+    left, holes = fish.number[age] - n, 0
+    for place in range(left, left + n):
+        origins[u64(place)] = place
+    for j in range(n - 1, -1, -1):
+        origins[places[u64(j)]] = origins[u64(left + j)]
+    for j in range(n):
+        holes += places[j] < left
+    donors = origins[left:]
+    for j in range(holes):
+        donors[j] = origins[places[j]]
     for row in range(fish.words.shape[0] - 1):
         block = fish.words[row, fish.start[age] :]
-        for j in range(n):
-            block[places[np.uint64(n - 1 - j)]] = block[np.uint64(last - j)]
-    fish.number[age] -= n
+        for j in range(holes):
+            block[places[j]] = block[donors[j]]
+    fish.number[age] = left

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...genetics.genome import genotypes, inherit, mutate
 from ...numerics.arrays import Array
-from ...numerics.bits import fill_eight, positions
+from ...numerics.bits import positions
 from ...numerics.fastmath import count_where, exp32, log32, total_where
 from ...numerics.jit import f32, i32, inline, inner, u32, u64, view
 from ...numerics.random import below, fill_bits, fill_normals, fill_poisson, pick_by_weight, unit32
@@ -138,7 +138,7 @@ def bury(fish: Fish, age: int, life: LifeHistory, dead: int, work: Work, row: An
             work.listed[i] = i
     if life.loci and 1 <= row["year"] - 1 - age <= records.last_cohort:
         _record_lifetimes(fish, age, work.listed, dead, records)
-    remove(fish, age, work.listed, dead)
+    remove(fish, age, work.listed, dead, work.bits)
 
 
 @inner
@@ -206,35 +206,30 @@ def spawn(fish: Fish, stream: Array, work: Work, listed: int, n: int) -> int:
 
 
 @inner
-def pair(stream: Array, work: Work, females: int, males: int, by_weight: bool) -> None:
-    """Give each female one male, and list the parents of every young in `work.mothers` and `work.fathers`."""
+def pair(stream: Array, work: Work, females: int, males: int, by_weight: bool) -> int:
+    """Give each female with young one male. Counts these families, and lists them in `mothers`, `fathers`, `counts`."""
     for j in range(females):
         work.flags[j] = work.counts[j] > u32(0)
     n = positions(work.flags, females, 0, work.listed)
     fill_bits(stream, work.bits, n)
-    picked = work.bits[n:]
     if by_weight:
-        pick_by_weight(work.siring[:males], work.bits, picked, n)
-    place = u64(0)
+        pick_by_weight(work.siring[:males], work.bits, work.fathers, n)
     for j in range(n):
-        mother, brood = work.females[work.listed[j]], work.counts[work.listed[j]]
-        father = work.males[u64(picked[j]) if by_weight else below(work.bits[j], males)]
-        # Eight entries whatever the brood, most soon overwritten: cheaper than a branch that cannot be predicted.
-        fill_eight(work.mothers, place, mother)
-        fill_eight(work.fathers, place, father)
-        if brood > 8:
-            for i in range(place + u64(8), place + brood):
-                work.mothers[i], work.fathers[i] = mother, father
-        place += brood
+        work.mothers[j], work.counts[j] = work.females[work.listed[j]], work.counts[work.listed[j]]
+        work.fathers[j] = work.males[u64(work.fathers[j]) if by_weight else below(work.bits[j], males)]
+    return n
 
 
 @inner
-def pair_at_random(stream: Array, work: Work, young: int, pool_size: int) -> None:
-    """With evolution off, both parents of every young come from a gene pool that never changes."""
+def pair_at_random(stream: Array, work: Work, young: int, pool_size: int) -> int:
+    """With evolution off, each young is a family, with both parents from a gene pool that never changes."""
     for parents in (work.mothers, work.fathers):
         fill_bits(stream, parents, young)
         for i in range(young):
             parents[i] = below(parents[i], pool_size)
+    for i in range(young):
+        work.counts[i] = 1
+    return young
 
 
 @inner
@@ -256,10 +251,10 @@ def _express_linf(fish: Fish, life: LifeHistory, stream: Array, work: Work) -> N
 
 
 @inner
-def be_born(fish: Fish, life: LifeHistory, parents: Array, stream: Array, work: Work) -> None:
+def be_born(fish: Fish, life: LifeHistory, parents: Array, families: int, stream: Array, work: Work) -> None:
     """Fill age class 0, whose parents are the listed columns of `parents`."""
     n, genomes = fish.number[0], fish.words[GENOME : GENOME + life.genome_words]
-    inherit(stream, work.bits, parents, work.mothers, work.fathers, genomes, fish.start[0], n)
+    inherit(stream, work.bits, parents, work.mothers, work.fathers, work.counts[:families], genomes, fish.start[0], n)
     if life.loci:
         _express_linf(fish, life, stream, work)
     state, female = block(fish.words, STATE, fish, 0), f32(life.female_share)

@@ -184,10 +184,12 @@ def _bear(
 ) -> None:
     fish.number[0], status["unborn"] = status["unborn"], 0
     if gene_pool.size:
-        pair_at_random(stream, work, fish.number[0], gene_pool.shape[1])
+        families = pair_at_random(stream, work, fish.number[0], gene_pool.shape[1])
     else:
-        pair(stream, work, status["females"], status["males"], own is not None and own.routines[slots.SIRING] != 0)
-    be_born(fish, life, gene_pool if gene_pool.size else fish.words[GENOME:], stream, work)
+        families = pair(
+            stream, work, status["females"], status["males"], own is not None and own.routines[slots.SIRING] != 0
+        )
+    be_born(fish, life, gene_pool if gene_pool.size else fish.words[GENOME:], families, stream, work)
     if own is not None:
         by_formula.inherit_traits(fish, life, own, stream, work)
         by_formula.draw(fish, own, stream, work)
@@ -235,7 +237,7 @@ def _census(
         allele_counts[locus] = 0
     _record_linf(fish, life, work, allele_counts[: life.loci], row)
     if own is not None:
-        by_formula.record_traits(fish, own, work, allele_counts, index, records)
+        by_formula.record_traits(fish, own, work, allele_counts, int(row["year"]), records)
     for locus in range(allele_counts.size if records.alleles.size else 0):
         records.alleles[index, locus] = allele_counts[locus] / (2 * row["abundance"])
 
@@ -265,11 +267,12 @@ def advance(
     for index in range(rows.size):
         row = rows[index]
         if not status["unborn"]:
-            if fish.start[0] + 3 * fish.number[0] > capacity or 4 * fish.start[0] > 3 * capacity:
-                close_gaps(fish)
+            last_births = fish.number[0]
             if own is not None:
                 own.shared[slots.YEAR], own.shared[slots.ENVIRONMENT] = row["year"], row["environment"]
             _survive_and_grow(fish, life, periods, rules, stream, work, status, row, records, own)
+            if fish.start[0] + 2 * last_births > capacity or 4 * fish.start[0] > 3 * capacity:
+                close_gaps(fish)
             _spawn(fish, life, stream, work, status, row, own)
         if fish.start[0] + status["unborn"] > capacity:
             return index
