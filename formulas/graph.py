@@ -73,7 +73,11 @@ class Graph:
         first, last = self.operations[operands[0]], self.operations[operands[-1]]
         varies = any(self.operations[place].varies for place in operands)
         if kind == "logistic":
-            return self.apply("/", one, self.apply("+", one, self.apply("exp", self.apply("negative", *operands))))
+            return self.apply(
+                "/",
+                one,
+                self.apply("+", one, self.apply("exp", self.apply("negative", self._without_division(*operands)))),
+            )
         if kind == "not":
             return self.apply("==", operands[0], zero)
         if kind in ("and", "or"):
@@ -90,6 +94,16 @@ class Graph:
             )
         return self._enter(Operation(kind, operands, varies=varies))
 
+    def _without_division(self, place: int) -> int:
+        """For what goes into exp or log. Dividing is slow, and the last digit that this may change is lost there."""
+        ratio = self.operations[place]
+        if ratio.kind != "/" or not ratio.varies or self.operations[ratio.operands[1]].varies:
+            return place
+        top, bottom = (self.operations[operand] for operand in ratio.operands)
+        positive = top.kind == "column" and top.positive and bottom.kind == "number" and 1e-100 < bottom.value < 1e100
+        factors = ratio.operands[0], self.apply("/", self.number(1.0), ratio.operands[1])
+        return self._enter(Operation("*", factors, varies=True, positive=positive))
+
     def _power(self, base: int, exponent: int) -> int:
         one, given = self.number(1.0), self.operations[exponent]
         if given.kind == "number" and given.value in range(1, _MOST_FACTORS + 1):
@@ -98,14 +112,7 @@ class Graph:
                 result = self.apply("*", result, result)
                 result = self.apply("*", result, base) if bit == "1" else result
             return result
-        if (ratio := self.operations[base]).kind == "/" and not self.operations[ratio.operands[1]].varies:
-            # Dividing is slow, and the last digit that this may change is lost in the logarithm anyway.
-            top, bottom = (self.operations[place] for place in ratio.operands)
-            positive = (
-                top.kind == "column" and top.positive and bottom.kind == "number" and 1e-100 < bottom.value < 1e100
-            )
-            factors = ratio.operands[0], self.apply("/", one, ratio.operands[1])
-            base = self._enter(Operation("*", factors, varies=True, positive=positive))
+        base = self._without_division(base)
         size = self.apply("exp", self.apply("*", exponent, self.apply("log", self.apply("abs", base))))
         if self.operations[base].positive:
             return size

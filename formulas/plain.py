@@ -47,7 +47,8 @@ _ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "not": lambda x: _truth(x == 0, x),
     "and": lambda a, b: _choose(a, _truth(b != 0, b), 0.0),
     "or": lambda a, b: _choose(a, 1.0, _truth(b != 0, b)),
-} | {sign: lambda a, b, test=test: _truth(test(a, b), a, b) for sign, test in _COMPARE.items()}
+    **{sign: lambda a, b, test=test: _truth(test(a, b), a, b) for sign, test in _COMPARE.items()},
+}
 
 
 def on_arrays(node: Node, known: Mapping[str, Any]) -> Any:
@@ -77,9 +78,10 @@ _ON_NUMBERS: dict[str, Callable[..., Any]] = {
     "min": lambda a, b: a if a < b or a != a else b,
     "max": lambda a, b: a if a > b or a != a else b,
     "not": lambda x: float(x == 0) if x == x else x,
-} | {
-    sign: lambda a, b, test=test: float(test(a, b)) if a == a and b == b else math.nan
-    for sign, test in _COMPARE.items()
+    **{
+        sign: lambda a, b, test=test: float(test(a, b)) if a == a and b == b else math.nan
+        for sign, test in _COMPARE.items()
+    },
 }
 
 

@@ -62,10 +62,6 @@ class _Writer:
         lone = self.build.insert_element(self.vector.of(value.type)(None), value, _WORD(0))
         return self.build.shuffle_vector(lone, lone, self.vector.of(_WORD)(None))
 
-    def any_of(self, mask: Any) -> Any:
-        bits = ir.IntType(self.lanes)
-        return self.build.icmp_unsigned("!=", self.build.bitcast(mask, bits), bits(0))
-
     def address(self, column: float, kind: Any) -> Any:
         start = self.build.load(self.build.gep(self.function.args[0], [_LONG(int(column))]))
         first = self.build.gep(self.build.inttoptr(start, kind.element.as_pointer()), [self.index])
@@ -107,15 +103,12 @@ class _Writer:
             self.values[place] = self.work_out(place, self.vector, self.values)
 
     def branch(self, scope: Scope, operands: tuple[int, ...], side: int) -> None:
-        taken = self.any_of(self.vector.test("!=" if side == 1 else "==", self.values[operands[0]], 0.0))
-        before = self.build.block
-        with self.build.if_then(taken):
+        def work_out() -> Any:
             self.scope(scope)
-            inside = self.build.block
-        merged = self.build.phi(self.vector.real)
-        merged.add_incoming(self.values[operands[side]], inside)
-        merged.add_incoming(self.vector.constant(0.0), before)
-        self.values[operands[side]] = merged
+            return self.values[operands[side]]
+
+        taken = self.vector.test("!=" if side == 1 else "==", self.values[operands[0]], 0.0)
+        self.values[operands[side]] = self.vector.where_any(taken, self.vector.constant(0.0), work_out, rare=False)
 
     def store(self, outputs: Sequence[Output], left: Any) -> None:
         build, vector = self.build, self.vector
@@ -127,7 +120,7 @@ class _Writer:
             wrong = build.or_(
                 wrong, build.or_(build.fcmp_unordered("<", result, low), build.fcmp_ordered(">", result, high))
             )
-        with build.if_then(self.any_of(build.and_(wrong, present)), likely=False):
+        with build.if_then(vector.any_of(build.and_(wrong, present)), likely=False):
             for number, result in enumerate(results):
                 place = build.gep(self.function.args[2], [_LONG(number * self.lanes)])
                 build.store(result, build.bitcast(place, vector.real.as_pointer()), align=8)

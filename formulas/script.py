@@ -2,7 +2,6 @@
 
 import functools
 import graphlib
-import itertools
 import json
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -176,16 +175,10 @@ class Script:
     def roles(self) -> dict[str, str]:
         """Of every name, as parameters have them: "" bears on the population, then `fishing`, and else `output`."""
         words = self.vocabulary
-        reached = (
-            [self.entries[table] for table in TABLES],
-            [words.fishing],
-            [words.processes.keys() - {*words.fishing}, self.traits],
-        )
-        return {
-            name: role
-            for role, groups in zip(("output", "fishing", ""), reached, strict=True)
-            for name in self.reach(itertools.chain(*groups))
-        }
+        every = (name for table in TABLES for name in self.entries[table])
+        biology = [*words.processes.keys() - {*words.fishing}, *self.traits]
+        roles = dict.fromkeys(self.reach(every), "output") | dict.fromkeys(self.reach(words.fishing), "fishing")
+        return roles | dict.fromkeys(self.reach(biology), "")
 
     def on_arrays(self, formula: Formula, given: Mapping[str, Any]) -> Any:
         """`given` holds all that it reads, but for helpers and processes."""

@@ -124,9 +124,11 @@ def mutate(stream: Array, genomes: Array, start: int, n: int, loci: int, rate: f
 @kernel
 def genotypes(genomes: Array, start: int, n: int, out: Array) -> None:
     """The number of 1 alleles of n fish."""
+    words = genomes.shape[0]
+    odd = genomes[words - 1, start:]
     for i in range(n):
-        out[i] = 0
-    for word in range(genomes.shape[0]):
-        row = genomes[word, start:]
+        out[i] = popcount(odd[i]) if words % 2 else i32(0)
+    for word in range(0, words - 1, 2):
+        first, second = genomes[word, start:], genomes[word + 1, start:]
         for i in range(n):
-            out[i] = i32(out[i] + popcount(row[i]))
+            out[i] = i32(out[i] + i32(popcount(first[i]) + popcount(second[i])))

@@ -220,5 +220,5 @@ def only_case(study: Study, name: str) -> Study:
     def kept(values: Values) -> Values:
         return {key: value for key, value in values.items() if key not in unused}
 
-    groups = {group: kept(getattr(study, group)) for group in ("parameters", "sweep", "formulas", "provenance")}
+    groups: Values = {group: kept(getattr(study, group)) for group in ("parameters", "sweep", "formulas", "provenance")}
     return dataclasses.replace(study, cases={name: kept(study.cases[name])}, **groups)

@@ -5,9 +5,12 @@ import runpy
 import shlex
 import shutil
 import tomllib
+from pathlib import Path
 
 import pandas as pd
+import pytest
 
+import fishevo
 from fishevo.scenarios.documents import bundled
 from fishevo.scenarios.reading import read_study
 
@@ -64,3 +67,23 @@ def test_study_files_links_and_the_reference_are_current(root):
     assert all(name in manual for name in bundled())
     written = (root / "docs/reference.md").read_text(encoding="utf-8")
     assert written == runpy.run_path(root / "docs/make_reference.py")["reference"]()
+
+
+RECIPES = (Path(__file__).parent.parent / "docs/cookbook.md").read_text(encoding="utf-8").split("\n## ")[1:]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("recipe", RECIPES, ids=lambda recipe: recipe.splitlines()[0])
+def test_each_recipe_gives_the_result_that_the_cookbook_prints(recipe):
+    years = fishevo.run(tomllib.loads(recipe.split("```toml")[1].split("```")[0]), workers=1).years
+    (key, *measures), _, *rows = (line.strip("| ").split(" | ") for line in recipe.splitlines() if line.startswith("|"))
+    for place, measure in enumerate(measures, start=1):
+        column, first, last = re.fullmatch(r"`(\w+)`, years (\d+)–(\d+)", measure).groups()
+        means = (
+            years.query(f"{first} <= year <= {last}").groupby([key.strip("`"), "replicate"], sort=False)[column].mean()
+        )
+        for row, (_, runs) in zip(rows, means.groupby(level=0, sort=False), strict=True):
+            # Another processor gives other replicates, and the page rounds to three figures.
+            assert float(row[place].replace(",", "")) == pytest.approx(
+                runs.mean(), abs=6 * runs.sem() + 0.005 * runs.mean()
+            )

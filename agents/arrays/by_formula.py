@@ -9,7 +9,7 @@ from ...genetics.statistics import count_alleles
 from ...numerics.arrays import Array
 from ...numerics.bits import call_routine, positions
 from ...numerics.fastmath import count_where, exp32, moments_about, total, total_where
-from ...numerics.jit import f32, i32, inner, kernel, u32
+from ...numerics.jit import f32, i32, inline, inner, kernel, u32
 from ...numerics.random import fill_bits, fill_normals, unit32
 from ..scripted import slots
 from ..scripted.slots import MATURE
@@ -50,7 +50,7 @@ class Stopped(Exception):
     """`Own.stopped` says why."""
 
 
-@inner
+@inline
 def evaluate(own: Own, routine: int, fish: Fish, age: int) -> None:
     own.shared[slots.AGE] = age
     place = call_routine(own.routines[routine], own.columns, own.shared, own.faults, fish.start[age], fish.number[age])

@@ -47,7 +47,8 @@ class Work(NamedTuple):
 def new_work(capacity: int) -> Work:
     size = capacity + PADDING
     bits, flags = np.empty(size, np.uint32), np.empty(size, np.uint8)
-    return Work(bits, flags, *np.empty((6, size), np.uint32), *np.empty((2, size), np.float32), np.empty(size))
+    others = [*np.empty((6, size), np.uint32), *np.empty((2, size), np.float32), np.empty(size)]
+    return Work(bits, flags, *others)
 
 
 def places_of(fish: Fish) -> Array:

@@ -63,6 +63,7 @@ class ArrayEngine:
         self.parameters = stated(model, parameters)
         self._values, self.scale, by_age = derive(model, self.parameters)
         self._starts_at_rest = by_age is not None
+        self._binding: Binding | None = None
         year = -self.parameters["burn_in"] if population is None else population.year
         seed = settings.seed_from(rng, seed)
         self._environment_rng = np.random.default_rng(named_seed(seed, "environment", year))
@@ -75,6 +76,9 @@ class ArrayEngine:
         self._load(population)
         if self._plan:
             self._start_formulas(self._plan, population)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_binding": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Copying and pickling part the two views of the fish, and a shallow copy would share its arrays."""
@@ -110,7 +114,7 @@ class ArrayEngine:
                 raise InputError(f"{key} cannot change in mid-run: start a new engine.")
         if loci_of(self._model, values) != self._spans:
             raise InputError("A trait's loci cannot change in mid-run: start a new engine.")
-        self.parameters, self._values = given, values
+        self.parameters, self._values, self._binding = given, values, None
 
     def advance(self, years: int = 1) -> Array:
         """Simulate some years. Returns their rows of the `years` table, as a structured array."""
@@ -187,7 +191,11 @@ class ArrayEngine:
             self._survey(plan, new_records(self._model, self._values, self.year + 1, 0))
 
     def _bound(self, plan: Plan) -> Binding:
-        return Binding(plan, self._values, self.scale, self._fish, self._rows, self._reach, self._stock)
+        """Whatever moves the fish, or changes the values or the reach, must drop the binding."""
+        self._binding = self._binding or Binding(
+            plan, self._values, self.scale, self._fish, self._rows, self._reach, self._stock
+        )
+        return self._binding
 
     @contextlib.contextmanager
     def _formulas(self, plan: Plan | None) -> Iterator[tuple[Any, Any]]:
@@ -205,7 +213,7 @@ class ArrayEngine:
             raise bound.kernel_fault(outcome - NOT_FINITE)
 
     def _survey(self, plan: Plan, records: Records) -> None:
-        self._reach = wider(self._reach, self._fish)
+        self._reach, self._binding = wider(self._reach, self._fish), None
         with self._formulas(plan) as (own, encounters):
             self._status["survey"] = survey(self._fish, own, encounters, self._work, self.year, records)
 
@@ -258,6 +266,6 @@ class ArrayEngine:
         words = np.empty((old.words.shape[0], max(end + unborn, _HEADROOM * alive) * 5 // 4 + PADDING), np.uint32)
         words[:, :end] = old.words[:, :end]
         self._fish = Fish(words, words.view(np.float32), old.start, old.number)
-        self._work = new_work(words.shape[1])
+        self._work, self._binding = new_work(words.shape[1]), None
         for name in ("females", "counts", "males", "siring"):
             getattr(self._work, name)[:end] = getattr(work, name)[:end]

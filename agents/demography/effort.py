@@ -20,6 +20,8 @@ _UNMANAGED = {"limit_biomass": 0.0, "trigger_biomass": 0.0, "assessment_cv": 0.0
 
 @functools.lru_cache(maxsize=4096)
 def _mortality_for(stock_and_gear: str, key: str, target: float) -> float:
+    if key == "relative_fishing_mortality" and target != 1:  # all multiples share one search
+        return min(target * _mortality_for(stock_and_gear, key, 1), 100.0)
     try:
         return _searched(equilibria("stock", json.loads(stock_and_gear)), key, target)
     except NoRest as error:
@@ -47,7 +49,7 @@ def _searched(stock: Resting, key: str, target: float) -> float:
             f"relative_fishing_mortality needs an F_MSY. {gear} has none: its yield still rises at F = {HIGHEST_F:g}. "
             "Give target_depletion or fishing_mortality, or a gear that takes smaller fish. Lengths are in cm."
         )
-    return min(target * stock.best, 100.0)
+    return stock.best
 
 
 def _without_target(values: Values, period: Values) -> Values:

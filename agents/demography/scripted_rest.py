@@ -9,6 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from ...base.values import Values
+from ...formulas.script import OWN
 from ...numerics.arrays import Array
 from ..scripted.faults import OutOfRange
 from ..scripted.plan import Plan, uses_gear
@@ -20,7 +21,7 @@ from .scripted_table import ScriptedTable, Stock
 
 BIOMASS, SPAWNING = 1, 2
 """Places in a stock's sums."""
-_SETTLED, _ROUGH, _MOST_ROUNDS = 1e-4, 0.02, 200
+_SETTLED, _ROUGH, _HASTE, _MOST_ROUNDS = 1e-4, 0.02, 0.03, 200
 _HEAVIEST, _GONE = 1e16, 1e-4  # kg; a share of the unfished biomass
 
 
@@ -36,11 +37,16 @@ def _change(old: Stock, new: Stock) -> Array:
     """Relative to each sum, and to the peak of each encounter."""
     peaks = np.maximum(np.abs(old.fields), np.abs(new.fields)).max(axis=1, keepdims=True, initial=0)
     sizes = np.maximum(np.abs(old.sums), np.abs(new.sums))
-    return np.r_[(new.sums - old.sums) / (sizes + 1e-300), ((new.fields - old.fields) / (peaks + 1e-300)).ravel()]
+    return np.append((new.sums - old.sums) / (sizes + 1e-300), (new.fields - old.fields) / (peaks + 1e-300))
 
 
-def settle(table: ScriptedTable, start: Stock, mortality: float, kg: float, of: int = BIOMASS) -> Stock:
-    """The stock of this biomass or spawning biomass that its own fish would make. The table is left among it."""
+def settle(
+    table: ScriptedTable, start: Stock, mortality: float, kg: float, of: int = BIOMASS, hasty: bool = False
+) -> Stock:
+    """The stock of this biomass or spawning biomass that its own fish would make. The table is left among it.
+
+    A `hasty` search is content with less while the young are far from one per newborn.
+    """
     stock, stride, last = start.times(kg / start.sums[of]), 1.0, None
     for _ in range(_MOST_ROUNDS):
         table.live(stock)
@@ -48,7 +54,8 @@ def settle(table: ScriptedTable, start: Stock, mortality: float, kg: float, of: 
         made = made.times(kg / made.sums[of]) if made.sums[of] else stock
         change = _change(stock, made)
         stride = stride / 2 if last is not None and change @ last < 0 else min(1.0, 1.2 * stride)
-        if (size := np.abs(change).max()) * stride < _SETTLED and size < _ROUGH:  # a sample of fish is never smooth
+        enough = max(_SETTLED, _HASTE * hasty * min(abs(table.daughters(mortality) - 1), 1))
+        if (size := np.abs(change).max()) * stride < enough and size < _ROUGH:  # a sample of fish is never smooth
             return stock
         stock, last = Stock(*(old + stride * (new - old) for old, new in zip(stock, made, strict=True))), change
     raise NoRest("The stock's totals and encounters do not come to rest in its life table.")
@@ -76,14 +83,14 @@ class ScriptedEquilibria(Resting):
 
         @functools.cache
         def surplus(log_kg: float) -> float:
-            stocks.append(settle(self.table, stocks[-1], mortality, math.exp(log_kg)))
+            stocks.append(settle(self.table, stocks[-1], mortality, math.exp(log_kg), hasty=True))
             return math.log(max(self.table.daughters(mortality), 1e-9))
 
         here, stride, rises = math.log(kg), math.log(factor), factor > 1
         if not rises and surplus(here) > 0:
             stride, rises = -stride, True
         while math.log(least) <= here < math.log(_HEAVIEST):
-            low, high = sorted((here, here + stride))
+            low, high = sorted((here, max(here + stride, math.log(least) - 0.1)))
             try:
                 if surplus(low) > 0 >= surplus(high):
                     found = optimize.brentq(surplus, low, high, xtol=_SETTLED)
@@ -93,7 +100,7 @@ class ScriptedEquilibria(Resting):
                     return Rest(
                         recruits * one.spawning_biomass, recruits * one.catch, math.exp(found), recruits, 1.0
                     ), stock
-                here, stride = here + stride, stride * (1 if rises else 1.5)
+                here, stride = here + stride, stride * (1 if rises else 2)
             except OutOfRange:  # the step may have led to a stock larger than any that the formulas have to serve
                 if rises and here > math.log(kg) and surplus(here) <= 0:
                     break
@@ -111,9 +118,11 @@ class ScriptedEquilibria(Resting):
                 elif self.unsteady:
                     raise NoRest(self.unsteady)
                 else:
-                    rest, stock = self._solved(0.0)
-                    kg = rest.biomass
-                    self._found[mortality] = self._rest(mortality, stock, kg, 0.6, _GONE * kg) if kg else (rest, stock)
+                    least = _GONE * self.unfished.biomass
+                    rest, stock = self._found[max(known for known in self._found if known < mortality)]
+                    self._found[mortality] = (
+                        self._rest(mortality, stock, rest.biomass, 0.8, least) if rest.biomass else (rest, stock)
+                    )
         return self._found[mortality]
 
     def at(self, mortality: float) -> Rest:
@@ -138,9 +147,7 @@ class ScriptedEquilibria(Resting):
 
     def missing_gear(self) -> list[str]:
         read = self.plan.script.parameters.keys() & self.plan.fishing_names
-        unset = [
-            key for key in read if key in self.values and self.values[key] is None and key not in self.values["own"]
-        ]
+        unset = [key for key in read if key in self.values and self.values[key] is None and key not in self.values[OWN]]
         return unset + missing_gear_keys(self.model, self.values) * uses_gear(self.plan, self.values)
 
     def generation_time(self) -> float:

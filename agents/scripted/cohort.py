@@ -10,7 +10,7 @@ from ...numerics.arrays import Array
 from ..shared.settings import weight
 from .faults import NEARLY_EMPTY
 from .slots import AGE, BIRTH, FEMALE, FLAGS, GROWTH, MATURE
-from .steps import Steps
+from .steps import OF_MODEL, Steps
 
 
 class Cohort:
@@ -30,8 +30,8 @@ class Cohort:
 
     def see(self, shared: Mapping[str, float]) -> None:
         for name, value in shared.items():
-            if name in self._places:
-                self.shared[self._places[name]] = value
+            for place in (self._places[key] for key in (name, OF_MODEL + name) if key in self._places):
+                self.shared[place] = value
 
     def run(self, routine: int, age: int, which: slice) -> None:
         self.shared[AGE] = age

@@ -8,7 +8,7 @@ from ...formulas.tables import STATISTICS
 from ...numerics.arrays import Array
 from ..population import Population
 from ..shared import records
-from ..shared.records import YEAR_ROW, Records
+from ..shared.records import Records
 from ..shared.settings import weight
 from .plan import Plan, loci_of, plan_of
 
@@ -41,7 +41,7 @@ def years_of(model: str, values: Values, filled: Records) -> Array:
     """The `years` table as one structured array."""
     if not (own := own_columns(plan_of(model, values))["years"]):
         return filled.years
-    numbers = np.hstack([filled.years.view(np.float64).reshape(-1, len(YEAR_ROW)), filled.own])
+    numbers = np.hstack([filled.years.view(np.float64).reshape(-1, len(records.TABLES["years"])), filled.own])
     return numbers.view([(name, np.float64) for name in (*records.TABLES["years"], *own)])[:, 0]
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.values import Values
+from ...data.parameters import table
 from ...formulas.compiler import Fault, compiled
 from ...formulas.graph import Graph
 from ...formulas.routine import Output
@@ -19,6 +20,7 @@ from .plan import GEAR_SHARE, LONGEST, Plan
 from .slots import FEMALE, FLAGS, MATURE, SCRATCH, SHARED
 from .vocabulary import PROCESSES
 
+OF_MODEL = "model's "
 _HIGHEST_RATE = 1e30
 _INNER = {GEAR_SHARE: "landed share", LONGEST: "longest length", "fishing_time": "period's fishing_time"}
 _WHEN_FISHED = {"length": "fishing length", "weight": "fishing weight"}
@@ -49,7 +51,9 @@ class _Step:
         return self.graph.formula(self.plan.built_in[process].tree, lambda name: self.graph.read(self._inner(name)))
 
     def _inner(self, name: str) -> str:
-        return name if name in self.plan.script.state else _INNER.get(name, name)
+        """The model's keys are kept apart from a study's names, which a later key may come to share."""
+        is_key = name in table("stock") and name not in self.plan.script.state
+        return _INNER.get(name, OF_MODEL + name if is_key else name)
 
     def formula(self, formula: Formula, process: str = "") -> int:
         return self.graph.formula(
@@ -131,6 +135,9 @@ class Steps:
         """With the parameters in their places, and 0 for the rest."""
         # Newborns hold their length as a float32, and must still have exactly length_at_birth.
         numbers = numbers_of(values) | {"length_at_birth": np.float32(values["length_at_birth"])}
+        numbers |= {
+            name: values.get(name.removeprefix(OF_MODEL)) for name in self.graph.shared if name.startswith(OF_MODEL)
+        }
         return np.array([numbers.get(name) or 0 for name in self.graph.shared], np.float64)
 
     def of_period(self, period: Values) -> dict[str, float]:

@@ -102,7 +102,9 @@ class Fish(mesa.Agent):  # type: ignore[misc]
             self.length += share * (grown - at_census)
         elif share:
             self.length = self.length_after(share * time)
-        landed, released = self.selectivity(period) if uses_gear(formulas and formulas.plan, period) else (0.0, 0.0)
+        landed, released = (
+            self.selectivity(period) if uses_gear(formulas.plan if formulas else None, period) else (0.0, 0.0)
+        )
         found = self._by_formula("selectivity", lambda: landed, period), released, self.weight
         self.length = at_census
         return found
@@ -222,7 +224,7 @@ class VendaceModel(PortableModel):
             self.found()
         else:
             census.take_over(self, population)
-        own = own_columns(self._formulas and self._formulas.plan)["years"]
+        own = own_columns(self._formulas.plan if self._formulas else None)["years"]
         self.datacollector = row_collector([*TABLES["years"], *own, *self.extra_columns], self.year)
 
     def found(self) -> None:

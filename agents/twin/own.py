@@ -10,7 +10,7 @@ import numpy as np
 
 from ...base.values import Values
 from ...formulas.plain import Evaluator, Known, on_numbers
-from ...formulas.script import Script, numbers_of
+from ...formulas.script import OWN, Script, numbers_of
 from ...formulas.syntax import Formula, is_draw
 from ...formulas.vocabulary import ANY_NUMBER, DEFAULT, NEXT, Range
 from ...numerics.arrays import Array
@@ -89,7 +89,7 @@ class OwnBiology:
         if name not in self.script.named:
             return default()
         own = (
-            {key: period[key] for key in self.script.parameters if key in period and key not in self.values["own"]}
+            {key: period[key] for key in self.script.parameters if key in period and key not in self.values[OWN]}
             if period
             else {}
         )
@@ -217,7 +217,7 @@ class OwnBiology:
 
     def statistics(self, everyone: Sequence[Any]) -> dict[str, float]:
         """The study's own columns of `years`."""
-        row = {}
+        row: Values = {}
         for trait, span in self.traits:
             shown = [fish.own[trait.name] for fish in everyone] or [np.nan]
             alleles = [sum(fish.genotype[0][span]) + sum(fish.genotype[1][span]) for fish in everyone] or [np.nan]

@@ -140,8 +140,8 @@ def _evolution(found: Compared) -> Iterator[Table]:
         for rule in found.shown
     ]
     if rows:
-        title, header = "What fishing does to the traits", ("Rule", "Trait", "Change", "Haldanes")
-        yield Table(title, caption.format("each trait's mean"), header, rows, in_terminal=True)
+        title, names = "What fishing does to the traits", ("Rule", "Trait", "Change", "Haldanes")
+        yield Table(title, caption.format("each trait's mean"), names, rows, in_terminal=True)
 
 
 def _write_measures(found: Compared) -> None:

@@ -52,13 +52,12 @@ def _norm_years(values: dict[str, Any]) -> dict[str, int]:
     return {"first": max(span.start - 1, 1), "fished": span.end} | after
 
 
-def _draw_norm(ax: Any, result: Result, number: int, styles: dict[str, dict[str, Any]]) -> None:
+def _draw_norm(
+    ax: Any, result: Result, number: int, styles: dict[str, dict[str, Any]], at_maturation: list[float]
+) -> None:
     model = study_of(result).model
     values = with_biology(model, scenario_values(result, number)).values
     script = plan_of(model, values).script  # type: ignore[union-attr]
-    at_maturation = [mean(by_replicate(result, number, f"mean_maturation_{name}")) for name in ("age", "length")]
-    if np.isnan(at_maturation).any():
-        return
     first = max(1, values["min_maturity_age"])
     ages = np.linspace(first, max(min(values["max_age"], 2 * at_maturation[0]), first + 1), 60)
     lengths = np.linspace(values["length_at_birth"], 2.2 * at_maturation[1], 200)[:, None]
@@ -75,7 +74,7 @@ def _draw_norm(ax: Any, result: Result, number: int, styles: dict[str, dict[str,
         shown = np.arange(first, int(ages[-1]) + 1)
         for when, year in _norm_years(values).items():
             grown = [mean(rows["mean_length"][(rows["year"] == year) & (rows["age"] == age)]) for age in shown]
-            ax.plot(shown, grown, "o", ms=2.5, color=styles[when]["color"])
+            ax.plot(shown, grown, "o", ms=3, clip_on=False, color=styles[when]["color"])
 
 
 def _has_norm(result: Result, number: int) -> bool:
@@ -91,7 +90,9 @@ def _has_norm(result: Result, number: int) -> bool:
 
 def _reaction_norm(result: Result) -> Iterator[Chart]:
     numbers = [n for n in thinned(finished_scenarios(result), MOST_PANELS) if _has_norm(result, n)]
-    if not numbers:
+    columns = ("mean_maturation_age", "mean_maturation_length")
+    at_maturation = [mean([mean(by_replicate(result, n, column)) for n in numbers]) for column in columns]
+    if np.isnan(at_maturation).any():
         return
     styles = {
         "first": {"color": PALETTE[0], "ls": "-"},
@@ -101,7 +102,7 @@ def _reaction_norm(result: Result) -> Iterator[Chart]:
     figure, axes = panels(len(numbers))
     for ax, number in zip(axes, numbers, strict=True):
         titled(ax, scenario_name(result, number) * (len(numbers) > 1))
-        _draw_norm(ax, result, number, styles)
+        _draw_norm(ax, result, number, styles, at_maturation)
     axis_labels(figure, "Age (yr)", "Length (cm)")
     words = {"first": "Before fishing", "fished": "When fishing ends", "last": "At the run's end"}
     used = {when for number in numbers for when in _norm_years(scenario_values(result, number))}

@@ -60,7 +60,7 @@ class Compared(NamedTuple):
         """L∞ first, and then the study's own from the one that fishing moves fastest."""
 
         def pace(name: str) -> float:
-            return -np.nan_to_num(mean([abs(mean(rule.measures[f"{name}_haldanes"])) for rule in self.shown])).item()
+            return -float(np.nan_to_num(mean([abs(mean(rule.measures[f"{name}_haldanes"])) for rule in self.shown])))
 
         own = sorted(rules.traits_of(study_of(self.result)), key=pace)
         return [LINF] * has_linf(self.result) + [Evolving(name, name) for name in own]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.errors import InputError, suggestion
+from ...base.values import Values
 from ...data import parameters
 from ...formulas.script import numbers_of
 from ...numerics.arrays import Array
@@ -48,7 +49,7 @@ def _problem(ranges: dict[str, tuple[float, float]]) -> dict[str, Any]:
 def _ranges(study: Study, varied: Sequence[str], spread: float) -> dict[str, tuple[float, float]]:
     """By default the calibrated values, or where there are none every non-zero number that bears on the system."""
     table, closed = study.table, {*closed_cases(study)}
-    values = dict.fromkeys(study.own) | numbers_of(study.scenario(1).values) | study.parameters
+    values: Values = dict.fromkeys(study.own) | numbers_of(study.scenario(1).values) | study.parameters
     free = [
         key
         for key, item in table.items()

@@ -12,10 +12,10 @@ from fishevo.numerics.random import new_stream
 
 def cross(mother, father, n):
     parents = pack(np.array([mother, father], np.uint8))
-    young, bits = np.zeros((parents.shape[0], n), np.uint32), np.zeros(3 * (n + PADDING), np.uint32)
+    young, bits = np.zeros((parents.shape[0], n + PADDING), np.uint32), np.zeros((n + PADDING), np.uint32)
     stream = new_stream(np.random.SeedSequence(1))
-    inherit(stream, bits, parents, np.zeros(n, np.uint32), np.ones(n, np.uint32), young, 0, n)
-    return unpack(young, len(mother[0]))
+    inherit(stream, bits, parents, np.zeros(2, np.uint32), np.ones(2, np.uint32), np.uint32([3, n - 3]), young, 0, n)
+    return unpack(young[:, :n], len(mother[0]))
 
 
 @given(st.integers(1, 256), st.integers(1, 50), st.integers(0, 2**32))

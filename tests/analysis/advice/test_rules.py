@@ -15,7 +15,7 @@ from fishevo.analysis.checks.comparisons.vendace import run_replicates, verdicts
 from fishevo.analysis.reports.answer import answer
 from fishevo.analysis.reports.fishing import trade_off
 from fishevo.analysis.reports.models.stock import blocks
-from fishevo.analysis.reports.rule_labels import compared, risk
+from fishevo.analysis.reports.rule_labels import LINF, compared, risk
 from fishevo.scenarios.reading import read_study
 
 pytestmark = pytest.mark.filterwarnings("ignore:The stock is far from", "ignore:release_mortality has no")
@@ -95,7 +95,7 @@ def test_a_rule_keeps_its_colour_and_the_figures_show_its_numbers(gears):
             if (line.get_color(), line.get_markersize()) == (colours[0]["slot"], size)
         ]
 
-    assert marks(trade_off(compared(gears)).figure.axes[0], 8)[0] == pytest.approx(
+    assert marks(trade_off(compared(gears), LINF).figure.axes[0], 8)[0] == pytest.approx(
         slot[["linf_change", "lasting_yield"]].mean()
     )
     stated = fishevo.reference_points("gear-comparison").query("case == 'slot'").iloc[0]
@@ -132,7 +132,8 @@ def test_the_evolved_stock_is_where_the_breeders_equation_and_the_simulation_agr
     timing = {"burn_in": 0, "fishing_start": 1, "fishing_end": 40, "years": 40}
     result = fishevo.run({"model": "stock", "replicates": 4, "parameters": values | timing})
     (rule,), stated = measure_rules(result, [1]), read_study(result.manifest["study"]).scenario(1).values
-    shift, evolved = expectations.evolved(result, rule)
+    shifts, evolved = expectations.evolved(result, rule)
+    shift = shifts["linf"]
     assert shift == pytest.approx(result.years.query("year == 40")["mean_linf"].mean() - 14, abs=0.03)
     path = expectations.evolutionary_path(expectations.stock_under("stock", stated), np.array([0.8]), 40)
     assert path.linf_change[1] == pytest.approx(shift, rel=0.2)
