@@ -212,7 +212,6 @@ def test_formulas_that_change_nothing_give_the_built_in_model(stocks):
     small = {"burn_in": 30, "fishing_start": 5}
     plain, counted = (ArrayEngine(rng=1, **small, **more).advance(60) for more in ({}, {"totals": {"n": "1"}}))
     assert all(np.array_equal(plain[name], counted[name], equal_nan=True) for name in plain.dtype.names)
-    defaults = {"formulas": dict.fromkeys(PROCESSES, "default"), "totals": {"n": "1"}}
     stock = stocks["medium"] | {
         "model": "stock",
         "fishing_mortality": 0.4,
@@ -222,6 +221,9 @@ def test_formulas_that_change_nothing_give_the_built_in_model(stocks):
     stock |= {"reproduction_cost": 0.1, "senescent_mortality": 0.01, "fecundity_decline": 0.03, "egg_intercept": 9e3}
     for values in ({"amplitude": 0.3, "initial_fish": 40_000}, stock):
         values = values | {"burn_in": 0, "fishing_start": 1, "fishing_end": 999, "evolution": False}
+        # Under a formula for next_length, fish would be caught at mid-year on the straight line to it.
+        replaced = [name for name in PROCESSES if name != "next_length" or "fishing_time" not in values]
+        defaults = {"formulas": dict.fromkeys(replaced, "default"), "totals": {"n": "1"}}
         start = ArrayEngine(rng=1, **values).population()
         plain, own = (
             ArrayEngine(rng=2, population=start, **values, **more).advance(500)[50:] for more in ({}, defaults)
