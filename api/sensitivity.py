@@ -35,6 +35,10 @@ def sensitivity(
 ) -> Page:
     """Run a design around the study, and write the responses, the indices and the report. Returns the rankings."""
     base = read_study(source, replicates=replicates, seed=seed, overrides=parameters)
+    fixed = {key: values[0] for key, values in base.sweep.items() if len(values) == 1 and key in base.overridden}
+    varied = fixed.keys() & {text.partition("=")[0].strip() for text in vary}
+    sweep = {key: values for key, values in base.sweep.items() if key not in varied}
+    base = dataclasses.replace(base, sweep=sweep, parameters=base.parameters | {key: fixed[key] for key in varied})
     base = dataclasses.replace(base, replicates=replicates or min(base.replicates, _USUAL_REPLICATES), uncertainty={})
     responses, design = parse_responses(base, outputs), make_design(base, method, vary, spread, samples)
     listener.warn(design_advice(design))

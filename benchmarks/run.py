@@ -16,6 +16,7 @@ import plain_pike
 import plain_spectrum
 import plain_vendace
 import psutil
+from own_ipm import ipm_error_rates, own_ipm
 from threadpoolctl import threadpool_limits
 from timing import command, race, show
 from with_formulas import formulas
@@ -231,6 +232,8 @@ SECTIONS = {
         vendace_size,
         formulas,
         pike_models,
+        own_ipm,
+        ipm_error_rates,
         cohorts,
         size_spectrum,
         stock_advice,

@@ -158,7 +158,9 @@ def validate(
 
 @app.command()
 def compare(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="pike, vendace, or a study of one scenario.")],
+    model: Annotated[
+        str, typer.Argument(metavar="MODEL", help="pike, vendace, or a study of one scenario, such as sheep.")
+    ],
     out: Out = None,
     case: Annotated[
         str | None, typer.Option(metavar="NAME", help="The case to compare, in a study with several.")

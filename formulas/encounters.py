@@ -10,8 +10,8 @@ import numpy as np
 from ..numerics.arrays import Array
 from .script import Script
 
-_FEWEST_NODES, _MOST_NODES = 257, 1025
-_TOLERANCE, _SMALL, _NEGLIGIBLE, _JUMP = 5e-4, 1e-2, 1e-3, 0.02
+_FEWEST_NODES, _MOST_NODES, _AT_A_JUMP = 257, 2049, 1025
+_TOLERANCE, _SMALL, _NEGLIGIBLE, _ROUGH, _JUMP = 5e-4, 1e-2, 1e-3, 3e-3, 0.1
 
 
 class Lattice(NamedTuple):
@@ -22,7 +22,7 @@ class Lattice(NamedTuple):
     kernels: Array
     """By encounter, the other's node and one's own node."""
     jumps: tuple[str, ...]
-    """The encounters whose kernels no lattice can follow."""
+    """The encounters whose kernels jump, or bend too sharply for the lattice."""
 
     @property
     def nodes(self) -> int:
@@ -49,15 +49,13 @@ def _lattice(script: Script, numbers: tuple[tuple[str, float], ...], low: float,
         kernels = [script.on_arrays(fields["kernel"], given) for fields in script.encounters.values()]
         kernels = [np.broadcast_to(kernel, (count, count)) for kernel in kernels]
         relative, of_peak = np.array([_errors(kernel) for kernel in kernels]).T
-        if relative.max() <= _TOLERANCE or count == _MOST_NODES:
-            jumps = tuple(name for name, error in zip(script.encounters, of_peak, strict=True) if error > _JUMP)
+        if relative.max() <= _TOLERANCE or count >= (most := _AT_A_JUMP if of_peak.max() > _JUMP else _MOST_NODES):
+            jumps = tuple(name for name, error in zip(script.encounters, of_peak, strict=True) if error > _ROUGH)
             with np.errstate(over="ignore"):
                 stored = np.array(kernels, np.float32)
             stored[np.abs(stored) < 1e-30] = 0  # denormal numbers are slow
             return Lattice(low, float(step), stored, jumps)
-        count = min(
-            _MOST_NODES, math.ceil(1.05 * count * math.sqrt(relative.max() / _TOLERANCE))
-        )  # the error goes as step²
+        count = min(most, math.ceil(1.05 * count * math.sqrt(relative.max() / _TOLERANCE)))  # the error goes as step²
 
 
 def lattice(script: Script, numbers: Mapping[str, Any], low: float, high: float, log: bool = True) -> Lattice:

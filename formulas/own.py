@@ -24,6 +24,8 @@ def _require_used(scripts: Sequence[Script]) -> None:
             hint = suggestion(name, script.processes).replace("Allowed", "The processes are")
             if name.startswith(NEXT) and (bare := name.removeprefix(NEXT)) in script.traits:
                 hint = "A trait is fixed at birth; what changes belongs under [state]."
+            elif name.startswith(NEXT) and bare in script.vocabulary.individual:
+                hint = f"No formula can change {bare}. A variable under [state] can stand in for it in other formulas."
             elif name.startswith(NEXT) and "state" in script.vocabulary.tables and not hint.startswith("Did"):
                 hint = f"To carry {bare} from year to year, give its value at birth under [state]."
             raise InputError(f"formulas.{name} is no process, and no formula reads it. {hint}")

@@ -45,6 +45,7 @@ class Script:
         self.helpers = {name: formula for name, formula in self.named.items() if name not in self.processes}
         self._reads: dict[str, dict[str, Reading]] = {}
         self._check_size()
+        self.order = self._in_order()
         self._check_readings()
 
     def formulas(self, *tables: str) -> Iterator[Formula]:
@@ -55,25 +56,29 @@ class Script:
             raise InputError(f"The formulas have {parts:,} numbers, names and operations; the limit is {MAX_PARTS:,}.")
         if (draws := sum(map(is_draw, self.mentioned))) > MAX_DRAWS:
             raise InputError(f"The formulas draw {draws} random numbers; the limit is {MAX_DRAWS}.")
-        needs = {
-            name: sorted({node.name for node in one.tree.names()} & self.named.keys())
-            for name, one in self.named.items()
-        }
+
+    def _in_order(self) -> list[str]:
+        """What is worked out within one step, each after all that it reads."""
+        within = dict(self.named)
+        if self.vocabulary.one_census:
+            within |= self.totals | {name: fields["each"] for name, fields in self.encounters.items()}
+        needs = {name: sorted({node.name for node in one.tree.names()} & within.keys()) for name, one in within.items()}
         try:
             order, depth = list(graphlib.TopologicalSorter(needs).static_order()), dict[str, int]()
         except graphlib.CycleError as error:
             circle = error.args[1][::-1]
-            formula = self.named[circle[0]]
+            formula = within[circle[0]]
             at = next(node.at for node in formula.tree.names() if node.name == circle[1])
             builtin = circle[0] == circle[1] and circle[0] in self.processes and self.vocabulary.built_in
             hint = f" For what the built-in process gives, write {DEFAULT}." * builtin
             raise formula.mistake(at, f"this is a circle: {' reads '.join(circle)}.{hint}") from None
         for name in order:
-            depth[name] = self.named[name].tree.depth + max((depth[other] for other in needs[name]), default=0)
+            depth[name] = within[name].tree.depth + max((depth[other] for other in needs[name]), default=0)
             if depth[name] > MAX_DEPTH:
                 raise InputError(
-                    f"formulas.{name} is more than {MAX_DEPTH} operations deep, with the helpers it reads."
+                    f"{within[name].place} is more than {MAX_DEPTH} operations deep, with the helpers it reads."
                 )
+        return order
 
     @functools.cached_property
     def mentioned(self) -> dict[str, Reading]:
@@ -97,7 +102,7 @@ class Script:
     def _check_readings(self) -> None:
         words = self.vocabulary
         born = {*words.individual, *words.population, *self.traits, *self.totals}
-        living = {*born, *self.state, *self.encounters}
+        living = {*born, *self.state, *self.encounters, *(self.processes if words.one_census else ())}
         for formula in self.formulas():
             for node in formula.tree.names():
                 name, process = node.name, formula.place.removeprefix("formulas.") in self.processes
@@ -150,11 +155,23 @@ class Script:
                 raise reading.mistake(f"{name} is not a number, so no formula can read it.")
             if name not in numbers and name not in own:
                 defined = (one for table in TABLES for one in self.entries[table] if one not in self.processes)
-                known = [*words.individual, *words.population, *own, *defined, *[DEFAULT] * words.built_in, *numbers]
+                known = [
+                    *words.individual,
+                    *words.population,
+                    *own,
+                    *defined,
+                    *[DEFAULT] * words.built_in,
+                    *(key for key in numbers if key not in words.unreadable),
+                ]
                 known += [words.other_size, NEXT + words.size]
-                symbols = {item.symbol: key for key, item in words.keys.items() if key in numbers}
+                symbols = {
+                    item.symbol: key
+                    for key, item in words.keys.items()
+                    if key in numbers and key not in words.unreadable
+                }
                 hint = suggestion(symbols.get(name, name), known)
                 hint = hint if hint.startswith("Did") else "Give it a value under [parameters], or a formula."
+                hint = "True is 1, and false is 0." if name.lower() in ("true", "false") else hint
                 raise reading.mistake(f"there is no name {name!r}. {hint}")
 
     def sources(self, name: str) -> list[Formula]:
@@ -176,8 +193,8 @@ class Script:
         """Of every name, as parameters have them: "" bears on the population, then `fishing`, and else `output`."""
         words = self.vocabulary
         every = (name for table in TABLES for name in self.entries[table])
-        biology = [*words.processes.keys() - {*words.fishing}, *self.traits]
-        roles = dict.fromkeys(self.reach(every), "output") | dict.fromkeys(self.reach(words.fishing), "fishing")
+        biology = [*words.processes.keys() - {*words.paired}, *self.traits]
+        roles = dict.fromkeys(self.reach(every), "output") | dict.fromkeys(self.reach(words.paired), "fishing")
         return roles | dict.fromkeys(self.reach(biology), "")
 
     def on_arrays(self, formula: Formula, given: Mapping[str, Any]) -> Any:

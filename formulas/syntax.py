@@ -101,7 +101,7 @@ class _Parser:
         token, at = self.tokens[-1]
         if not token:
             return self.fail(at, f"it ends where {wanted} should follow.")
-        hint = _INSTEAD.get(token, "")
+        hint = "Leave it out." if (token, at) == ("=", 0) else _INSTEAD.get(token, "")
         if not token.isascii() and not NAME.match(token):
             hint = "Type plain + - * / ^ < and >."
         elif "operator" in wanted and (token == "(" or _is_number(token) or NAME.match(token)) and token not in WORDS:
@@ -172,10 +172,13 @@ class _Parser:
 
     def call(self, function: str, at: int) -> Node:
         if function not in FUNCTIONS:
-            hint = suggestion(_OTHER_NAMES.get(function, function), FUNCTIONS)
-            hint = {"ifelse": _INSTEAD["?"], "pow": "Write a^b.", "log10": "Write log(x) / log(10)."}.get(
-                function, hint
-            )
+            hint = suggestion(_OTHER_NAMES.get(function.lower(), function), FUNCTIONS)
+            hint = {
+                "if": _INSTEAD["?"],
+                "ifelse": _INSTEAD["?"],
+                "pow": "Write a^b.",
+                "log10": "Write log(x) / log(10).",
+            }.get(function.lower(), hint)
             raise self.fail(at, f"there is no function {function[:40]!r}. {hint}")
         arguments: list[Node] = []
         while not self.take(")"):

@@ -45,8 +45,10 @@ class Vocabulary:
     """Whether each process has a `default`, and formulas may draw random numbers."""
     unreadable: Mapping[str, str] = field(default_factory=dict)
     """Parameters that no formula may read, each with the reason."""
-    fishing: Collection[str] = ()
-    """The processes that belong to the fishery, and not to the fish."""
+    paired: Collection[str] = ()
+    """The processes in which scenarios may differ and still share their random draws."""
+    one_census: bool = False
+    """Whether all formulas read one census. If not, they read the totals and encounters that the last one left."""
 
     @property
     def other_size(self) -> str:

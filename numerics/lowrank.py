@@ -5,6 +5,7 @@ import numpy as np
 from .arrays import Array, aligned
 from .jit import compiled, kernel, reduction
 
+_SEARCHES = 12
 _GROUP = 4  # rows handled in one pass
 
 
@@ -21,8 +22,54 @@ def factorised(matrix: Array, tolerance: float) -> tuple[Array, Array]:
         left.append(residual[:, column] / residual[row, column])
         right.append(residual[row].copy())
         row, column = _eliminate(residual, left[-1], right[-1])
+    return _stacked(left, right, matrix.shape)
+
+
+def quickly_factorised(matrix: Array, tolerance: float) -> tuple[Array, Array]:
+    """The same, with pivots that are the largest of their row and column only. It looks at the whole matrix twice."""
+    left, right = np.empty((2, len(matrix) // 3, len(matrix)))
+    limit = tolerance * max(matrix.max(), -matrix.min())
+    rank = _cross(matrix, 0.1 * limit, left, right)
+    residual = left[:rank].T @ right[:rank]
+    residual -= matrix
+    if max(residual.max(), -residual.min()) <= limit:
+        return _stacked([*left[:rank]], [*right[:rank]], matrix.shape)
+    return _stacked([*np.eye(len(matrix))], [*matrix], matrix.shape)  # a kernel with a jump has no thin factors
+
+
+@compiled
+def _cross(matrix: Array, limit: float, left: Array, right: Array) -> int:
+    """Of a square matrix. Each search for a pivot starts from another row, until many in turn have found none."""
+    rank = misses = searches = 0
+    while rank < left.shape[0] and misses < _SEARCHES:
+        searches += 1
+        row, down, across = int(searches * 0.618034 % 1 * matrix.shape[0]), left[rank], right[rank]
+        for _ in range(3):
+            across[:] = matrix[row]
+            for k in range(rank):
+                for j in range(across.size):
+                    across[j] -= left[k, row] * right[k, j]
+            column = np.abs(across).argmax()
+            down[:] = matrix[:, column]
+            for k in range(rank):
+                for i in range(down.size):
+                    down[i] -= left[k, i] * right[k, column]
+            pivot = across[column]
+            best = np.abs(down).argmax()
+            if best == row:
+                break
+            row = best
+        if abs(pivot) > limit:
+            down /= pivot
+            rank, misses = rank + 1, 0
+        else:
+            misses += 1
+    return rank
+
+
+def _stacked(left: list[Array], right: list[Array], shape: tuple[int, ...]) -> tuple[Array, Array]:
     padding = -len(left) % _GROUP if left else _GROUP
-    height, width = matrix.shape
+    height, width = shape
     left_rows, right_rows = [*left, np.zeros((padding, height))], [*right, np.zeros((padding, width))]
     return aligned(np.vstack(left_rows)), aligned(np.vstack(right_rows))
 

@@ -79,6 +79,8 @@ def idle_messages(reasons: dict[Setting, list[str]]) -> list[str]:
 def _outside_their_range(study: Study) -> Iterator[str]:
     values = parameters.with_defaults(study.model, study.parameters)
     for key, entry in study.uncertainty.items():
+        if entry.get("cv") and values.get(key) == 0:
+            yield f"{key} is 0, so its cv under [uncertainty] has no effect. Give it low and high instead."
         if "low" in entry and not entry["low"] <= values[key] <= entry["high"]:
             yield (
                 f"{key} = {values[key]:g} lies outside its range under [uncertainty], {entry['low']:g} to "

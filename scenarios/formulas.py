@@ -1,11 +1,14 @@
 """Where a study keeps its formulas: in five tables, in its cases and in its sweep."""
 
+import itertools
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..base.arguments import as_table
 from ..base.errors import InputError, printable, some_of
 from ..base.values import Values
+from ..data import parameters
 from ..data.parameters import Parameter
 from ..formulas.own import own_keys, own_parameter
 from ..formulas.script import OWN, Script, script_of
@@ -51,7 +54,19 @@ def gather(study: Groups, overrides: Values) -> list[str]:
         raise InputError(f"The {study.model} model takes no formulas; these do: {', '.join(with_part('formulas'))}.")
     for table, entries in given.items():
         getattr(study, table).update(entries)
-    keys, notes = formula_keys(study), []
+    keys, notes = formula_keys(study), list[str]()
+    for key, value in (*study.parameters.items(), *overrides.items()) if keys else ():
+        item = parameters.table(study.model).get(key)
+        if key in keys and key in study.parameters and key not in tables_of(study)["formulas"]:
+            raise InputError(f"{key} is a process: put it under [formulas].")
+        if item and item.kind == "real" and isinstance(value, str) and re.search(r"[*/^(]", value):
+            raise InputError(
+                f"{key} must be a number. A formula goes under [formulas], for one of {', '.join(sorted(keys))}."
+            )
+        if not item and key.partition(".")[0] in TABLES and "." in key:
+            raise InputError(
+                f"{key} cannot be set by that name. Set a formula by its own name; make anything else a parameter."
+            )
     for case in study.cases.values():
         if own := {key: case.pop(key) for key in list(case) if key in keys}:
             case["formulas"] = own | case.get("formulas", {})
@@ -59,6 +74,7 @@ def gather(study: Groups, overrides: Values) -> list[str]:
         if any(key in case.get("formulas", ()) for case in study.cases.values()):
             raise InputError(f"{key} is both swept and given by case: keep one of the two.")
     given["formulas"] = given.get("formulas", {}) | {key: overrides.pop(key) for key in list(overrides) if key in keys}
+    before = names_read(study) if any(given.values()) and has_formulas(study) else set()
     for table, key, value in ((table, *entry) for table, entries in given.items() for entry in entries.items()):
         if changed := [name for name, case in study.cases.items() if case.get(table, {}).pop(key, value) != value]:
             notes.append(f"Setting {key} replaces the formula that these cases give it: {some_of(changed)}.")
@@ -66,7 +82,40 @@ def gather(study: Groups, overrides: Values) -> list[str]:
             study.sweep[key] = value = value if isinstance(value, list) else [value]
             value = value[0] if value else 0
         getattr(study, table)[key] = value
+    if unread := drop(study, before - names_read(study) if before else set()):
+        notes.append(f"With the formula that is set, nothing reads {some_of(unread)}; the run goes without.")
     return notes
+
+
+def names_read(study: Groups) -> set[str]:
+    """By any process, trait, state variable, total or encounter, in any scenario."""
+    words = vocabulary_of(study.model)
+    return {
+        name
+        for script in (_scripts(study, words, _swept(study)) if words else ())
+        for name in script.reach(
+            [*script.processes, *(entry for table in TABLES[1:] for entry in script.entries[table])]
+        )
+    }
+
+
+def drop(study: Groups, names: set[str]) -> list[str]:
+    """Take these helpers and own parameters out of a study, in place. Returns those that it had."""
+    groups = [
+        study.parameters,
+        study.sweep,
+        study.uncertainty,
+        *(getattr(study, name) for name in ("provenance", "formulas")),
+    ]
+    groups += [group for case in study.cases.values() for group in (case, case.get("formulas", {}))]
+    found = sorted({name for group in groups for name in names & group.keys()} - parameters.table(study.model).keys())
+    for group, name in itertools.product(groups, found):
+        group.pop(name, None)
+    return found
+
+
+def _swept(study: Groups) -> dict[str, list[Any]]:
+    return {key: study.sweep[key] for key in sorted(formula_keys(study) & study.sweep.keys())}
 
 
 def _scripts(study: Groups, words: Vocabulary, swept: Mapping[str, list[Any]]) -> Iterator[Script]:
@@ -86,7 +135,7 @@ def own_table(study: Groups, more: Mapping[str, Any] | None = None) -> dict[str,
     words = vocabulary_of(study.model)
     if not (words and has_formulas(study)):
         return {}
-    swept = {key: study.sweep[key] for key in sorted(formula_keys(study) & study.sweep.keys())}
+    swept = _swept(study)
     scripts = list(dict.fromkeys(_scripts(study, words, swept)))
     groups = study.parameters, study.sweep, *study.cases.values(), study.uncertainty, more or {}
     given = dict.fromkeys(
@@ -100,7 +149,7 @@ def own_table(study: Groups, more: Mapping[str, Any] | None = None) -> dict[str,
     columns |= {name.casefold() for script in scripts for table in TABLES[1:] for name in script.entries[table]}
     if hiding := [key for key in study.sweep if key in found and key.casefold() in columns]:
         raise InputError(f"A sweep of {hiding[0]} would hide the column of that name. Choose another name.")
-    return found | {key: own_parameter(key, "formula", "fishing" * (key in words.fishing)) for key in swept}
+    return found | {key: own_parameter(key, "formula", "fishing" * (key in words.paired)) for key in swept}
 
 
 def own_entries(model: str, values: Values, ignored_roles: tuple[str, ...]) -> Values:

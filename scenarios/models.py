@@ -176,6 +176,20 @@ register(
 )
 register(
     Model(
+        name="ipm",
+        title="Your own integral projection model, and its individuals",
+        citation=citation("ipm"),
+        headline=("abundance", "mean_size"),
+        simulation="fishevo.structured.projection.scripted.simulation",
+        report="fishevo.analysis.reports.models.ipm",
+        claims="fishevo.analysis.checks.claims.ipm",
+        comparison="fishevo.analysis.checks.comparisons.ipm.comparison",
+        formulas="fishevo.structured.projection.scripted.simulation",
+        uncertain=True,
+    )
+)
+register(
+    Model(
         name="perch",
         title="Cannibalistic perch cohorts",
         citation=citation("perch"),

@@ -1,5 +1,6 @@
 """From a bundled name, a TOML file, a manifest or a dict to a checked Study."""
 
+import copy
 import dataclasses
 import json
 import math
@@ -15,10 +16,9 @@ from ..base.errors import InputError, suggestion
 from ..base.values import Values
 from ..data import parameters
 from ..data.parameters import Parameter
-from ..formulas.script import script_of
 from ..formulas.vocabulary import TABLES
 from .documents import Source, require_format, written
-from .formulas import gather, own_table, tables_of, vocabulary_of
+from .formulas import drop, gather, names_read, own_table
 from .models import MODELS, require_model
 from .overrides import override, require_swept_or_set
 from .study import FORMAT, MAX_RUNS, MAX_SCENARIOS, SERIES_FILES, SeriesFile, Study, label
@@ -211,14 +211,7 @@ def stored_study(document: Values) -> Study:
 
 def only_case(study: Study, name: str) -> Study:
     """Without the other cases, nor the helpers and own parameters that only they read."""
-    if not (study.has_formulas and (words := vocabulary_of(study.model))):
-        return dataclasses.replace(study, cases={name: study.cases[name]})
-    script = script_of(words, tables_of(study, study.cases[name]))
-    used = script.reach([*script.processes, *(entry for table in TABLES[1:] for entry in script.entries[table])])
-    unused = {*study.own, *study.formulas} - used
-
-    def kept(values: Values) -> Values:
-        return {key: value for key, value in values.items() if key not in unused}
-
-    groups: Values = {group: kept(getattr(study, group)) for group in ("parameters", "sweep", "formulas", "provenance")}
-    return dataclasses.replace(study, cases={name: kept(study.cases[name])}, **groups)
+    alone = copy.deepcopy(dataclasses.replace(study, cases={name: study.cases[name]}))
+    if study.has_formulas:
+        drop(alone, names_read(study) - names_read(alone))
+    return alone

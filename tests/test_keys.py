@@ -81,7 +81,7 @@ def test_every_key_in_the_source_is_one_of_its_models(root):
     [
         ("agents/twin/model.py", 'p["egg_slope"]', 'p["eggs_per_gram"]'),
         ("agents/arrays/fishing.py", 'period["maximum_length"]', 'period["max_length"]'),
-        ("agents/shared/doubts.py", '["wavelength"]', '["wavelenght"]'),
+        ("agents/shared/doubts.py", '["burn_in_engine"]', '["burn_in_engin"]'),
         ("structured/cohorts/perch/simulation.py", 'values["voracity"]', 'values["intensity"]'),
         ("structured/spectrum/evolution.py", '"most_cycling"', '"most_cyling"'),
         ("analysis/fitting/stock.py", "release_mortality=", "release_mortalty="),

@@ -34,6 +34,12 @@ def wider(reach: Reach | None, fish: Fish) -> Reach:
     return (min(low, reach[0]), max(high, reach[1])) if reach else (low, high)
 
 
+def _outward(limit: float, way: int) -> float:
+    """The nearest float32 that is not inside a limit."""
+    near = np.float32(limit)
+    return float(near if (float(near) - limit) * way >= 0 else np.nextafter(near, np.float32(way * np.inf)))
+
+
 def _in_use(plan: Plan) -> list[bool]:
     """For each routine, whether the engine calls it. Elsewhere its built-in kernels are faster."""
     named, state, ogive = plan.script.named, bool(plan.script.state), LONGEST in plan.read
@@ -65,7 +71,16 @@ class Binding:
         for trait, span in zip(traits, loci_of(plan.script.vocabulary.model, values)[1:], strict=True):
             first, word = word, word + word_count(trait.loci)
             places = rows[trait.name], first, word, span.start, trait.loci
-            table.append((*places, trait.mean, trait.per_allele, trait.environmental_sd, trait.low, trait.high))
+            table.append(
+                (
+                    *places,
+                    trait.mean,
+                    trait.per_allele,
+                    trait.environmental_sd,
+                    _outward(trait.low, -1),
+                    _outward(trait.high, 1),
+                )
+            )
         periods = [[*steps.of_period(period).values()] for period in filter(has_effort, fishing_periods(values))]
         self.own = Own(
             routines=steps.machine.addresses * _in_use(plan),

@@ -15,6 +15,7 @@ from ...formulas.vocabulary import TABLES
 from ...genetics.genome import pack_apart, unpack_apart
 from ...numerics.arrays import Array
 from ...numerics.bits import PADDING
+from ...numerics.environment import multipliers
 from ...numerics.random import new_stream
 from ...numerics.seeds import named_seed
 from ..derivation import derive, stated
@@ -30,7 +31,6 @@ from ..shared.settings import weight
 from .binding import Binding, wider
 from .by_formula import Stopped, draw
 from .columns import GENOME, LENGTH, LINF, STATE, YOUNG_SHIFT, Fish, K, new_work, places_of
-from .environment import multipliers
 from .fishing import period_table
 from .founders import founders
 from .life_history import life_history
@@ -130,6 +130,8 @@ class ArrayEngine:
         reals = words.view(np.float32)
         length, linf, k = reals[[LENGTH, LINF, K]].astype(np.float64)
         own = {name: reals[row].astype(np.float64) for name, row in self._rows.items() if NAME.fullmatch(name)}
+        for trait in plan.traits(self._values) if plan else ():
+            own[trait.name] = own[trait.name].clip(trait.low, trait.high)
         return Population(
             year=self.year,
             age=np.repeat(np.arange(fish.number.size), fish.number),

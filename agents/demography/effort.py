@@ -39,9 +39,10 @@ def _searched(stock: Resting, key: str, target: float) -> float:
             remedy = (
                 f"Give a target of {math.ceil(100 * lowest) / 100:g} or more, or a gear that takes more of the fish."
             )
+            hint = "Does it spare all spawners, or all of one sex?" if own else "Are its lengths in cm?"
             raise InputError(
                 f"target_depletion = {target:g} is out of reach. {gear} leaves {lowest:.1%} of the unfished spawning "
-                f"biomass even at F = {HIGHEST_F:g}. {remedy if lowest < 0.98 else 'Are its lengths in cm?'}"
+                f"biomass even at F = {HIGHEST_F:g}. {remedy if lowest < 0.98 else hint}"
             )
         return mortality
     if math.isnan(stock.best):

@@ -87,6 +87,10 @@ class Resting(abc.ABC):
     def drifts(self) -> dict[str, float]:
         """The yearly response to natural selection of L∞, as `linf`, and of each trait."""
 
+    def caveat(self) -> str:
+        """Why its numbers may be less exact than usual, if so."""
+        return ""
+
     @functools.cached_property
     def unfished(self) -> Rest:
         return self.at(0.0)

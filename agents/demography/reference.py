@@ -42,6 +42,7 @@ def _fill(stock: Resting, points: dict[str, float]) -> list[str]:
     points["unfished_spawning_biomass"] = stock.unfished.spawning_biomass
     points |= {"generation_time": stock.generation_time(), "steepness": stock.steepness()}
     reasons = ["Steepness belongs to Beverton–Holt recruitment."] * math.isnan(points["steepness"])
+    reasons += filter(None, [stock.caveat()])
     if stock.unsteady:
         return [*reasons, stock.unsteady, "The unfished stock is that of year 0."]
     if missing := stock.missing_gear():

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import optimize
@@ -13,7 +13,6 @@ from ...formulas.script import OWN
 from ...numerics.arrays import Array
 from ..scripted.faults import OutOfRange
 from ..scripted.plan import Plan, uses_gear
-from ..scripted.vocabulary import PROCESSES
 from ..shared.settings import missing_gear_keys, weight
 from .equilibrium import HIGHEST_F, NoRest, Rest, Resting, falls_to
 from .life_table import PerRecruit
@@ -22,6 +21,7 @@ from .scripted_table import ScriptedTable, Stock
 BIOMASS, SPAWNING = 1, 2
 """Places in a stock's sums."""
 _SETTLED, _ROUGH, _HASTE, _MOST_ROUNDS = 1e-4, 0.02, 0.03, 200
+_FEWEST_KINDS = 100
 _HEAVIEST, _GONE = 1e16, 1e-4  # kg; a share of the unfished biomass
 
 
@@ -61,6 +61,38 @@ def settle(
     raise NoRest("The stock's totals and encounters do not come to rest in its life table.")
 
 
+def _stepped(
+    surplus: Callable[[float], float], start: float, stride: float, least: float
+) -> tuple[float, float] | None:
+    """Two ln biomasses between which the surplus falls through 0."""
+    here, stride = start, abs(stride) if surplus(start) > 0 else stride
+    while least <= here < math.log(_HEAVIEST):
+        low, high = sorted((here, max(here + stride, least - 0.1)))
+        try:
+            if surplus(low) > 0 >= surplus(high):
+                return low, high
+            here, stride = here + stride, stride * (1 if stride > 0 else 2)
+        except OutOfRange:  # the step may have led to a stock larger than any that the formulas have to serve
+            if stride > 0 and here > start and surplus(here) <= 0:
+                return None
+            if (stride := stride / 2) < 1e-3:
+                raise
+    if stride > 0 and surplus(here) > 0:
+        raise NoRest("Nothing limits this stock: at any size it would go on growing.")
+    return None
+
+
+def _between_steps(surplus: Callable[[float], float], tried: dict[float, float]) -> tuple[float, float] | None:
+    """A stock that fails when it is rare may grow only within a range that the steps have passed over."""
+    places = sorted(tried)
+    best = max(range(len(places)), key=lambda index: tried[places[index]])
+    if tried[places[best]] < tried[places[0]] + 0.01:
+        return None
+    bounds = places[best - 1], places[min(best + 1, len(places) - 1)]
+    top = optimize.minimize_scalar(lambda log_kg: -surplus(log_kg), bounds=bounds, options={"xatol": 0.02}).x
+    return (top, bounds[1]) if surplus(top) > 0 else None
+
+
 class ScriptedEquilibria(Resting):
     """Of one stock under one gear. It raises NoRest where it has no answer."""
 
@@ -68,7 +100,7 @@ class ScriptedEquilibria(Resting):
         self.model, self.values, self.plan, self.table = model, values, plan, ScriptedTable(plan, values)
         self._fewest = weight(values, values["length_at_birth"])
         self._found: dict[float, tuple[Rest, Stock]] = {}
-        if "year" in plan.reach(PROCESSES):
+        if plan.script.roles.get("year") == "":
             self.unsteady = "The formulas read year, so the stock has no one state in which fishing would leave it."
 
     @functools.cached_property
@@ -78,37 +110,22 @@ class ScriptedEquilibria(Resting):
         return self.table.stock(0.0)
 
     def _rest(self, mortality: float, start: Stock, kg: float, factor: float, least: float) -> tuple[Rest, Stock]:
-        """Steps from `kg` by a factor until the young fall to one per newborn from above, and then closes in."""
-        stocks = [start]
+        """The largest stock near `kg` at which the young fall to one per newborn."""
+        stocks, tried = [start], dict[float, float]()
 
-        @functools.cache
         def surplus(log_kg: float) -> float:
-            stocks.append(settle(self.table, stocks[-1], mortality, math.exp(log_kg), hasty=True))
-            return math.log(max(self.table.daughters(mortality), 1e-9))
+            if log_kg not in tried:
+                stocks.append(settle(self.table, stocks[-1], mortality, math.exp(log_kg), hasty=True))
+                tried[log_kg] = math.log(max(self.table.daughters(mortality), 1e-9))
+            return tried[log_kg]
 
-        here, stride, rises = math.log(kg), math.log(factor), factor > 1
-        if not rises and surplus(here) > 0:
-            stride, rises = -stride, True
-        while math.log(least) <= here < math.log(_HEAVIEST):
-            low, high = sorted((here, max(here + stride, math.log(least) - 0.1)))
-            try:
-                if surplus(low) > 0 >= surplus(high):
-                    found = optimize.brentq(surplus, low, high, xtol=_SETTLED)
-                    stock = settle(self.table, stocks[-1], mortality, math.exp(found))
-                    one = self.table.per_recruit(mortality)
-                    recruits = math.exp(found) / one.biomass
-                    return Rest(
-                        recruits * one.spawning_biomass, recruits * one.catch, math.exp(found), recruits, 1.0
-                    ), stock
-                here, stride = here + stride, stride * (1 if rises else 2)
-            except OutOfRange:  # the step may have led to a stock larger than any that the formulas have to serve
-                if rises and here > math.log(kg) and surplus(here) <= 0:
-                    break
-                if not rises or (stride := stride / 2) < 1e-3:
-                    raise
-        if rises and surplus(here) > 0:
-            raise NoRest("Nothing limits this stock: at any size it would go on growing.")
-        return Rest(0.0, 0.0, 0.0, 0.0, 1.0), start.times(self._fewest / start.sums[BIOMASS])
+        ends = _stepped(surplus, math.log(kg), math.log(factor), math.log(least)) or _between_steps(surplus, tried)
+        if not ends:
+            return Rest(0.0, 0.0, 0.0, 0.0, 1.0), start.times(self._fewest / start.sums[BIOMASS])
+        biomass = math.exp(optimize.brentq(surplus, *ends, xtol=_SETTLED))
+        stock, one = settle(self.table, stocks[-1], mortality, biomass), self.table.per_recruit(mortality)
+        recruits = biomass / one.biomass
+        return Rest(recruits * one.spawning_biomass, recruits * one.catch, biomass, recruits, 1.0), stock
 
     def _solved(self, mortality: float) -> tuple[Rest, Stock]:
         if mortality not in self._found:
@@ -149,6 +166,12 @@ class ScriptedEquilibria(Resting):
         read = self.plan.script.parameters.keys() & self.plan.fishing_names
         unset = [key for key in read if key in self.values and self.values[key] is None and key not in self.values[OWN]]
         return unset + missing_gear_keys(self.model, self.values) * uses_gear(self.plan, self.values)
+
+    def caveat(self) -> str:
+        young = (self._unfished_table().alive() * self.table.young).sum(axis=0)
+        if young.sum() ** 2 >= _FEWEST_KINDS * (young @ young):
+            return ""
+        return "A rare kind of fish bears much of the young, so the life table may be off by more than 3%."
 
     def generation_time(self) -> float:
         return self._unfished_table().mothers_age()

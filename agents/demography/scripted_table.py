@@ -68,7 +68,10 @@ def _draws(points: int, age: int, index: int, normal: bool) -> Array:
 
 
 class ScriptedTable:
-    """Arrays have a row for each age at a census, and a column for each kind of fish. It is year 0 throughout."""
+    """Arrays have a row for each age at a census, and a column for each kind of fish.
+
+    It is year 0 throughout; or, where only the fishing reads the year, the last year of the fishing.
+    """
 
     def __init__(self, plan: Plan, values: Values, grid: Lattice | None = None) -> None:
         self.plan, self.values, self.steps, self.ages = plan, values, steps_of(plan), values["max_age"] + 1
@@ -77,6 +80,8 @@ class ScriptedTable:
         self.shares = np.repeat([values["female_share"], 1 - values["female_share"]], self.points) / self.points
         self.fish = Cohort(self.steps, values, self.ages * self.kinds, _WHEN)
         self.fish.see({"environment": 1.0} | self.steps.of_period(values))
+        if plan.script.roles.get("year") == "fishing":
+            self.fish.see({"year": min(values.get("end", values["fishing_end"]), values["years"])})
         self._patience = next(shares)  # it matures when its chance to have stayed immature falls below this
         self.inherited: dict[str, Inherited] = {}
         self._newborn = self._sample(shares)

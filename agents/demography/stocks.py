@@ -23,5 +23,6 @@ def life_values(model: str, values: Values, more: Collection[str] = ()) -> Value
     keys = [key for key, item in table(model).items() if (not item.role and not item.is_list) or key in more]
     if (plan := plan_of(model, values)) and plan.changes_biology:
         keys += [*TABLES, OWN, *(key for key in plan.script.parameters if key in table(model))]
-        keys += [SHIFTS] * (SHIFTS in values)
+        timing = ("end", "fishing_end", "years") * (plan.script.roles.get("year") == "fishing")
+        keys += [key for key in (SHIFTS, *timing) if key in values]
     return {key: values[key] for key in keys}

@@ -49,8 +49,8 @@ def _of_names(plan: Plan, values: Values) -> Iterator[Idle | Doubt]:
         born = math.log(values["length_at_birth"])
         for name in lattice(script, numbers_of(values), born, born + _SIZES_TRIED).jumps:
             yield Doubt(
-                f"The kernel of encounters.{name} has a jump. A fish within about 0.3% in length of it gets a blend of "
-                "its two sides. Soften the jump with logistic(), or accept that."
+                f"The kernel of encounters.{name} has a jump, or is very narrow. Fish within about 0.3% of each other "
+                "in length are blended, so its sums may be off by more than 0.1%. Soften or widen it, or accept that."
             )
 
 

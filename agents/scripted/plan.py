@@ -11,6 +11,7 @@ from ...data.parameters import table
 from ...formulas.script import OWN, Script, numbers_of, script_of
 from ...formulas.syntax import Formula, parse
 from ...formulas.vocabulary import DEFAULT, NEXT
+from ...numerics.environment import ENVIRONMENT_KEYS
 from ..population import Population
 from .traits import Trait, traits_of
 from .vocabulary import PROCESSES, VOCABULARIES
@@ -66,8 +67,7 @@ _EVERY_WAY = [_built_in(way, way, way) for way in (False, True)]
 _PROCESS_KEYS = {node.name for way in _EVERY_WAY for name in PROCESSES for node in way[name].tree.names()}
 _GOES_WITH = {"linf": LINF_KEYS, "k": ("linf", *K_KEYS, *LINF_KEYS), "egg_survival": ("steepness",)}
 _GOES_WITH |= {"half_saturation_biomass": ("unfished_spawning_biomass",), "maturity_fraction": ("maturity_length",)}
-_GOES_WITH |= {"environment": ("amplitude", "wavelength", "noise_sd", "noise_autocorrelation", "environment_file")}
-_GOES_WITH["environment"] += ("environment_series",)
+_GOES_WITH |= {"environment": ENVIRONMENT_KEYS}
 
 
 class Plan:

@@ -45,7 +45,17 @@ class _Step:
             return self.built_in(name) if formula is None else self.formula(formula, name)
         if is_draw(name) and (name := f"{name} in {self.name}") not in self.graph.columns:
             self.graph.columns.append(name)
-        return self.graph.read(self.renamed.get(name, name))
+        place = self.graph.read(self.renamed.get(name, name))
+        for field, operation in (("min", "max"), ("max", "min")):
+            # A float32 cannot hold most limits: a fish that is cut stands just outside one, and is brought to it here.
+            if (limit := self.plan.script.traits.get(name, {}).get(field)) and limit.text not in (
+                "0",
+                "0.0",
+                "1",
+                "1.0",
+            ):
+                place = self.graph.apply(operation, place, self.formula(limit))
+        return place
 
     def built_in(self, process: str) -> int:
         return self.graph.formula(self.plan.built_in[process].tree, lambda name: self.graph.read(self._inner(name)))

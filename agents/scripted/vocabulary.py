@@ -21,7 +21,7 @@ PROCESSES = {
 
 def _vocabulary(model: str) -> Vocabulary:
     unreadable = dict.fromkeys(EFFORTS, "schedules, targets and control rules change how hard the stock is fished")
-    return Vocabulary(model, PROCESSES, "length", FISH, STOCK, TABLES, unreadable=unreadable, fishing=("selectivity",))
+    return Vocabulary(model, PROCESSES, "length", FISH, STOCK, TABLES, unreadable=unreadable, paired=("selectivity",))
 
 
 VOCABULARIES = {model: _vocabulary(model) for model in ("vendace", "stock")}

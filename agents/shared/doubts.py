@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from ...base.doubts import Doubt, Idle
 from ...base.schedule import fished_periods, schedule_doubts
 from ...base.values import Values
+from ...numerics.environment import environment_doubts
 from .settings import GEAR_KEYS, GRAMS_PER_KG, gear_in_words, trawl_curve, weight
 
 _ANY_GEAR = tuple(dict.fromkeys(key for keys in GEAR_KEYS.values() for key in keys))
@@ -81,8 +82,6 @@ def _idle_biology(values: Values) -> Iterator[Idle]:
     other_curve = "half_saturation_biomass" if values["recruitment"] == "logistic" else "egg_capacity_ratio"
     yield Idle([other_curve], f"recruitment is {values['recruitment']!r}")
     for switch, keys in (
-        ("amplitude", ["wavelength"]),
-        ("noise_sd", ["noise_autocorrelation"]),
         ("linf_per_allele", ["environmental_sd", "heritability"]),
         ("density_steepness", ["density_midpoint", "carrying_capacity", "egg_capacity_ratio"]),
     ):
@@ -117,8 +116,4 @@ def doubts(model: str, values: Values, own_growth: bool = False, own_gear: bool 
             f"A fish of {linf:g} cm would weigh {weight(values, linf):.3g} kg. weight_scale is in kg for lengths in "
             "cm, where it is near 1e-5 for most fish."
         )
-    if values["amplitude"] and values["wavelength"] < 2:
-        yield Doubt(
-            f"wavelength = {values['wavelength']:g} is under 2 years. The environment is read once a year, so it will "
-            "act as a longer wave, or as a constant."
-        )
+    yield from environment_doubts(values)

@@ -11,6 +11,7 @@ from ...base.errors import InputError
 from ...base.schedule import EFFORTS, check_schedule, fished_periods, fishing_periods, has_effort
 from ...base.values import Values, require_order, require_within_run
 from ...data.parameters import table
+from ...numerics.environment import require_long_series
 
 Rng: TypeAlias = "int | np.integer[Any] | np.random.Generator | np.random.BitGenerator | np.random.SeedSequence | None"
 GRAMS_PER_KG = 1000.0
@@ -95,12 +96,6 @@ def linf_class_count(values: Values) -> int:
     return int(largest / values["linf_class_width"]) + 2
 
 
-def require_series_to(values: Values, year: int) -> None:
-    """For an engine that is stepped by hand, which may go past `years`."""
-    if year > (length := len(values["environment_series"])):
-        raise InputError(f"The environment series ends with year {length}, before year {year}.")
-
-
 def require_biology(values: Values, spared: Collection[str] = ()) -> None:
     """Of the stock model, which takes most things in one of two ways."""
     by_spawners = values["recruitment"] == "beverton_holt"
@@ -141,11 +136,7 @@ def check_fishing(model: str, values: Values, uses_gear: Callable[[Values], bool
 def check_run(values: Values, scale: int) -> None:
     """Of a scenario whose biology is derived."""
     require_within_run(values, "record_fish")
-    if 0 < len(values["environment_series"]) < values["years"]:
-        raise InputError(
-            f"The environment series has {len(values['environment_series'])} years, but years = {values['years']}: "
-            "shorten the run or extend the series."
-        )
+    require_long_series(values)
     if linf_class_count(values) > MAX_LINF_CLASSES:
         raise InputError(
             f"linf_class_width = {values['linf_class_width']:g} makes over {MAX_LINF_CLASSES:,} classes: widen it."

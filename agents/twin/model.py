@@ -14,6 +14,7 @@ import numpy as np
 
 from ...base.schedule import fishing_periods, period_in
 from ...base.values import Values
+from ...numerics.environment import require_series_to
 from ...numerics.seeds import named_seed
 from ..derivation import derive, stated
 from ..population import Population
@@ -320,7 +321,7 @@ class VendaceModel(PortableModel):
             self.noise = draw if self.noise is None else memory * self.noise + math.sqrt(1 - memory**2) * draw
             multiplier *= math.exp(p["noise_sd"] * self.noise - p["noise_sd"] ** 2 / 2)
         if p["environment_series"] and self.year > 0:
-            settings.require_series_to(p, self.year)
+            require_series_to(p, self.year)
             multiplier *= p["environment_series"][self.year - 1]
         return multiplier
 

@@ -45,6 +45,9 @@ SCHEMA: Schema = {
         "yr", f"From the rule's end until spawning biomass is {RECOVERED:.0%} of unfished; null if never"
     ),
     "linf_change_left": Column("cm", "Genetic change in mean L∞ that is left at the end of the run"),
+    "control": Column(
+        "", "The unfished scenario that it is measured against; null for its own years before fishing", "integer"
+    ),
 }
 
 
@@ -200,6 +203,7 @@ def measure(result: Result, number: int, control: int | None, window: Window) ->
             "adult_length_change": window_mean(own("mean_adult_length") - unfished("mean_adult_length"), late, end),
             "recovery_years": np.where(back.any(axis=1), back.argmax(axis=1), np.nan),
             "linf_change_left": genetic[:, -1],
+            "control": np.full(replicates.size, control or np.nan),
         }
         for name in traits_of(study_of(result)):
             measures[f"{name}_change"] = change = (own(f"genetic_{name}") - unfished(f"genetic_{name}"))[:, end - 1]

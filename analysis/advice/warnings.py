@@ -49,11 +49,25 @@ def _history_shortfall(result: Result, number: int) -> str:
     )
 
 
+def _years_without_sires(result: Result, number: int) -> str:
+    if "siring" not in study_of(result).scenario(number).values.get("formulas", ()):
+        return ""
+    spawners, young = (by_replicate(result, number, name) for name in ("spawning_biomass", "juveniles"))
+    if not (barren := (spawners > 0.01 * spawners.max()) & (young == 0)).any():
+        return ""
+    return (
+        f"In {barren.sum():,} years of {barren.any(axis=1).sum()} replicates there were spawners but no young, as when "
+        "no simulated male can sire. A larger stock would have had such males: simulate more fish, or give every male "
+        "a small weight under siring."
+    )
+
+
 def findings(result: Result) -> list[str]:
     """Warnings that only the result can give."""
     study, numbers, found = study_of(result), finished_scenarios(result), [mixture(result)]
     examined = numbers[:: 1 + len(numbers) // _MOST_EXAMINED] if MODELS[study.model].effort else []
-    found.append(next(filter(None, (_history_shortfall(result, number) for number in examined)), ""))
+    for find in (_history_shortfall, _years_without_sires):
+        found.append(next(filter(None, (find(result, number) for number in examined)), ""))
     if empty := [number for number in examined if _catches_nothing(result, number)]:
         where = f" in the scenario with {describe(study.scenario(empty[0]).labels)}" * (study.scenario_count > 1)
         found.append(

@@ -187,6 +187,9 @@ def answer(found: Compared) -> Note:
     study = study_of(found.result)
     labels = [study.scenario(rule.scenario).labels for rule in group]
     shared = describe({k: v for k, v in labels[0].items() if k != "evolution" and all(one[k] == v for one in labels)})
-    which = f"For the stock with {shared or found.name(leader)}; the tables have {len(others)} more. " * bool(others)
+    which = (
+        f"The study has {len(others) + 1} stocks that differ in their biology, and this is about that of "
+        f"“{shared or found.name(leader)}”. " * bool(others)
+    )
     paragraphs = which + " ".join(filter(None, sentences)), _footing(found, group), _assumptions(found, group[0])
     return Note("The answer", "\n".join(filter(None, paragraphs)), lead=True)

@@ -43,7 +43,8 @@ def bifurcation_charts(
             else:
                 ax.set_ylim(0, 1.05 * max((value for _, value in points), default=0) or 1)
             titled(ax, title)
-        axis_labels(figure, key_label(result, key), f"{what} ({study.tables['years'][column].unit})")
+        unit = study.tables["years"][column].unit
+        axis_labels(figure, key_label(result, key), f"{what} ({unit})" if unit else what)
         caption = f"The last {last} years of each run, or its second half if that is shorter."
         caption += f" {len(groups)} of {len(every)} panels are shown." * (len(groups) < len(every))
         yield Chart(

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...agents.derivation import with_biology
+from ...base.errors import some_of
 from ...base.schedule import EFFORTS, fished_periods
 from ...base.values import Values
 from ...data.columns import stack
@@ -33,9 +34,9 @@ def _recovery(rule: Rule) -> str:
 
 def _yield_and_risk(found: Compared) -> Table:
     window, count = found.shown[0].window, len(finished_scenarios(found.result))
-    unfished = (
-        "the same replicate of the unfished case" if all(r.control for r in found.every) else "the years before fishing"
-    )
+    unfished = "the same replicate of the unfished case" if found.controls else "the years before fishing"
+    if found.controls and (alone := [found.name(rule) for rule in found.shown if not rule.control]):
+        unfished += f"; but for {some_of(alone)}, whose stock has no such case, its own years before fishing"
     if scenario_values(found.result, found.shown[0].scenario).get("catch_series"):
         unfished = "the stock's expected state before the history of catches"
     caption = (
@@ -127,20 +128,28 @@ def _evolution(found: Compared) -> Iterator[Table]:
         INTERVALS + " The genetic change in {} by the last scored year, against the unfished, among replicates that "
         "survive. A haldane is one phenotypic standard deviation per generation."
     )
+    mixed = len({bool(rule.control) for rule in found.shown}) > 1
+    caption += (
+        " A rule marked * has no unfished case of its stock. It is measured against its own years before fishing, so "
+        "its change includes natural selection."
+    ) * mixed
+    name_of = {rule.scenario: found.name(rule) + " *" * (mixed and not rule.control) for rule in found.shown}
+    footnote = " (* against its own years before fishing, so with natural selection)" * mixed
     if LINF in found.traits:
         genetic = {"linf_change": 1, "haldanes": 1, "variance_lost": 100, "linf_change_left": 1}
         header = "Rule", "L∞ (cm)", "Haldanes", "Genetic variance lost (%)", "L∞ at the run's end (cm)"
         rows = [
-            (found.name(rule), *(interval(rule.measures[k], s) for k, s in genetic.items())) for rule in found.shown
+            (name_of[rule.scenario], *(interval(rule.measures[k], s) for k, s in genetic.items()))
+            for rule in found.shown
         ]
-        yield Table("Evolutionary change", caption.format("mean L∞"), header, rows, in_terminal=True)
+        yield Table("Evolutionary change" + footnote, caption.format("mean L∞"), header, rows, in_terminal=True)
     rows = [
-        (found.name(rule), name, *(interval(rule.measures[f"{name}_{key}"]) for key in ("change", "haldanes")))
+        (name_of[rule.scenario], name, *(interval(rule.measures[f"{name}_{key}"]) for key in ("change", "haldanes")))
         for name in rules.traits_of(study_of(found.result))
         for rule in found.shown
     ]
     if rows:
-        title, names = "What fishing does to the traits", ("Rule", "Trait", "Change", "Haldanes")
+        title, names = "What fishing does to the traits" + footnote, ("Rule", "Trait", "Change", "Haldanes")
         yield Table(title, caption.format("each trait's mean"), names, rows, in_terminal=True)
 
 

@@ -13,6 +13,7 @@ from ...ensemble.result import Result, finished_scenarios, study_of
 from ...ensemble.summaries import by_replicate, columns_of, mean, nulls_expected, window_mean
 from ...formulas.script import numbers_of
 from ...scenarios.formulas import tables_of
+from ...scenarios.models import MODELS
 from ..advice.rules import Window, fished_span, traits_of
 from .blocks import MOST_ROWS, scenario_name, scenario_values, time_charts
 from .page import Block, Chart, Table
@@ -126,8 +127,15 @@ def own_blocks(result: Result, colour_keys: Sequence[str] | None) -> Iterator[Bl
             yield chart._replace(title=f"The trait {chart.title}", caption=caption)
     if "maturation_probability" in study.formulas:
         yield from time_charts(result, "mean_maturation_age", "Age at maturation", colour_keys, fishing_edges)
+    yield from total_charts(result, colour_keys)
+
+
+def total_charts(result: Result, colour_keys: Sequence[str] | None) -> Iterator[Chart]:
+    study = study_of(result)
     for name in dict.fromkeys(
         name for group in (tables_of(study), *study.cases.values()) for name in group.get("totals", ())
     ):
-        for chart in time_charts(result, name, name, colour_keys, fishing_edges):
+        for chart in time_charts(
+            result, name, name, colour_keys, fishing_edges if MODELS[study.model].effort else lambda _: ()
+        ):
             yield chart._replace(name=f"total-{chart.name}", title=f"The total {chart.title}")

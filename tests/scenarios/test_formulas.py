@@ -207,6 +207,11 @@ CHAIN = {f"h{i}": f"h{i + 1} + h{i + 1}" for i in range(150)} | {"h150": 1, "you
     ("document", "words"),
     [
         (one({"young": "default * virulance"}, {"virulence": 1}), r"young: .* Did you mean 'virulence'\?\n.*\n {12}\^"),
+        (one({}, {"death_rate": "default * 2"}), "put it under .formulas."),
+        (one({}, {"natural_mortality": "0.2 * length"}), "A formula goes under .formulas., for one of death_rate"),
+        (one({"next_female": 1}), "No formula can change female"),
+        (one({"young": "TRUE"}), "True is 1"),
+        (one({"young": "IF(age, 1, 2)"}), "a if test else b"),
         (one({"young": "lenght"}), "Did you mean 'length'"),
         (one({"young": "M"}), "Did you mean 'natural_mortality'"),
         (one({"young": "x"}, {"x": 1, "yy": 2}), "no parameter 'yy', and no formula reads it"),
@@ -301,3 +306,22 @@ def test_every_key_that_came_after_formulas_is_marked_as_added():
     for model in ("vendace", "stock"):
         unmarked = {f"{model}.{key}" for key, item in parameters.table(model).items() if not item.added}
         assert unmarked == {name for name in known if name.startswith(model)}
+
+
+def test_a_formula_that_is_set_takes_along_what_only_the_old_one_read(study):
+    found = read_study(study | {"cases": {}}, overrides={"death_rate": "default"})
+    assert ("virulence" in found.parameters, list(found.formulas)) == (False, ["death_rate"])
+    assert "nothing reads harm, virulence" in found.notes[0]
+
+
+def test_a_rule_without_its_own_control_is_marked_and_years_without_sires_are_warned_of(tmp_path):
+    cases = {"unfished": {"fishing_mortality": 0}, "fished": {}, "choosy": {"siring": "year != 7"}}
+    short = {"burn_in": 5, "years": 12, "fishing_start": 5, "shared_environment": True}
+    with pytest.warns(UserWarning, match="In 1 years of 1 replicates there were spawners but no young"):
+        fishevo.run(one({}, short, cases=cases), tmp_path / "out")
+    assert pd.read_parquet(tmp_path / "out/rules.parquet").set_index("case")["control"].fillna(0).to_dict() == {
+        "fished": 1,
+        "choosy": 0,
+    }
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert ("choosy *" in page, "fished *" in page) == (True, False)

@@ -9,9 +9,10 @@ from ....ensemble.result import Result, finished_scenarios, study_of
 from ....ensemble.summaries import columns_of
 from ..bands import band
 from ..bifurcation import bifurcation_charts, fine_keys
-from ..blocks import rows_table, scenario_name, scenario_values, time_charts
+from ..blocks import rows_table, scenario_values, time_charts
+from ..elasticities import elasticity_chart
 from ..page import Block, Chart, Note
-from ..plots import PALETTE, colours, facets, legend, panels, thinned, titled
+from ..plots import facets
 
 _READING = (
     "Survival is read at the length that a fish has after growing. The paper prints the other order, which gives no "
@@ -40,7 +41,7 @@ def blocks(result: Result) -> Iterator[Block]:
             chosen = [number for number in scenarios if study.scenario(number).labels[keys[0]] == variance]
             yield from _size_charts(result, chosen, columns, f", at offspring variance {variance}")
     if "elasticities" in result.tables:
-        yield _elasticities(result)
+        yield from elasticity_chart(result, "elasticity", "equilibrium abundance")
     if values["method"] == "ipm":
         caption = "An eigenvalue below 1 means a stable equilibrium, even where the run has not yet settled on it."
         headings = {"dynamics": "Dynamics", "period": "Period (yr)", "equilibrium_abundance": "Equilibrium"}
@@ -69,26 +70,3 @@ def _size_charts(result: Result, scenarios: list[int], columns: list[str], where
         caption = "The last recorded year, with a band across any replicates, and in grey up to 10 recorded before it."
         if drawn:
             yield Chart(f"sizes-{column}", title + where, caption + note, figure)
-
-
-def _elasticities(result: Result) -> Chart:
-    chosen = thinned(finished_scenarios(result), 4)
-    found = [columns_of(result, "elasticities", ["parameter", "elasticity"], number) for number in chosen]
-    series = {
-        scenario_name(result, n): dict(zip(*rows.values(), strict=True)) for n, rows in zip(chosen, found, strict=True)
-    }
-    size = {key: abs(value) for values in series.values() for key, value in values.items() if abs(value) > 0}
-    keys = sorted(size, key=size.__getitem__)
-    figure, (ax,) = panels(1)
-    figure.set_size_inches(9, 1.5 + 0.25 * len(keys))
-    palette = dict(zip(series, colours(list(series)), strict=True))
-    for index, (name, values) in enumerate(series.items()):
-        place = np.arange(len(keys)) + 0.8 * (index + 0.5) / len(series) - 0.4
-        ax.barh(place, [values.get(key, np.nan) for key in keys], 0.8 / len(series), color=palette[name])
-    ax.set_yticks(range(len(keys)), keys)
-    ax.axvline(0, color=PALETTE[6], lw=0.7)
-    titled(ax, x="% change in equilibrium abundance per 1% change")
-    if len(series) > 1:
-        legend(figure, palette)
-    caption = "Each parameter changes by 1% away from zero. Those that are 0 or have no effect are left out."
-    return Chart("elasticities", "Elasticities", caption, figure)

@@ -9,14 +9,13 @@ import numpy as np
 from ....base.values import Values
 from ....numerics.arrays import Array, aligned
 from ....numerics.fastmath import dot, exp64, total
-from ....numerics.jit import compiled, inline, kernel
+from ....numerics.jit import kernel
 from ....numerics.lowrank import apply, factorised, gather, spread
+from ..bands import GROUP, REACH, add_banded, add_scaled, bin_shares, make_bands, padded
 from .ibm import pike_record
 
 _KERNEL_TOLERANCE = 1e-10
-_GROWTH_REACH = 6.5  # standard deviations; 8e-11 of the fish would grow further
 _AT_REST = 1e-10  # relative change in a year, below which the later years are copies
-_GROUP, _VECTOR = 4, 8
 _TILE = 128  # bins whose factors stay in the fastest cache between two passes
 TOTALS = ("abundance", "eggs", "offspring_length", "recruits", "mean_length")
 
@@ -85,70 +84,8 @@ def make_mesh(values: Values) -> Mesh:
         variance,
         values["growth_competition"] * x ** values["growth_competition_exponent"],
         values["survival_competition"] * x ** values["survival_competition_exponent"],
-        *_growth_bands(x, np.log(x), mean, variance),
+        *make_bands(x, np.log(x), True, mean, variance, REACH),
     )
-
-
-@kernel
-def _bin_shares(
-    length: Array, log_length: Array, mean: float, variance: float, reach: float, out: Array
-) -> tuple[int, int]:
-    """P(x; m, v) within `reach` standard deviations, rescaled to sum to 1. Returns its first bin and its size."""
-    log_variance = math.log1p(variance / mean**2)
-    mode = math.log(mean) - 1.5 * log_variance  # a lognormal density is a bell in ln x around its mode
-    nearest = min(max(mode, log_length[0]), log_length[-1])
-    radius, width = math.sqrt(reach**2 * log_variance + (nearest - mode) ** 2), length[1] - length[0]
-    first = int(min(max((math.exp(mode - radius) - length[0]) / width, 0.0), length.size - 1.0))
-    end = int(min(max((math.exp(min(mode + radius + log_variance, 700.0)) - length[0]) / width + 2, 1.0), length.size))
-    logs, offset, narrowness = log_length[first:end], (nearest - mode) ** 2, 0.5 / log_variance
-    for i in range(logs.size):
-        out[i] = exp64(narrowness * (offset - (logs[i] - mode) ** 2))
-    scale = 1 / total(out[: logs.size])
-    for i in range(logs.size):
-        out[i] *= scale
-    return first, logs.size
-
-
-@compiled
-def _growth_bands(length: Array, log_length: Array, mean: Array, variance: Array) -> tuple[Array, Array]:
-    """Neighbouring source bins share a band, padded to whole vectors, so that one pass serves them all."""
-    bins, groups = length.size, -(-length.size // _GROUP)
-    growth, bands = np.empty(groups * _GROUP * (bins + _VECTOR)), np.zeros((groups + 1, 2), np.int64)
-    shares = np.empty((_GROUP, bins + _VECTOR))
-    for group in range(groups):
-        low, high = bins, 0
-        shares.fill(0)
-        for row, i in enumerate(range(group * _GROUP, min((group + 1) * _GROUP, bins))):
-            first, size = _bin_shares(
-                length, log_length, mean[i], variance[i], _GROWTH_REACH, growth[bands[group, 1] :]
-            )
-            _add_scaled(shares[row, first:], growth[bands[group, 1] : bands[group, 1] + size], 1.0)
-            low, high = min(low, first - first % _GROUP), max(high, first + size)
-        width = -(-(high - low) // _VECTOR) * _VECTOR
-        bands[group, 0], bands[group + 1, 1] = low, bands[group, 1] + _GROUP * width
-        for row in range(_GROUP):
-            for j in range(width):
-                growth[bands[group, 1] + row * width + j] = shares[row, low + j]
-    return growth[: bands[-1, 1]], bands
-
-
-@kernel
-def _grow_by_bands(mesh: Mesh, n: Array, out: Array) -> None:
-    """Add G·n to `out`. Both are padded."""
-    for group in range(mesh.bands.shape[0] - 1):
-        start, width = mesh.bands[group, 1], (mesh.bands[group + 1, 1] - mesh.bands[group, 1]) // _GROUP
-        a, b, c, d = n[_GROUP * group], n[_GROUP * group + 1], n[_GROUP * group + 2], n[_GROUP * group + 3]
-        from_a, from_b = mesh.growth[start:], mesh.growth[start + width :]
-        from_c, from_d = mesh.growth[start + 2 * width :], mesh.growth[start + 3 * width :]
-        target = out[mesh.bands[group, 0] :]
-        for j in range(width):
-            target[j] += (a * from_a[j] + b * from_b[j]) + (c * from_c[j] + d * from_d[j])
-
-
-@inline
-def _add_scaled(target: Array, band: Array, scale: float) -> None:
-    for i in range(band.size):
-        target[i] += scale * band[i]
 
 
 @kernel
@@ -187,7 +124,7 @@ def step(p: Any, mesh: Mesh, n: Array, survivors: Array, recruits: Array, work: 
         for i in range(n.size):
             scratch[i] = mesh.crowding[i] * n[i]
         apply(mesh.focal, mesh.rivals, scratch, work[7], mean)
-        _add_scaled(survival, mean, 1.0)
+        add_scaled(survival, mean, 1.0)
     for i in range(n.size):
         survival[i] = mesh.background[i] * exp64(-survival[i])
     after_growth = p["after_growth"] > 0
@@ -197,12 +134,12 @@ def step(p: Any, mesh: Mesh, n: Array, survivors: Array, recruits: Array, work: 
     if p["growth_competition"] > 0:
         mean_growth(p, mesh, n, work[7], mean)
         for i in range(n.size):
-            first, size = _bin_shares(
-                mesh.length, mesh.log_length, mean[i], mesh.growth_variance[i], _GROWTH_REACH, scratch
+            first, size = bin_shares(
+                mesh.length, mesh.log_length, True, mean[i], mesh.growth_variance[i], REACH, scratch
             )
-            _add_scaled(grown[first:], scratch[:size], growing[i])
+            add_scaled(grown[first:], scratch[:size], growing[i])
     else:
-        _grow_by_bands(mesh, growing, grown)
+        add_banded(mesh.growth, mesh.bands, growing, grown)
     for i in range(n.size):
         survivors[i] = grown[i] * survival[i] if after_growth else grown[i]
 
@@ -211,8 +148,8 @@ def step(p: Any, mesh: Mesh, n: Array, survivors: Array, recruits: Array, work: 
         length = math.exp(p["offspring_log_length"] - p["offspring_length_decline"] * math.log(max(eggs, 1.0)))
     born = p["recruit_survival"] * eggs / (1 + p["recruit_crowding"] * eggs)
     # The far tail counts here: it may be all that escapes the cannibals.
-    first, size = _bin_shares(mesh.length, mesh.log_length, length, p["offspring_variance"], 2 * _GROWTH_REACH, scratch)
-    hazard(p, mesh, survivors, first - first % _GROUP, first + size, work[7:], survival)
+    first, size = bin_shares(mesh.length, mesh.log_length, True, length, p["offspring_variance"], 2 * REACH, scratch)
+    hazard(p, mesh, survivors, first - first % GROUP, first + size, work[7:], survival)
     escaped, threat = recruits[first:], survival[first:]
     for i in range(size):
         escaped[i] = born * scratch[i] * exp64(-threat[i])
@@ -243,7 +180,7 @@ class PikeIPM:
 
     def __init__(self, values: Values) -> None:
         self.values, self.mesh, self._record = values, make_mesh(values), pike_record(values)
-        self._work = aligned(np.zeros((10, (values["bins"] // _VECTOR + 2) * _VECTOR)))
+        self._work = aligned(np.zeros((10, padded(values["bins"]))))
 
     def start(self) -> Array:
         return np.full(self.values["bins"], self.values["initial_abundance"] / self.values["bins"])

@@ -11,6 +11,7 @@ from ....base.values import Values, require_order, require_within_run, snapshot_
 from ....data.columns import DYNAMICS, EXTINCTION_YEAR, YEAR, Column, Progress, Rows, Schema, first_year_of, stack
 from ....numerics import attractors
 from ....numerics.arrays import Array
+from ..stability import equilibrium, leading_eigenvalue, period_of
 from . import stability as ipm_analysis
 from .ibm import MAX_FISH, PikeIBM
 from .ipm import TOTALS, PikeIPM, bin_width, midpoints
@@ -201,11 +202,10 @@ def _analyse(values: Values, outcome: Values, result: dict[str, Rows]) -> None:
     if not any(values[key] for key in ("find_equilibrium", "find_critical_variance", "find_elasticities")):
         return
     model = PikeIPM(values)
-    n = ipm_analysis.equilibrium(model)
-    eigenvalue = ipm_analysis.leading_eigenvalue(model, n)
-    angle = abs(np.angle(eigenvalue))
+    n = equilibrium(model)
+    eigenvalue = leading_eigenvalue(model, n)
     outcome["equilibrium_abundance"], outcome["eigenvalue_modulus"] = n.sum(), abs(eigenvalue)
-    outcome["eigenvalue_period"] = 2 * math.pi / angle if angle > 1e-6 else math.nan
+    outcome["eigenvalue_period"] = period_of(eigenvalue)
     if values["find_critical_variance"]:
         outcome["critical_variance"] = ipm_analysis.critical_variance(values)
     if values["find_elasticities"]:

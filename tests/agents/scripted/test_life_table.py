@@ -133,3 +133,29 @@ def test_cod_matches_its_record():
     errors = cod.standard_errors(simulate("cod", 2, replicates=4))
     assert len(errors) == 120
     assert max(map(abs, errors.values())) < cod.MOST_ERRORS
+
+
+def test_a_narrow_range_of_growth_is_not_passed_over_and_a_rare_kind_is_owned_up_to(stocks):
+    def points(tables):
+        return fishevo.reference_points(study_of(stocks["medium"], tables, **DIRECT)).iloc[0]
+
+    rate = 1 + points({})["unfished_spawning_biomass"] / 1e3
+    hump = f"21 / {rate} * weight * exp(-log(spawning_biomass / 5e4)^2)"  # 5% more young than it needs, at best
+    assert points({"formulas": {"young": hump}})["unfished_spawning_biomass"] == pytest.approx(
+        5e4 * math.exp(math.sqrt(math.log(1.05))), rel=0.02
+    )
+    assert (
+        "rare kind"
+        in points({"state": {"big": "uniform() < 0.002"}, "formulas": {"young": "default * (1 + 499 * big)"}})["note"]
+    )
+
+
+def test_a_selectivity_that_changes_with_the_year_is_judged_as_it_ends(stocks):
+    late, changing = (
+        {"formulas": {"selectivity": text}} for text in ("length > 35", "length > (35 if year > 30 else 20)")
+    )
+    found = [
+        fishevo.reference_points(study_of(stocks["medium"], one, target_depletion=0.5))["f_spr40"][0]
+        for one in (late, changing)
+    ]
+    assert found[0] == pytest.approx(found[1])

@@ -274,3 +274,11 @@ def test_own_parameters_change_in_mid_run_but_formulas_do_not():
     assert engine.population().length == pytest.approx(26)
     with pytest.raises(fishevo.InputError, match="formulas cannot change"):
         engine.change(formulas=STILL)
+
+
+@both_engines
+def test_a_trait_that_is_cut_stands_exactly_at_its_limit(engine):
+    traits = {"q": {"mean": 0.5, "sd": 1, "heritability": 0, "min": 0.3, "max": 0.7, "loci": 1}}
+    totals = {"room": "sqrt(q - 0.3) * sqrt(0.7 - q)", "cut": "q == 0.3 or q == 0.7"}
+    row, fish = after(engine, cohort(200, mature=True, loci=1, q=0.5), {"young": 5}, traits=traits, totals=totals)
+    assert row["cut"] == np.isin(fish.own["q"], (0.3, 0.7)).sum() > 300

@@ -15,7 +15,7 @@ from .....numerics.seeds import named_seed
 from .....scenarios.study import Study
 from .....structured.projection.pike import simulation as pike
 from .....structured.projection.pike.ipm import PikeIPM, bin_width, midpoints
-from .....structured.projection.pike.stability import equilibrium, leading_eigenvalue
+from .....structured.projection.stability import equilibrium, leading_eigenvalue
 from ....reports.bands import BAND_CAPTION, band
 from ....reports.page import Block, Chart
 from ....reports.plots import PALETTE, legend, panels, titled

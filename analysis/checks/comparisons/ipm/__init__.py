@@ -1,0 +1,1 @@
+"""A user's projection model against its individuals."""

@@ -1,0 +1,138 @@
+"""`fishevo compare STUDY` for the ipm model: do its two methods agree, and when does the projection serve?"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .....base.values import Values
+from .....data.columns import Column, Rows, Schema
+from .....ensemble.workers import local_pool
+from .....numerics.seeds import named_seed
+from .....scenarios.study import Study
+from .....structured.projection.scripted.guards import too_coarse
+from ....reports.page import Block, Chart, Table
+from ....reports.plots import PALETTE, legend, panels, titled
+from ....reports.rule_labels import figures
+from ..verdicts import FAIL, UNDECIDED, Comparison, Verdict
+from . import criteria, noise
+from .sides import LongRun, long_run
+
+BY_NAME = {"ipm": "sheep"}
+BOTH_SIDES = {"method": ["ipm", "ibm"]}
+_ENOUGH: Schema = {
+    "measure": Column("", "bias, noise or extinction_risk", "text"),
+    "limit": Column("", "Below this it counts as small"),
+    "individuals": Column("", "From how many on it is; 0 if at all that were tried, and null if at none"),
+}
+_WORDS = {
+    "bias": "its mean is within 1%",
+    "noise": "a single run keeps within about 10% of it",
+    "extinction_risk": "under 1% of the runs die out",
+}
+
+
+def tested(ipm_values: Values, ibm_values: Values, state: LongRun, seed: int) -> list[Verdict]:
+    """Tests A and B, and that of the mesh."""
+    first, second = (np.random.default_rng(named_seed(seed, name)) for name in "AB")
+    return [
+        criteria.one_step(ipm_values, ibm_values, state, first),
+        *criteria.first_years(ipm_values, ibm_values, second),
+    ]
+
+
+def _count(individuals: float, rows: Rows) -> str:
+    if not individuals:
+        return f"{rows['individuals'][0]:,} or fewer"
+    return (
+        f"more than {rows['individuals'][-1]:,}"
+        if math.isinf(individuals)
+        else f"about {float(f'{individuals:.2g}'):,.0f}"
+    )
+
+
+def _summary(found: noise.Scan, state: LongRun, enough: dict[str, float]) -> str:
+    years = found.rows["years"][0]
+    when = "in the long run" if state.bounded else "at the start"
+    how = (
+        "cycles"
+        if found.cycles
+        else "is bounded"
+        if state.bounded
+        else "grows"
+        if found.projected[-1] > state.census.sum()
+        else "declines"
+    )
+    words = _WORDS | ({"noise": "noise adds a CV of under 10% to the cycle"} if found.cycles else {})
+    each = "; ".join(f"{words[measure]} from {_count(count, found.rows)}" for measure, count in enough.items())
+    return (
+        f"The population {how}. Over {years} year{'s' * int(years > 1)}, the projection is good enough from "
+        f"{_count(max(enough.values()), found.rows)} individuals {when}: {each}."
+    )
+
+
+def compare(study: Study, workers: int) -> Comparison:
+    values = study.scenario(1).values
+    state, title = long_run(values), "The projection against its individuals"
+    with local_pool(workers, threads=True) as (pool, _, _):
+        short = pool.submit(tested, values, values, state, study.seed)
+        found = noise.scan(values, state, study.seed, pool)
+        verdicts = short.result() + ([noise.long_run_verdict(found, state)] if found else [])
+    if too_coarse(values):
+        verdicts = [
+            row._replace(verdict=UNDECIDED, required=f"{row.required}; raise bins") if row.verdict == FAIL else row
+            for row in verdicts
+        ]
+    if not found:
+        return Comparison(title, "The projection dies out, so there is no noise to measure.", verdicts, {}, lambda: ())
+    enough = {measure: noise.enough_for(found.rows, measure) for measure in noise.LIMITS}
+    rows = {
+        "measure": [*enough],
+        "limit": [*noise.LIMITS.values()],
+        "individuals": [math.nan if math.isinf(n) else n for n in enough.values()],
+    }
+    tables = {"system_sizes": (noise.SCHEMA, found.rows), "good_enough": (_ENOUGH, rows)}
+    return Comparison(title, _summary(found, state, enough), verdicts, tables, lambda: _blocks(found))
+
+
+def _blocks(found: noise.Scan) -> Iterator[Block]:
+    rows, size, colour = found.rows, found.rows["individuals"], PALETTE[1]
+    figure, (bias, spread, risk) = panels(3, share="x")
+    bias.errorbar(size, 100 * rows["bias"], 200 * rows["bias_se"], fmt="o-", color=colour)
+    bias.plot(size, 100 * rows["median_bias"], ":", color=colour)
+    bias.axhspan(-100 * noise.LIMITS["bias"], 100 * noise.LIMITS["bias"], color="0.85", lw=0)
+    bias.set_yscale("symlog", linthresh=5)
+    bias.yaxis.set_major_formatter("{x:g}")
+    for ax, measure in ((spread, "noise"), (risk, "extinction_risk")):
+        ax.plot(size, 100 * rows[measure], "o-", color=colour)
+        ax.axhline(100 * noise.LIMITS[measure], color="0.5", lw=0.7)
+    spread.set(xscale="log", yscale="log" if rows["noise"].all() else "linear")
+    for ax, what in ((bias, "Bias of the mean (%)"), (spread, "Noise (%)"), (risk, "Risk of extinction (%)")):
+        titled(ax, x="Individuals", y=what)
+    caption = (
+        "Bars are 2 standard errors, and the dotted line is the median run. Grey marks what counts as good enough."
+    )
+    yield Chart("system_size", "What demographic noise adds", caption, figure)
+
+    shown = [count for count in (30, 1000, 30_000) if count in found.examples] or [*found.examples]
+    figure, axes = panels(len(shown))
+    for ax, count in zip(axes, shown, strict=True):
+        years = np.arange(1, found.projected.size + 1)
+        ax.plot(years, found.examples[count].T, color=colour, lw=0.8, marker="." * (years.size < 3))
+        ax.plot(years, found.projected, color="black", lw=1.3, marker="." * (years.size < 3))
+        titled(ax, f"{count:,} individuals", "Year", "Abundance" * (count == shown[0]))
+    legend(figure, {"IPM": "black", "IBM": colour})
+    yield Chart("abundance", "Single runs beside the projection", "All in one course of the environment.", figure)
+
+    header = "Individuals", "system_size", "Runs", "Bias (%)", "Its SE", "Median run (%)", "Noise (%)", "Extinct (%)"
+    percentages = (100 * rows[key] for key in ("bias", "bias_se", "median_bias", "noise", "extinction_risk"))
+    cells = zip(
+        size,
+        map(figures, rows["system_size"]),
+        rows["runs"],
+        *(map(figures, column) for column in percentages),
+        strict=True,
+    )
+    yield Table(
+        "By the number of individuals", noise.SCHEMA["noise"].description + " is its noise.", header, list(cells)
+    )

@@ -1,0 +1,123 @@
+"""What demographic noise adds to a projection, by the number of individuals, and when it stops mattering."""
+
+import math
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .....base.values import Values
+from .....data.columns import Column, Rows, Schema, from_rows
+from .....numerics.arrays import Array
+from .....numerics.seeds import named_seed
+from .....structured.projection.scripted.analysis import analysed, timeline
+from .....structured.projection.scripted.projection import Projection
+from .....structured.projection.scripted.vocabulary import environment_varies
+from ..verdicts import FAIL, PASS, UNDECIDED, Verdict
+from .criteria import FALSE_ALARMS
+from .sides import LongRun, finer, on_mesh, sample, years_within
+
+SIZES = (10, 30, 100, 300, 1000, 3000, 10_000, 30_000)
+LIMITS = {"bias": 0.01, "noise": 0.1, "extinction_risk": 0.01}
+"""Below all three, the projection is good enough."""
+_LONGEST, _WIDEST, _WORK, _FEWEST_RUNS, _MOST_RUNS, _ENVIRONMENTS = 100, 20, 1.5e7, 16, 600, 100
+SCHEMA: Schema = {
+    "individuals": Column("", "In the long run; at the start, for a population that is not bounded"),
+    "system_size": Column("", "The Ω that gives so many"),
+    "runs": Column("", "Of the IBM", "integer"),
+    "years": Column("yr", "In each; the measures are of their second half", "integer"),
+    "bias": Column("", "The IBM's mean abundance over the projection's, less 1; a run that died out counts as 0"),
+    "bias_se": Column("", "Its standard error"),
+    "median_bias": Column("", "The same for the median run"),
+    "noise": Column(
+        "", "Root mean square of a run's relative distance from the projection; for a cycle, the CV that it adds"
+    ),
+    "extinction_risk": Column("", "Share of the runs that died out"),
+}
+
+
+class Scan(NamedTuple):
+    rows: Rows
+    projected: Array
+    """The abundance in the first environment."""
+    examples: dict[int, Array]
+    """Runs in that environment, by number of individuals."""
+    cycles: bool
+    rough: float
+    """The bias that the mesh may still explain."""
+
+
+def _runs(
+    values: Values, start: Array, system_size: float, times: list[Array], count: int, seed: np.random.SeedSequence
+) -> Array:
+    rng = np.random.default_rng(seed)
+    return np.array(
+        [sample(values, start, system_size, rng).through(times[run % len(times)])[:, 0] for run in range(count)]
+    )
+
+
+def _row(runs: Array, projected: Array, cycles: bool) -> list[float]:
+    late = slice(runs.shape[1] // 2, None)
+    ours, theirs = runs[:, late], np.resize(projected, runs.shape)[:, late]
+    if cycles:  # they drift out of phase, so they are not compared year by year
+        ratios = ours.mean(axis=1) / theirs.mean(axis=1)
+        noise = math.sqrt(max(ours.var() - theirs.var(), 0) + (ours.mean() - theirs.mean()) ** 2) / theirs.mean()
+    else:
+        ratios, noise = (ours / theirs).mean(axis=1), math.sqrt(np.mean((ours / theirs - 1) ** 2))
+    error = ratios.std(ddof=1) / math.sqrt(ratios.size)
+    return [*runs.shape, ratios.mean() - 1, error, np.median(ratios) - 1, noise, np.mean(runs[:, -1] == 0)]
+
+
+def scan(values: Values, state: LongRun, seed: int, pool: Executor) -> Scan | None:
+    """None where the projection itself is gone within a year or two."""
+    model, rng = Projection(finer(values)), np.random.default_rng(named_seed(seed, "environments"))
+    years = min(values["years"], _LONGEST)
+    if not state.bounded:
+        years = years_within(model.project(state.census.copy(), years)[:, 0], state.census.sum(), _WIDEST)
+    varies = values["noise_sd"] and environment_varies(values)
+    times = [timeline(values, years, rng) for _ in range(_ENVIRONMENTS if varies else 1)]
+    projected = np.array([model.through(state.census.copy(), one)[:, 0] for one in times])
+    if not projected.all():
+        return None
+    coarse = Projection(values).through(on_mesh(state.census, values), times[0])[:, 0]
+    typical = float(projected.mean() if state.bounded else state.census.sum())
+    cycles = state.bounded and analysed(values | {"find_equilibrium": True}).outcomes["eigenvalue_modulus"] >= 1
+    futures = {}
+    for size in reversed(SIZES):
+        work = size * projected.sum(axis=1).mean() / typical
+        if work * _FEWEST_RUNS < 20 * _WORK or size == SIZES[0]:
+            count = int(min(max(_WORK / work, _FEWEST_RUNS), _MOST_RUNS))
+            start = state.census * max(1.0, typical / size / state.census.sum())  # at least one individual
+            futures[size] = pool.submit(
+                _runs, values, start, size / typical, times, count, named_seed(seed, "sizes", size)
+            )
+    runs = {size: futures[size].result() for size in sorted(futures)}
+    rows = [[size, size / typical, *_row(found, projected, cycles)] for size, found in runs.items()]
+    examples = {size: found[:: len(times)][:5] for size, found in runs.items()}
+    rough = abs(coarse[years // 2 :].mean() / projected[0, years // 2 :].mean() - 1)
+    return Scan({k: np.array(v) for k, v in from_rows(rows, SCHEMA).items()}, projected[0], examples, cycles, rough)
+
+
+def enough_for(rows: Rows, measure: str) -> float:
+    """The number of individuals from which a measure stays below its limit: 0 if it always does, and inf if never."""
+    sizes, limit, found = rows["individuals"], LIMITS[measure], np.abs(rows[measure])
+    # Only a bias that is clearly there counts.
+    (above,) = np.nonzero((found > limit) & (found > 3 * rows["bias_se"] * (measure == "bias")))
+    if not above.size:
+        return 0.0
+    if (last := above[-1]) == sizes.size - 1:
+        return math.inf
+    fall = math.log(found[last] / limit) / math.log(found[last] / min(max(found[last + 1], limit / 3), limit))
+    return float(sizes[last] * (sizes[last + 1] / sizes[last]) ** fall)
+
+
+def long_run_verdict(found: Scan, state: LongRun) -> Verdict:
+    """Test C. A cycle may have neighbours to which noise carries it, so it cannot fail."""
+    size, runs, bias, error, noise = (
+        found.rows[key][-1] for key in ("individuals", "runs", "bias", "bias_se", "noise")
+    )
+    limit = LIMITS["bias"] + found.rough + special.stdtrit(runs - 1, 1 - FALSE_ALARMS / 2) * error + 3 * noise**2
+    measured = f"mean abundance differs by {bias:+.2%} ± {error:.2%}, with {size:,} individuals"
+    verdict = UNDECIDED if limit > 0.1 else PASS if abs(bias) <= limit else UNDECIDED if found.cycles else FAIL
+    return Verdict("C. Long run" if state.bounded else "C. Growth or decline", measured, f"within {limit:.2%}", verdict)

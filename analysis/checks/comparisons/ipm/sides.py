@@ -1,0 +1,63 @@
+"""What the tests of a projection against its individuals share: a finer mesh, and the state that a study comes to."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .....base.values import Values
+from .....numerics.arrays import Array
+from .....structured.projection.scripted.individuals import Individuals
+from .....structured.projection.scripted.projection import Projection
+from .....structured.projection.scripted.vocabulary import bin_width, is_crowded, midpoints
+
+_FINEST, _LONGEST = 2100, 1000
+
+
+def finer(values: Values) -> Values:
+    """With each bin cut in three, unless there are very many already."""
+    return values | {"bins": values["bins"] * (3 if 3 * values["bins"] <= _FINEST else 1)}
+
+
+def on_mesh(n: Array, values: Values) -> Array:
+    """A census on a finer mesh, or on a coarser one."""
+    if values["bins"] < n.size:
+        return np.asarray(n.reshape(values["bins"], -1).sum(axis=1))
+    return np.asarray(n.repeat(values["bins"] // n.size) * n.size / values["bins"])
+
+
+def sample(values: Values, n: Array, system_size: float, rng: np.random.Generator) -> Individuals:
+    """As many individuals as the census n has, on any mesh, with sizes drawn from it."""
+    mesh = values | {"bins": n.size}
+    sizes = midpoints(mesh).repeat(rng.multinomial(round(n.sum() * system_size), n / n.sum()))
+    sizes += bin_width(mesh) * rng.uniform(-0.5, 0.5, sizes.size)
+    return Individuals(values | {"system_size": system_size}, rng, sizes)
+
+
+def years_within(abundance: Array, start: float, factor: float) -> int:
+    """For how many years, and at least one, a course stays within a factor of its start."""
+    inside = (abundance < factor * start) & (abundance > start / factor)
+    return max(1, int(np.argmin(np.r_[inside, False])))
+
+
+class LongRun(NamedTuple):
+    census: Array
+    """On the finer mesh. Where the population is not `bounded`, it has the late make-up and the initial abundance."""
+    bounded: bool
+
+
+def long_run(values: Values) -> LongRun:
+    """In year 1's mean environment."""
+    model = Projection(finer(values))
+    n, last, abundance = model.start(), model.start(), []
+    for _ in range(min(max(values["years"], 200), _LONGEST)):
+        model.project(n, 1)
+        if not 1e-9 < n.sum() / values["initial_abundance"] < 1e30:
+            break
+        last = n.copy()
+        abundance.append(n.sum())
+    else:
+        _, middle, late = (part.mean() for part in np.array_split(np.array(abundance), 3))
+        if is_crowded(values) and abs(math.log(late / middle)) < math.log(2):
+            return LongRun(n, True)
+    return LongRun(last * values["initial_abundance"] / last.sum(), False)

@@ -1,0 +1,65 @@
+"""The sections of `run.py` on a user's own projection model."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import plain_ipm
+from timing import command, race, show
+
+from fishevo.analysis.checks.comparisons.ipm.comparison import compare, tested
+from fishevo.analysis.checks.comparisons.ipm.sides import long_run
+from fishevo.analysis.checks.comparisons.verdicts import FAIL
+from fishevo.scenarios.reading import read_study
+from fishevo.structured.projection.scripted.individuals import Individuals
+from fishevo.structured.projection.scripted.projection import Projection
+from fishevo.structured.projection.scripted.vocabulary import RATES
+
+CROWDED = {"next_size": "size + 0.2 * (60 - size) / (1 + 1e-4 * abundance)"}
+NOISY = {"noise_sd": 0.3, "survival": "logistic(survival_intercept + survival_slope * size + log(environment))"}
+
+
+def own_ipm():
+    for name, changes, crowding in (("cannibal at 500 bins", {}, 0.0), ("with crowded growth", CROWDED, 1e-4)):
+        values = read_study("cannibal", overrides={"bins": 500} | changes).scenario(1).values
+
+        def ours(values=values):
+            model = Projection(values)
+            return model.project(model.start(), values["years"])[:, 0]
+
+        (slow, fast), (dense, found) = race(lambda v=values, c=crowding: plain_ipm.project(v, c), ours, rounds=7)
+        error = np.abs(found / dense - 1).max()
+        show(name, f"{fast * 1e3:.1f} ms against {slow * 1e3:.0f} ms: {slow / fast:.1f}×, error {error:.0e}")
+    for name, years in (("sheep", 10), ("cannibal", 30)):
+        for size in (1, 10, 100, 1000):
+            values = read_study(name).scenario(1).values | {"system_size": float(size)}
+            model, times = Individuals(values, np.random.default_rng(1)), np.ones((years, 2))
+            model.through(times)
+            (seconds,), (rows,) = race(
+                lambda model=model, times=times: model.through(times), rounds=1 + 4 * (size < 1000)
+            )
+            count = rows[:, 0].mean() * size
+            show(f"{name}, {count:,.0f} individuals", f"{seconds / count / years * 1e9:.0f} ns per individual and year")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("sheep", "cannibal"):
+            seconds, _ = command("compare", name, "--out", Path(folder, name), NUMBA_CACHE_DIR=folder)
+            show(f"compare {name}{', cold cache' * (name == 'sheep')}", f"{seconds:.0f} s")
+
+
+def ipm_error_rates(seeds=100, wrong_seeds=5):
+    """How often `compare` fails a right pair, and how often it passes one with a rate that is 5% off."""
+    studies = {"sheep": ("sheep", {}), "sheep in noise": ("sheep", NOISY), "cannibal": ("cannibal", {})}
+    studies["cycling cannibal"] = ("cannibal", {"voracity": 0.02})
+    for name, (source, changes) in studies.items():
+        failed = sum(compare(read_study(source, seed=seed, overrides=changes), 2).failed for seed in range(seeds))
+        values = read_study(source, overrides=changes).scenario(1).values
+        state, caught = long_run(values), []
+        for rate in RATES:
+            for factor in (0.95, 1.05):
+                wrong = f"({values['formulas'][rate]}) * {factor}"
+                wrong = values | {
+                    "formulas": values["formulas"] | {rate: f"min({wrong}, 1)" if rate == "survival" else wrong}
+                }
+                runs = (tested(values, wrong, state, seed) for seed in range(wrong_seeds))
+                caught += [any(row.verdict == FAIL for row in rows) for rows in runs]
+        show(name, f"fails {failed} of {seeds} right pairs; catches {sum(caught)} of {len(caught)} wrong ones")

@@ -1,0 +1,168 @@
+"""The known traps of projection models, found before a run by a short projection."""
+
+import functools
+import json
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ....base.doubts import Doubt
+from ....base.errors import InputError, SimulationError
+from ....base.values import Values
+from ....numerics.arrays import Array
+from . import linear
+from .analysis import timeline
+from .individuals import MAX_INDIVIDUALS, lattice_for
+from .projection import MOST, Projection
+from .vocabulary import SPREADS, bin_width, environment_varies, is_crowded, midpoints
+
+_PILOT_YEARS, _LOOKS = 120, 10
+_MOST_EVICTED, _FEW, _MESH_ERROR, _RARE_YEAR = 0.01, 1e-3, 2e-3, 4.5
+_FINEST = 1000
+_COARSE = "The mesh is too coarse"
+_WHO = {"survival": "survivors", "young": "young"}
+
+
+class Pilot(NamedTuple):
+    abundance: Array
+    censuses: Array
+    """Of some late years, each with a sum of 1."""
+    rates: Array
+    """By year of those, rate and size."""
+
+
+@functools.lru_cache(maxsize=4)
+def _pilot(text: str) -> Pilot:
+    values = json.loads(text)
+    model, years = Projection(values), min(values["years"], _PILOT_YEARS)
+    times, n = timeline(values, years, np.random.default_rng(0)), model.start()
+    early = years - min(_LOOKS, -(-years // 2))
+    abundance, censuses, rates = [values["initial_abundance"], *model.through(n, times[:early])[:, 0]], [], []
+    for time in times[early:, None]:
+        if n.any():
+            censuses.append(n / n.sum())
+            abundance += [*model.through(n, time)[:, 0]]
+            rates.append(model.rates())
+    return Pilot(np.array(abundance), np.reshape(censuses, (-1, n.size)), np.reshape(rates, (-1, 6, n.size)))
+
+
+def pilot(values: Values) -> Pilot:
+    return _pilot(json.dumps(values))
+
+
+def extremes(values: Values, deviations: float) -> list[float]:
+    """Of the environment, with its noise at so many standard deviations."""
+    series, sd = values["environment_series"][: values["years"]] or [1.0], values["noise_sd"]
+    return [
+        edge(series) * (1 + sign * values["amplitude"]) * math.exp(sign * deviations * sd - sd**2 / 2)
+        for sign, edge in ((-1, min), (1, max))
+    ]
+
+
+def require_runnable(values: Values) -> None:
+    try:
+        growth_rate, abundance = linear.linear(values).growth_rate, pilot(values).abundance
+    except SimulationError as error:
+        raise InputError(error) from None
+    if values["method"] == "ibm" and not round(values["initial_abundance"] * values["system_size"]):
+        raise InputError("initial_abundance × system_size is under one individual. Raise one of the two.")
+    limit = math.log(MOST if values["method"] == "ipm" else MAX_INDIVIDUALS / values["system_size"])
+    logs = np.log(abundance[abundance > 0])
+    if logs.size == abundance.size and growth_rate > 1 and not (is_crowded(values) or environment_varies(values)):
+        logs = np.r_[logs, logs[-1] + (logs[-1] - logs[-2]) * np.arange(1, values["years"] - logs.size + 2)]
+    if (logs > limit).any():
+        what = f"{MOST:g}" if values["method"] == "ipm" else f"{MAX_INDIVIDUALS:,} individuals"
+        remedy = "Give fewer years" + ", or a smaller system_size" * (values["method"] == "ibm")
+        raise InputError(f"The population would pass {what} in about year {np.argmax(logs > limit)}. {remedy}.")
+
+
+def _outside(values: Values, key: str, mean: Array, sd: Array) -> dict[str, Array]:
+    """The chances of a size beyond either end."""
+    low, high = values["size_min"], values["size_max"]
+    if values[key] == "lognormal":
+        variance = np.log1p((sd / mean) ** 2)
+        low, high, mean, sd = math.log(max(low, 1e-300)), math.log(high), np.log(mean) - variance / 2, np.sqrt(variance)
+    return {"size_min": special.ndtr((low - mean) / sd), "size_max": special.ndtr((mean - high) / sd)}
+
+
+def _of_spreads(values: Values) -> Iterator[Doubt]:
+    (_, n, rates), size = pilot(values), midpoints(values)
+    for (key, names), (rate, mean, sd) in zip(
+        SPREADS.items(), rates.transpose(1, 0, 2).reshape(2, 3, *n.shape), strict=True
+    ):
+        # The few largest may bear most of the young, so survivors are counted by their young too.
+        ways = {_WHO[names[0]]: n * rate} | (
+            {"survivors, counted by their young,": n * rate * rates[:, 3]} if names[0] == "survival" else {}
+        )
+        ways = {who: weights / weights.sum() for who, weights in ways.items() if weights.any()}
+        outside = _outside(values, key, mean, sd)
+        for who, weights in ways.items():
+            if (share := (weights * sum(outside.values())).sum()) > _MOST_EVICTED:
+                edge = max(outside, key=lambda edge: (weights * outside[edge]).sum())
+                year, place = np.unravel_index(np.argmax(weights * outside[edge]), n.shape)
+                way, sign = ("Lower", -1) if edge == "size_min" else ("Raise", 1)
+                yield Doubt(
+                    f"Eviction: each year {share:.1%} of the {who} would fall outside the range, mostly past {edge} = "
+                    f"{values[edge]:g} and from sizes near {size[place]:.3g}, where {names[1]} is "
+                    f"{mean[year, place]:.3g}. They are put back inside, which biases the result. {way} {edge}, "
+                    f"{'to at least' if sign > 0 else 'to'} "
+                    f"{_beyond(values, mean[year, place] + sign * 4 * sd[year, place])}."
+                )
+                break
+        narrow = sd < bin_width(values) / 2
+        if any(weights[narrow].sum() > _FEW for weights in ways.values()):
+            year, place = np.unravel_index(np.argmin(np.where(sum(ways.values()) > 1e-6, sd, np.inf)), n.shape)
+            enough = math.ceil((values["size_max"] - values["size_min"]) / sd[year, place])
+            yield Doubt(
+                f"{_COARSE}: {names[2]} is {sd[year, place]:.2g} at size {size[place]:.3g}, under half a "
+                f"bin of {bin_width(values):.2g}. The projection then moves individuals by whole bins or not at all. "
+                f"Raise bins to {enough:,}, or widen the spread."
+            )
+
+
+def _beyond(values: Values, wanted: float) -> str:
+    return f"{max(wanted, 0) if 'lognormal' in (values[name] for name in SPREADS) else wanted:.3g}"
+
+
+def _of_mesh(values: Values) -> Iterator[Doubt]:
+    if 2 * values["bins"] > _FINEST:
+        return
+    try:
+        own, finer = (linear.linear(values | {"bins": values["bins"] * times}).growth_rate for times in (1, 2))
+    except SimulationError as error:
+        yield Doubt(f"Between the midpoints, or near an edge, {error}")
+        return
+    if abs(finer - own) > _MESH_ERROR * own:
+        yield Doubt(
+            f"{_COARSE} for these vital rates: λ is {own:.4f} with bins = {values['bins']}, and "
+            f"{finer:.4f} with twice as many. Raise bins. A rate that jumps at some size needs the jump on the edge of "
+            "a bin."
+        )
+
+
+def _of_rare_years(values: Values) -> Iterator[Doubt]:
+    for environment in extremes(values, _RARE_YEAR) if environment_varies(values) else ():
+        rates = linear.vital_rates(values, linear.linear(values).rare, environment)
+        try:
+            linear.require_in_range(values, rates, f" when environment is {environment:.3g}")
+        except SimulationError as error:
+            yield Doubt(f"A rare year would fail a replicate, or leave the stochastic growth rate null: {error}")
+
+
+def too_coarse(values: Values) -> bool:
+    return any(doubt.message.startswith(_COARSE) for doubt in traps(values))
+
+
+def traps(values: Values) -> Iterator[Doubt]:
+    yield from (spreads := list(_of_spreads(values)))
+    if not spreads:
+        yield from _of_mesh(values)
+    yield from _of_rare_years(values)
+    for name in lattice_for(values)[0].jumps:
+        yield Doubt(
+            f"The kernel of encounters.{name} has a jump, or is very narrow. The projection reads it at the midpoints, "
+            "and the individuals blend it. Soften or widen it, or use many bins."
+        )

@@ -1,0 +1,135 @@
+"""An `ipm` study's formulas as compiled routines, over the midpoints of bins or over individuals."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....base.errors import SimulationError
+from ....base.values import Values
+from ....formulas.compiler import compiled
+from ....formulas.graph import Graph
+from ....formulas.routine import Output
+from ....formulas.script import Script, numbers_of
+from ....formulas.syntax import Formula
+from ....formulas.vocabulary import ANY_NUMBER, Range
+from ....numerics.arrays import Array
+from ....numerics.bits import call_routine
+from ....numerics.jit import inline
+from .vocabulary import RATES, allowed, script_for
+
+SIZE, SURVIVAL, NEXT_SIZE, NEXT_SIZE_SD, YOUNG, YOUNG_SIZE, YOUNG_SIZE_SD, EACH, FIRST_ENCOUNTER = range(9)
+YEAR, ENVIRONMENT, ABUNDANCE, FIRST_TOTAL = range(4)
+VITAL_RATES = 0
+"""The first routine. Each stage of the census has one after it."""
+ROW = ("abundance", "mean_size", "recruits")
+"""What either method gives for a year, before the totals."""
+_REMEDIES = {
+    "survival": "Put the regression inside logistic(), or bound it with min() and max().",
+    "young": "Put the regression inside exp(), or bound it with max(0, …).",
+    "next_size_sd": "Put the regression inside exp(), or give it a floor with max().",
+    "young_size_sd": "Put the regression inside exp(), or give it a floor with max().",
+}
+
+
+class BadRate(SimulationError):
+    """A formula's result is not a number, or outside its range."""
+
+
+class Stopped(Exception):
+    """`Calls.stopped` says where."""
+
+
+class Calls(NamedTuple):
+    """What a kernel needs to run the formulas."""
+
+    routines: Array
+    columns: Array
+    shared: Array
+    faults: Array
+    stopped: Array
+    stages: Array
+    """The census in its order: whether each is an encounter, and its number among the encounters or the totals."""
+    timed: bool
+    """Whether the census reads the year or the environment."""
+
+
+@inline
+def evaluate(calls: Calls, routine: int, count: int) -> None:
+    place = call_routine(calls.routines[routine], calls.columns, calls.shared, calls.faults, 0, count)
+    if place >= 0:
+        calls.stopped[0], calls.stopped[1] = routine, place
+        raise Stopped
+
+
+def bad_rate(formula: Formula, within: Range, value: float, size: float, when: str) -> BadRate:
+    result = "NaN (not a number)" if math.isnan(value) else f"{value:.6g}"
+    remedy = _REMEDIES.get(formula.place.removeprefix("formulas."), "") if math.isfinite(value) else ""
+    remedy = remedy or "Check what it reads there, or narrow size_min and size_max."
+    return BadRate(f"{formula.place} is {result} at size {size:.6g}{when}, but must be {within.words}. {remedy}")
+
+
+class Program:
+    def __init__(self, script: Script, ranges: tuple[Range, ...]) -> None:
+        self.script = script
+        self.graph = graph = Graph(
+            ["size", *RATES, "one result", *script.encounters], ["year", "environment", "abundance", *script.totals]
+        )
+
+        @functools.cache
+        def find(name: str) -> int:
+            return graph.formula(script.named[name].tree, find) if name in script.named else graph.read(name)
+
+        census = [name for name in script.order if name not in script.named]
+        summed = [script.totals.get(name) or script.encounters[name]["each"] for name in census]
+        self._formulas = [
+            [*zip(map(script.named.get, RATES), ranges, strict=True)],
+            *([(one, ANY_NUMBER)] for one in summed),
+        ]
+        routines = [[Output(find(name), SURVIVAL + i, *ranges[i][:2]) for i, name in enumerate(RATES)]]
+        routines += [[Output(graph.formula(one.tree, find), EACH, *ANY_NUMBER[:2])] for one in summed]
+        self.machine = compiled(graph, routines, single=False)
+        stages = [
+            (met := name in script.encounters, [*(script.encounters if met else script.totals)].index(name))
+            for name in census
+        ]
+        self._stages = np.array(stages, np.int64).reshape(-1, 2)
+        self._timed = bool(script.reach(census) & {"year", "environment"})
+
+    def calls(self, values: Values, columns: Array) -> Calls:
+        """`columns` has a row for each of the graph's, and must be kept."""
+        numbers = numbers_of(values)
+        shared = np.array([numbers.get(name) or 0 for name in self.graph.shared], np.float64)
+        shared[:FIRST_TOTAL] = 1, 1, 0
+        rows = np.array([row.ctypes.data for row in columns], np.int64)
+        work = self.machine.new_faults(), np.zeros(2, np.int64)
+        return Calls(self.machine.addresses, rows, shared, *work, self._stages, self._timed)
+
+    def error(self, calls: Calls, sizes: Array) -> BadRate:
+        routine, start = calls.stopped.tolist()
+        fault, (year, environment, abundance) = (
+            self.machine.fault(routine, start, calls.faults),
+            calls.shared[:FIRST_TOTAL],
+        )
+        formula, within = self._formulas[routine][fault.output]
+        assert formula
+        read = self.script.reach(self.script.reads(formula))
+        when = f" in year {year:.0f}" + f", when environment is {environment:.3g}" * ("environment" in read)
+        when += f", with an abundance of {abundance:.4g}" * bool(
+            read & {"abundance", *self.script.totals, *self.script.encounters}
+        )
+        return bad_rate(formula, within, fault.value, sizes[fault.individual], when)
+
+
+_program = functools.lru_cache(maxsize=64)(Program)
+
+
+def program_for(values: Values) -> Program:
+    return _program(script_for(values), tuple(allowed(values, rate) for rate in RATES))
+
+
+def kernel_on(script: Script, formula: Formula, numbers: Values, size: Array) -> Array:
+    """An encounter's kernel, with one's own size down the rows."""
+    found = script.on_arrays(formula, numbers | {"size": size[:, None], "other_size": size})
+    return np.ascontiguousarray(np.broadcast_to(found, (size.size, size.size)))

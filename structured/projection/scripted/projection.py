@@ -1,0 +1,241 @@
+"""The projection: expected numbers in equal bins of size, from one census to the next."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ....base.errors import SimulationError
+from ....base.values import Values
+from ....formulas.compiler import SPARE
+from ....formulas.script import numbers_of
+from ....formulas.vocabulary import ANY_NUMBER
+from ....numerics.arrays import Array, aligned
+from ....numerics.fastmath import dot, total
+from ....numerics.jit import inner, kernel
+from ....numerics.lowrank import apply, quickly_factorised
+from ..bands import REACH, add_banded, add_scaled, bin_shares, make_bands, padded
+from . import program
+from .program import ABUNDANCE, EACH, ENVIRONMENT, FIRST_ENCOUNTER, FIRST_TOTAL, ROW, YEAR, Calls, Stopped, evaluate
+from .vocabulary import SPREADS, midpoints, script_for
+
+FEWEST, MOST = 1e-250, 1e250
+"""Abundances that float64 can carry through a year."""
+_KERNEL_TOLERANCE = 1e-10
+_SAME_FOR_ALL, _FIXED, _CHANGING = range(3)
+_YOUNG_REACH = 2 * REACH  # the far tail of the young may be all that escapes
+
+
+class Spread(NamedTuple):
+    """How survivors, or young, are spread over the bins."""
+
+    how: int
+    first_rate: int
+    log: bool
+    axis: Array
+    reach: float
+    shares: Array
+    bands: Array
+
+
+class Encounters(NamedTuple):
+    """The factors of all kernels, one after the other."""
+
+    own: Array
+    other: Array
+    ends: Array
+    never_negative: Array
+
+
+class Overflow(Exception):
+    """The population has passed MOST."""
+
+
+@inner
+def _census(calls: Calls, met: Encounters, columns: Array, n: Array, work: Array) -> None:
+    calls.shared[ABUNDANCE], each = total(n), columns[EACH, : n.size]
+    for stage in range(calls.stages.shape[0]):
+        evaluate(calls, 1 + stage, n.size)
+        index = calls.stages[stage, 1]
+        if not calls.stages[stage, 0]:
+            calls.shared[FIRST_TOTAL + index] = dot(n, each)
+            continue
+        found, negative = columns[FIRST_ENCOUNTER + index, : n.size], False
+        for i in range(n.size):
+            each[i] *= n[i]
+            negative |= each[i] < 0
+        first, end = met.ends[index], met.ends[index + 1]
+        apply(met.own[first:end], met.other[first:end], each, work, found)
+        for i in range(n.size if met.never_negative[index] and not negative else 0):
+            found[i] = max(found[i], 0.0)  # the factors' error must not make it so
+
+
+@inner
+def _spread(spread: Spread, columns: Array, n: Array, going: Array, scratch: Array, out: Array) -> None:
+    size, rate = columns[program.SIZE, : n.size], columns[spread.first_rate]
+    mean, sd = columns[spread.first_rate + 1], columns[spread.first_rate + 2]
+    for i in range(n.size):
+        going[i] = n[i] * rate[i]
+    for i in range(out.size):
+        out[i] = 0
+    if spread.how == _FIXED:
+        add_banded(spread.shares, spread.bands, going, out)
+        return
+    if spread.how == _SAME_FOR_ALL:
+        going[0] = total(going[: n.size])
+    for i in range(1 if spread.how == _SAME_FOR_ALL else n.size):
+        if going[i]:
+            first, count = bin_shares(size, spread.axis, spread.log, mean[i], sd[i] ** 2, spread.reach, scratch)
+            add_scaled(out[first:], scratch[:count], going[i])
+
+
+@kernel
+def _year(
+    calls: Calls, met: Encounters, growth: Spread, births: Spread, columns: Array, n: Array, movers: Array, work: Array
+) -> None:
+    """The survivors and the young of some `movers` in the census n, into the first two rows of `work`."""
+    _census(calls, met, columns, n, work[3])
+    evaluate(calls, program.VITAL_RATES, n.size)
+    _spread(growth, columns, movers, work[2], work[3], work[0])
+    _spread(births, columns, movers, work[2], work[3], work[1])
+
+
+@kernel
+def _project(
+    calls: Calls,
+    met: Encounters,
+    growth: Spread,
+    births: Spread,
+    columns: Array,
+    n: Array,
+    work: Array,
+    times: Array,
+    damping: float,
+    fewest: float,
+    held_at: float,
+    rows: Array,
+) -> None:
+    """`times` has each year and its environment. With `held_at`, every year starts from that abundance."""
+    survivors, young = work[0], work[1]
+    for index in range(rows.shape[0]):
+        calls.shared[YEAR], calls.shared[ENVIRONMENT] = times[index, 0], times[index, 1]
+        if calls.timed or held_at or not index:
+            _census(calls, met, columns, n, work[3])
+        evaluate(calls, program.VITAL_RATES, n.size)
+        _spread(growth, columns, n, work[2], work[3], survivors)
+        _spread(births, columns, n, work[2], work[3], young)
+        for i in range(n.size):
+            n[i] = damping * n[i] + (1 - damping) * (survivors[i] + young[i])
+        abundance = total(n)
+        if not abundance <= MOST:
+            raise Overflow
+        if abundance < fewest:
+            for i in range(n.size):
+                n[i] = 0
+            return
+        rows[index, 0], rows[index, 1], rows[index, 2] = (
+            abundance,
+            dot(n, columns[program.SIZE]) / abundance,
+            total(young),
+        )
+        for i in range(n.size if held_at else 0):
+            n[i] *= held_at / abundance
+        if not held_at:
+            _census(calls, met, columns, n, work[3])
+        for column in range(3, rows.shape[1]):
+            rows[index, column] = calls.shared[FIRST_TOTAL + column - 3]
+
+
+def _encounters(values: Values, size: Array) -> Encounters:
+    script, factors, never_negative = script_for(values), [], []
+    for fields in script.encounters.values():
+        matrix = program.kernel_on(script, fields["kernel"], numbers_of(values), size)
+        if not np.isfinite(matrix).all():
+            own, other = np.argwhere(~np.isfinite(matrix))[0]
+            raise program.bad_rate(
+                fields["kernel"], ANY_NUMBER, matrix[own, other], size[own], f" and other_size {size[other]:.6g}"
+            )
+        factors.append(quickly_factorised(matrix, _KERNEL_TOLERANCE))
+        never_negative.append(matrix.min() >= 0)
+    own, other = (aligned(np.vstack([np.empty((0, size.size)), *(pair[side] for pair in factors)])) for side in (0, 1))
+    return Encounters(own, other, np.cumsum([0, *(len(pair[0]) for pair in factors)]), np.array(never_negative, bool))
+
+
+class Projection:
+    """The yearly map. Where no years are given, it is that of year 1 in the mean environment."""
+
+    def __init__(self, values: Values, fewest: float = FEWEST) -> None:
+        self.values, self.size, self.fewest, self._program = (
+            values,
+            midpoints(values),
+            fewest,
+            program.program_for(values),
+        )
+        bins = self.size.size
+        self._columns = aligned(np.zeros((len(self._program.graph.columns), padded(bins) + SPARE)))
+        self._columns[program.SIZE, :bins] = self.size
+        self._calls, self._work = self._program.calls(values, self._columns), aligned(np.zeros((5, padded(bins) + 8)))
+        self._parts = self._calls, _encounters(values, self.size), *map(self._spread, SPREADS), self._columns
+
+    def _spread(self, key: str) -> Spread:
+        script, (rate, *shape), log = self._program.script, SPREADS[key], self.values[key] == "lognormal"
+        read = script.reach(shape)
+        axis, reach = np.log(self.size) if log else self.size, REACH if rate == "survival" else _YOUNG_REACH
+        how = _FIXED if not read & {*script.vocabulary.population, *script.totals, *script.encounters} else _CHANGING
+        how = how if read & {"size", *script.encounters} else _SAME_FOR_ALL
+        bands = np.empty(0), np.empty((0, 2), np.int64)
+        if how == _FIXED:
+            given = numbers_of(self.values) | {"size": self.size}
+            mean, sd = (np.broadcast_to(script.on_arrays(script.named[name], given), self.size.shape) for name in shape)
+            # What is out of range is reported when the formulas are run, before these are used.
+            mean, sd = (
+                np.where(np.isfinite(x) & ((x > 0) | free), x, 1.0) for x, free in ((mean, not log), (sd, False))
+            )
+            bands = make_bands(self.size, axis, log, mean, np.maximum(sd, 1e-100) ** 2, reach)
+        return Spread(how, self._program.graph.columns.index(rate), log, axis, reach, *bands)
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except Stopped:
+            raise self._program.error(self._calls, self.size) from None
+        except Overflow:
+            year = self._calls.shared[YEAR]
+            raise SimulationError(f"In year {year:.0f} the population passes {MOST:g}. Give fewer years.") from None
+
+    def start(self) -> Array:
+        return np.full(self.size.size, self.values["initial_abundance"] / self.size.size)
+
+    def year(
+        self, n: Array, movers: Array | None = None, year: int = 1, environment: float = 1.0
+    ) -> tuple[Array, Array]:
+        """The survivors and the young of the census n, or of a part of it."""
+        self._calls.shared[[YEAR, ENVIRONMENT]], n = (year, environment), np.ascontiguousarray(n, float)
+        with self._explained():
+            _year(*self._parts, n, n if movers is None else movers, self._work)
+        survivors, young = self._work[:2, : n.size].copy()
+        return survivors, young
+
+    def rates(self) -> Array:
+        """A row for each vital rate, as the last year had them."""
+        return self._columns[program.SURVIVAL : EACH, : self.size.size].copy()
+
+    def __call__(self, n: Array) -> Array:
+        return np.asarray(np.add(*self.year(n)))
+
+    def through(self, n: Array, times: Array, damping: float = 0.0, held_at: float = 0.0) -> Array:
+        """Advance n in place, through rows of a year and its environment. Gives a ROW and the totals for each."""
+        rows = np.zeros((len(times), len(ROW) + len(self._program.script.totals)))
+        rows[:, ROW.index("mean_size")] = np.nan
+        census = self._work[-1, : n.size]
+        census[:] = n
+        with self._explained():
+            if n.any():
+                _project(*self._parts, census, self._work, times, damping, self.fewest, held_at, rows)
+        n[:] = census
+        return rows
+
+    def project(self, n: Array, years: int, damping: float = 0.0) -> Array:
+        return self.through(n, np.ones((years, 2)), damping)

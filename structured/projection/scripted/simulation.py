@@ -1,0 +1,136 @@
+"""One replicate of a user's own model, by projection or with individuals."""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+
+from ....base.doubts import DETERMINISTIC, Doubt, Idle
+from ....base.errors import InputError
+from ....base.values import Values, require_order, require_within_run, snapshot_years
+from ....data.columns import Column, Progress, Rows, Schema, first_year_of, stack
+from ....formulas.script import OWN, numbers_of, with_numbers
+from ....numerics import attractors
+from ....numerics.arrays import Array
+from ....numerics.environment import ENVIRONMENT_KEYS, environment_doubts, require_long_series
+from ....numerics.seeds import named_seed
+from . import guards
+from .analysis import analysed, timeline
+from .individuals import Individuals
+from .program import ROW
+from .projection import Projection
+from .vocabulary import SPREADS, TABLES, VOCABULARY, depends_on, environment_varies, is_crowded, midpoints, script_for
+
+__all__ = ["TABLES"]
+vocabulary, with_draws = VOCABULARY, with_numbers
+_WORK_PER_CALL = 5_000_000  # individuals × years between two reports of progress
+
+
+def spared(values: Values) -> Collection[str]:
+    return ()
+
+
+def headline(values: Values, usual: Sequence[str]) -> Sequence[str]:
+    return usual
+
+
+def tables(values: Values) -> dict[str, Schema]:
+    totals = {name: Column("", "A total of the study's own") for name in values.get("totals", ())}
+    wanted = {"elasticities": values["find_elasticities"], "kernel": values["record_kernel"]}
+    return {name: schema for name, schema in TABLES.items() if wanted.get(name, True)} | {
+        "years": TABLES["years"] | totals
+    }
+
+
+def releases_gil(values: Values) -> bool:
+    return True
+
+
+def check(values: Values) -> None:
+    script = script_for(values)
+    for name, reading in script.parameters.items():
+        if name in script.roles and numbers_of(values).get(name) is None:
+            raise reading.mistake(f"{name} has no value here. Give it one under [parameters].")
+    require_order(values, "size_min", "size_max")
+    require_within_run(values, "record_sizes")
+    require_long_series(values)
+    for key in SPREADS:
+        if values[key] == "lognormal" and values["size_min"] < 0:
+            raise InputError(f"{key} = 'lognormal' needs sizes above 0, but size_min = {values['size_min']:g}.")
+    guards.require_runnable(values)
+
+
+def doubts(values: Values) -> Iterator[Idle | Doubt]:
+    script, read = script_for(values), script_for(values).roles
+    idle = [Idle([key for key in values[OWN] if key not in read], "no formula of that scenario reads it")]
+    idle += [Idle(ENVIRONMENT_KEYS, "no formula reads environment")] * ("environment" not in read)
+    if values["method"] == "ipm":
+        idle += [Idle(["system_size"], "method is 'ipm'")]
+        if not (values["noise_sd"] and "environment" in read):
+            idle += [DETERMINISTIC._replace(reason="method is 'ipm' and no noise acts, so all replicates are the same")]
+    if not is_crowded(values):
+        idle += [Idle(["find_equilibrium"], "no vital rate depends on the population", not values["find_equilibrium"])]
+    for found in (*idle, *environment_doubts(values)):
+        yield (
+            found._replace(keys=[key for key in found.keys if key not in script.parameters or key not in read])
+            if isinstance(found, Idle)
+            else found
+        )
+    for name in script.encounters.keys() - script.mentioned.keys():
+        yield Doubt(f"encounters.{name} has no effect, since no formula reads it.")
+    yield from guards.traps(values)
+
+
+def histogram(values: Values, sizes: Array) -> Array:
+    """Individuals in the projection's bins, each counting 1/system_size."""
+    return np.asarray(
+        np.histogram(sizes, values["bins"], (values["size_min"], values["size_max"]))[0] / values["system_size"]
+    )
+
+
+def _dynamics(values: Values, abundance: Array, outcomes: Values) -> tuple[str, float]:
+    if not abundance[-1]:
+        return attractors.EXTINCT, math.nan
+    if values["method"] == "ibm" or (values["noise_sd"] and environment_varies(values)):
+        return "stochastic", math.nan
+    rate = outcomes["stochastic_growth_rate" if environment_varies(values) else "growth_rate"]
+    if not is_crowded(values) and "year" not in depends_on(values) and abs(rate - 1) > 1e-9:
+        return "growing" if rate > 1 else "declining", math.nan
+    if outcomes["equilibrium_abundance"] == 0 and not environment_varies(values):
+        return "declining", math.nan
+    return attractors.classify(abundance[abundance.size // 2 :], any_period=True)
+
+
+def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
+    years, snapshots = values["years"], snapshot_years(values, "record_sizes")
+    times = timeline(values, years, np.random.default_rng(named_seed(seed, "environment")))
+    model = (
+        Projection(values)
+        if values["method"] == "ipm"
+        else Individuals(values, np.random.default_rng(named_seed(seed, "individuals")))
+    )
+    n = model.start() if isinstance(model, Projection) else np.empty(0)
+    pieces, sizes, year = [], [], 0
+    while year < years:
+        stride = 1 + _WORK_PER_CALL // (20 * n.size if isinstance(model, Projection) else max(model.sizes.size, 10_000))
+        stop = min(year + stride, years, *(snapshot for snapshot in snapshots if snapshot > year))
+        pieces.append(
+            model.through(n, times[year:stop]) if isinstance(model, Projection) else model.through(times[year:stop])
+        )
+        if (year := stop) in snapshots:
+            counts = n.copy() if isinstance(model, Projection) else histogram(values, model.sizes)
+            sizes.append({"year": np.full(counts.size, year), "size": midpoints(values), "abundance": counts})
+        progress(year / years)
+    rows = dict(zip((*ROW, *values["totals"]), np.concatenate(pieces).T, strict=True)) | {
+        "year": times[:, 0],
+        "environment": times[:, 1],
+    }
+    found = analysed(values)
+    outcomes = found.outcomes | {"extinction_year": first_year_of(rows["abundance"] == 0)}
+    outcomes["dynamics"], outcomes["period"] = _dynamics(values, rows["abundance"], outcomes)
+    own = {
+        "years": rows,
+        "sizes": stack(sizes, TABLES["sizes"]),
+        "outcomes": {key: [value] for key, value in outcomes.items()},
+    }
+    return found.tables | own
