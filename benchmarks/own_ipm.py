@@ -1,13 +1,16 @@
 """The sections of `run.py` on a user's own projection model."""
 
+import functools
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import plain_ipm
 from timing import command, race, show
 
-from fishevo.analysis.checks.comparisons.ipm.comparison import compare, tested
+from fishevo.analysis.checks.comparisons.ipm import noise
+from fishevo.analysis.checks.comparisons.ipm.comparison import tested
 from fishevo.analysis.checks.comparisons.ipm.sides import long_run
 from fishevo.analysis.checks.comparisons.verdicts import FAIL
 from fishevo.scenarios.reading import read_study
@@ -30,6 +33,10 @@ def own_ipm():
         (slow, fast), (dense, found) = race(lambda v=values, c=crowding: plain_ipm.project(v, c), ours, rounds=7)
         error = np.abs(found / dense - 1).max()
         show(name, f"{fast * 1e3:.1f} ms against {slow * 1e3:.0f} ms: {slow / fast:.1f}×, error {error:.0e}")
+        model = Projection(values)
+        dense = (functools.partial(plain_ipm.project, values | {"years": years}, crowding) for years in (300, 0))
+        (whole, start, fast), _ = race(*dense, lambda model=model: model.project(model.start(), 300), rounds=7)
+        show("… without either's time to build", f"{(whole - start) / fast:.1f}×")
     for name, years in (("sheep", 10), ("cannibal", 30)):
         for size in (1, 10, 100, 1000):
             values = read_study(name).scenario(1).values | {"system_size": float(size)}
@@ -46,14 +53,17 @@ def own_ipm():
             show(f"compare {name}{', cold cache' * (name == 'sheep')}", f"{seconds:.0f} s")
 
 
-def ipm_error_rates(seeds=100, wrong_seeds=5):
+def ipm_error_rates(seeds=100, wrong_seeds=3):
     """How often `compare` fails a right pair, and how often it passes one with a rate that is 5% off."""
     studies = {"sheep": ("sheep", {}), "sheep in noise": ("sheep", NOISY), "cannibal": ("cannibal", {})}
-    studies["cycling cannibal"] = ("cannibal", {"voracity": 0.02})
+    studies["cycling cannibal"] = ("cannibal", {"young": "0.2 * size^2 * exp(-abundance / 1000)"})
     for name, (source, changes) in studies.items():
-        failed = sum(compare(read_study(source, seed=seed, overrides=changes), 2).failed for seed in range(seeds))
         values = read_study(source, overrides=changes).scenario(1).values
-        state, caught = long_run(values), []
+        state, failed, caught = long_run(values), 0, []
+        for seed in range(seeds):
+            with ThreadPoolExecutor(1) as pool:
+                last = noise.long_run_verdict(noise.scan(values, state, seed, pool, noise.SIZES[-1:]), state)
+            failed += any(row.verdict == FAIL for row in (*tested(values, values, state, seed), last))
         for rate in RATES:
             for factor in (0.95, 1.05):
                 wrong = f"({values['formulas'][rate]}) * {factor}"

@@ -26,15 +26,47 @@ def factorised(matrix: Array, tolerance: float) -> tuple[Array, Array]:
 
 
 def quickly_factorised(matrix: Array, tolerance: float) -> tuple[Array, Array]:
-    """The same, with pivots that are the largest of their row and column only. It looks at the whole matrix twice."""
+    """The same for a square matrix, with pivots that are the largest of their row and column only.
+
+    The tolerance is relative to a usual row's or column's largest element, where that is far below the largest of all.
+    """
     left, right = np.empty((2, len(matrix) // 3, len(matrix)))
-    limit = tolerance * max(matrix.max(), -matrix.min())
-    rank = _cross(matrix, 0.1 * limit, left, right)
-    residual = left[:rank].T @ right[:rank]
-    residual -= matrix
-    if max(residual.max(), -residual.min()) <= limit:
+    peaks = _peaks(matrix)
+    limit = tolerance * min(peaks.max(), *(10 * np.sort(peaks)[:, 2 * len(matrix) // 3]))
+    rank = _cross(matrix, 0.3 * limit, left, right)
+    signs = np.sin(np.arange(len(matrix)) ** 2.0)  # as good as random, so that errors do not cancel
+    if np.abs(left[:rank].T @ (right[:rank] @ signs) - matrix @ signs).max() <= limit * len(matrix) ** 0.5:
         return _stacked([*left[:rank]], [*right[:rank]], matrix.shape)
     return _stacked([*np.eye(len(matrix))], [*matrix], matrix.shape)  # a kernel with a jump has no thin factors
+
+
+@compiled
+def _peaks(matrix: Array) -> Array:
+    """Of each row and each column of a square matrix. Sizes compare as their bits do, and integers vectorise."""
+    peaks, bits = np.zeros((2, len(matrix)), np.int64), matrix.view(np.int64)
+    for i in range(len(matrix)):
+        highest = 0
+        for j in range(len(matrix)):
+            size = bits[i, j] & 0x7FFFFFFFFFFFFFFF
+            highest, peaks[1, j] = max(highest, size), max(peaks[1, j], size)
+        peaks[0, i] = highest
+    return peaks.view(np.float64)
+
+
+@compiled
+def _residual(line: Array, weights: Array, factors: Array, out: Array) -> int:
+    """What the factors so far leave of a row or a column, and where that is largest."""
+    for i in range(out.size):
+        out[i] = line[i]
+    for k in range(weights.size):
+        weight, factor = weights[k], factors[k]
+        for i in range(out.size):
+            out[i] -= weight * factor[i]
+    place, largest = 0, 0.0
+    for i in range(out.size):
+        if abs(out[i]) > largest:
+            place, largest = i, abs(out[i])
+    return place
 
 
 @compiled
@@ -45,17 +77,8 @@ def _cross(matrix: Array, limit: float, left: Array, right: Array) -> int:
         searches += 1
         row, down, across = int(searches * 0.618034 % 1 * matrix.shape[0]), left[rank], right[rank]
         for _ in range(3):
-            across[:] = matrix[row]
-            for k in range(rank):
-                for j in range(across.size):
-                    across[j] -= left[k, row] * right[k, j]
-            column = np.abs(across).argmax()
-            down[:] = matrix[:, column]
-            for k in range(rank):
-                for i in range(down.size):
-                    down[i] -= left[k, i] * right[k, column]
-            pivot = across[column]
-            best = np.abs(down).argmax()
+            column = _residual(matrix[row], left[:rank, row], right, across)
+            best, pivot = _residual(matrix[:, column], right[:rank, column], left, down), across[column]
             if best == row:
                 break
             row = best

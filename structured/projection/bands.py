@@ -5,17 +5,43 @@ import math
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.fastmath import exp64, total
+from ...numerics.fastmath import exp64, log64, total
 from ...numerics.jit import compiled, inline, kernel
 
 REACH = 6.5
 """Standard deviations; 8e-11 of the individuals would go further."""
-GROUP, _VECTOR = 4, 8
+GROUP, _VECTOR, _UNROLLED = 4, 8, 32
 
 
 def padded(bins: int) -> int:
     """The length of an array that bands may read from or add to."""
-    return (bins // _VECTOR + 2) * _VECTOR
+    return (bins // _VECTOR + 2) * _VECTOR + _UNROLLED
+
+
+def padded_axis(axis: Array) -> Array:
+    """With places beyond its end that are too far for any bell to reach."""
+    return np.append(axis, np.full(_UNROLLED, 1e100))
+
+
+@inline
+def _span(length: Array, low: float, high: float) -> tuple[int, int]:
+    """The first bin and the end of those whose midpoints lie from low to high, with a neighbour on each side."""
+    width = length[1] - length[0]
+    first = int(min(max((low - length[0]) / width, 0.0), length.size - 1.0))
+    return first, int(min(max((high - length[0]) / width + 2, first + 1.0), length.size))
+
+
+@inline
+def _bell(places: Array, mode: float, variance: float, offset: float, out: Array) -> float:
+    """A normal curve that is 1 at a squared distance of `offset` from its mode. Returns its sum."""
+    if places.size <= 3:  # one much narrower than a bin could vanish between two midpoints
+        offset = math.inf
+        for place in places:
+            offset = min(offset, (place - mode) ** 2)
+    narrowness = 0.5 / variance
+    for i in range(places.size):
+        out[i] = exp64(narrowness * (offset - (places[i] - mode) ** 2))
+    return total(out[: places.size])
 
 
 @kernel
@@ -30,24 +56,45 @@ def bin_shares(
     if log:
         variance = math.log1p(variance / mean**2)
         mode = math.log(mean) - 1.5 * variance  # a lognormal density is a bell in ln x around its mode
-    nearest = min(max(mode, axis[0]), axis[-1])
-    radius, width = math.sqrt(reach**2 * variance + (nearest - mode) ** 2), length[1] - length[0]
+    offset = (min(max(mode, axis[0]), axis[-1]) - mode) ** 2
+    radius = math.sqrt(reach**2 * variance + offset)
     low, high = mode - radius, mode + radius
     if log:
         low, high = math.exp(low), math.exp(min(high + variance, 700.0))
-    first = int(min(max((low - length[0]) / width, 0.0), length.size - 1.0))
-    end = int(min(max((high - length[0]) / width + 2, first + 1.0), length.size))
-    places, offset, narrowness = axis[first:end], (nearest - mode) ** 2, 0.5 / variance
-    if places.size <= 3:  # a bell much narrower than a bin could vanish between two midpoints
-        offset = math.inf
-        for place in places:
-            offset = min(offset, (place - mode) ** 2)
-    for i in range(places.size):
-        out[i] = exp64(narrowness * (offset - (places[i] - mode) ** 2))
-    scale = 1 / total(out[: places.size])
-    for i in range(places.size):
+    first, end = _span(length, low, high)
+    scale = 1 / _bell(axis[first:end], mode, variance, offset, out)
+    for i in range(end - first):
         out[i] *= scale
-    return first, places.size
+    return first, end - first
+
+
+@kernel
+def add_shares(
+    length: Array, axis: Array, log: bool, mean: Array, sd: Array, reach: float, n: Array, work: Array, out: Array
+) -> None:
+    """Add each bin's n times its `bin_shares` to `out`. `axis`, `out` and the five rows of `work` are padded.
+
+    The bells' places are worked out together, and the bells in whole vectors, which spares the loops their remainders.
+    """
+    modes, variances, lows, highs, start, stop = work[0], work[1], work[2], work[3], axis[0], axis[length.size - 1]
+    for i in range(n.size):
+        modes[i], variances[i] = mean[i], sd[i] ** 2
+    for i in range(n.size if log else 0):
+        squared = variances[i] / modes[i] ** 2
+        variances[i] = log64(1 + squared) if squared > 1e-5 else squared * (1 - squared / 2)
+        modes[i] = log64(modes[i]) - 1.5 * variances[i]
+    for i in range(n.size):
+        radius = math.sqrt(reach**2 * variances[i] + (min(max(modes[i], start), stop) - modes[i]) ** 2)
+        lows[i], highs[i] = modes[i] - radius, modes[i] + radius
+    for i in range(n.size if log else 0):
+        lows[i], highs[i] = exp64(lows[i]), exp64(highs[i] + variances[i])
+    for i in range(n.size):
+        if n[i]:
+            first, end = _span(length, lows[i], highs[i])
+            end = end if end - first <= 3 else first + -(-(end - first) // _UNROLLED) * _UNROLLED
+            offset = (min(max(modes[i], start), stop) - modes[i]) ** 2
+            height = n[i] / _bell(axis[first:end], modes[i], variances[i], offset, work[4])
+            add_scaled(out[first:], work[4, : end - first], height)
 
 
 @compiled
@@ -58,13 +105,13 @@ def make_bands(
 
     Returns the bands one after the other; and for each group its first target bin, and where its band starts.
     """
-    bins, groups = length.size, -(-length.size // GROUP)
+    bins, groups = length.size, -(-mean.size // GROUP)
     growth, bands = np.empty(groups * GROUP * (bins + _VECTOR)), np.zeros((groups + 1, 2), np.int64)
     shares = np.empty((GROUP, bins + _VECTOR))
     for group in range(groups):
         low, high = bins, 0
         shares.fill(0)
-        for row, i in enumerate(range(group * GROUP, min((group + 1) * GROUP, bins))):
+        for row, i in enumerate(range(group * GROUP, min((group + 1) * GROUP, mean.size))):
             first, size = bin_shares(length, axis, log, mean[i], variance[i], reach, growth[bands[group, 1] :])
             add_scaled(shares[row, first:], growth[bands[group, 1] : bands[group, 1] + size], 1.0)
             low, high = min(low, first - first % GROUP), max(high, first + size)

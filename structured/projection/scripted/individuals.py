@@ -18,7 +18,6 @@ from ....numerics.jit import compiled, inline, u32
 from . import program
 from .program import (
     ABUNDANCE,
-    EACH,
     ENVIRONMENT,
     FIRST_ENCOUNTER,
     FIRST_TOTAL,
@@ -90,7 +89,7 @@ def _census(calls: Calls, habitat: Habitat, columns: Array, n: int) -> None:
     calls.shared[ABUNDANCE] = n / habitat.system_size
     for stage in range(calls.stages.shape[0]):
         evaluate(calls, 1 + stage, n)
-        index, each = calls.stages[stage, 1], columns[EACH, :n]
+        index, each = calls.stages[stage, 1], columns[columns.shape[0] - 1 - stage, :n]
         if calls.stages[stage, 0]:
             _encounter(habitat, habitat.kernels[index], columns[SIZE, :n], each, columns[FIRST_ENCOUNTER + index, :n])
         else:

@@ -14,7 +14,7 @@ from ....base.values import Values
 from ....formulas.plain import Known, on_arrays
 from ....formulas.script import OWN, numbers_of, with_numbers
 from ....numerics.arrays import Array
-from .program import bad_rate, kernel_on
+from .program import bad_rate
 from .vocabulary import RATES, SPREADS, allowed, midpoints, script_for
 
 STEP = 1e-4
@@ -43,7 +43,8 @@ def vital_rates(
         if name in script.totals:
             return np.sum(n * on_arrays(script.totals[name].tree, known))
         each, kernel = (script.encounters[name][field] for field in ("each", "kernel"))
-        return kernel_on(script, kernel, given, size) @ (n * on_arrays(each.tree, known))
+        matrix = script.on_arrays(kernel, given | {"size": size[:, None], "other_size": size})
+        return np.broadcast_to(matrix, (size.size, size.size)) @ (n * on_arrays(each.tree, known))
 
     known = Known({key: value for key, value in given.items() if key not in script.named}, find)
     return {name: np.broadcast_to(known[name], size.shape) for name in RATES}

@@ -22,9 +22,10 @@ from .vocabulary import RATES, allowed, script_for
 SIZE, SURVIVAL, NEXT_SIZE, NEXT_SIZE_SD, YOUNG, YOUNG_SIZE, YOUNG_SIZE_SD, EACH, FIRST_ENCOUNTER = range(9)
 YEAR, ENVIRONMENT, ABUNDANCE, FIRST_TOTAL = range(4)
 VITAL_RATES = 0
-"""The first routine. Each stage of the census has one after it."""
+"""The first routine. Each stage of the census has one after it, and then each kernel, for one own size at a time."""
 ROW = ("abundance", "mean_size", "recruits")
 """What either method gives for a year, before the totals."""
+_OWN_SIZE = "own size"  # the last of the shared values
 _REMEDIES = {
     "survival": "Put the regression inside logistic(), or bound it with min() and max().",
     "young": "Put the regression inside exp(), or bound it with max(0, …).",
@@ -50,7 +51,8 @@ class Calls(NamedTuple):
     faults: Array
     stopped: Array
     stages: Array
-    """The census in its order: whether each is an encounter, and its number among the encounters or the totals."""
+    """The census in its order: whether each is an encounter, its number among the encounters or the totals, and
+    whether it depends on size alone. Their columns count back from the last."""
     timed: bool
     """Whether the census reads the year or the environment."""
 
@@ -73,28 +75,42 @@ def bad_rate(formula: Formula, within: Range, value: float, size: float, when: s
 class Program:
     def __init__(self, script: Script, ranges: tuple[Range, ...]) -> None:
         self.script = script
-        self.graph = graph = Graph(
-            ["size", *RATES, "one result", *script.encounters], ["year", "environment", "abundance", *script.totals]
-        )
+        census = [name for name in script.order if name not in script.named]
+        columns = ["size", *RATES, "one result", *script.encounters, *(f"each of {name}" for name in reversed(census))]
+        self.graph = graph = Graph(columns, ["year", "environment", "abundance", *script.totals])
 
         @functools.cache
         def find(name: str) -> int:
             return graph.formula(script.named[name].tree, find) if name in script.named else graph.read(name)
 
-        census = [name for name in script.order if name not in script.named]
         summed = [script.totals.get(name) or script.encounters[name]["each"] for name in census]
         self._formulas = [
             [*zip(map(script.named.get, RATES), ranges, strict=True)],
             *([(one, ANY_NUMBER)] for one in summed),
         ]
         routines = [[Output(find(name), SURVIVAL + i, *ranges[i][:2]) for i, name in enumerate(RATES)]]
-        routines += [[Output(graph.formula(one.tree, find), EACH, *ANY_NUMBER[:2])] for one in summed]
-        self.machine = compiled(graph, routines, single=False)
-        stages = [
-            (met := name in script.encounters, [*(script.encounters if met else script.totals)].index(name))
-            for name in census
+        routines += [
+            [Output(graph.formula(one.tree, find), len(columns) - 1 - i, *ANY_NUMBER[:2])]
+            for i, one in enumerate(summed)
         ]
-        self._stages = np.array(stages, np.int64).reshape(-1, 2)
+        kernels = [fields["kernel"] for fields in script.encounters.values()]
+
+        @functools.cache
+        def of_pair(name: str) -> int:
+            if name in script.named:
+                return graph.formula(script.named[name].tree, of_pair)
+            return graph.read({"size": _OWN_SIZE, "other_size": "size"}.get(name, name))
+
+        graph.shared += [name for name in script.parameters if name not in graph.shared] + [_OWN_SIZE]
+        routines += [[Output(graph.formula(one.tree, of_pair), EACH, *ANY_NUMBER[:2])] for one in kernels]
+        self._formulas += [[(one, ANY_NUMBER)] for one in kernels]
+        self.machine = compiled(graph, routines, single=False)
+        stages, changing = [], {*script.vocabulary.population, *census}
+        for name, formula in zip(census, summed, strict=True):
+            met = name in script.encounters
+            fixed = not script.reach(script.reads(formula)) & changing
+            stages.append((met, [*(script.encounters if met else script.totals)].index(name), fixed))
+        self._stages = np.array(stages, np.int64).reshape(-1, 3)
         self._timed = bool(script.reach(census) & {"year", "environment"})
 
     def calls(self, values: Values, columns: Array) -> Calls:
@@ -114,6 +130,10 @@ class Program:
         )
         formula, within = self._formulas[routine][fault.output]
         assert formula
+        if routine > len(self._stages):
+            return bad_rate(
+                formula, within, fault.value, calls.shared[-1], f" and other_size {sizes[fault.individual]:.6g}"
+            )
         read = self.script.reach(self.script.reads(formula))
         when = f" in year {year:.0f}" + f", when environment is {environment:.3g}" * ("environment" in read)
         when += f", with an abundance of {abundance:.4g}" * bool(
@@ -127,9 +147,3 @@ _program = functools.lru_cache(maxsize=64)(Program)
 
 def program_for(values: Values) -> Program:
     return _program(script_for(values), tuple(allowed(values, rate) for rate in RATES))
-
-
-def kernel_on(script: Script, formula: Formula, numbers: Values, size: Array) -> Array:
-    """An encounter's kernel, with one's own size down the rows."""
-    found = script.on_arrays(formula, numbers | {"size": size[:, None], "other_size": size})
-    return np.ascontiguousarray(np.broadcast_to(found, (size.size, size.size)))

@@ -10,27 +10,28 @@ from ....base.errors import SimulationError
 from ....base.values import Values
 from ....formulas.compiler import SPARE
 from ....formulas.script import numbers_of
-from ....formulas.vocabulary import ANY_NUMBER
 from ....numerics.arrays import Array, aligned
 from ....numerics.fastmath import dot, total
 from ....numerics.jit import inner, kernel
 from ....numerics.lowrank import apply, quickly_factorised
-from ..bands import REACH, add_banded, add_scaled, bin_shares, make_bands, padded
+from ..bands import add_banded, add_shares, make_bands, padded, padded_axis
 from . import program
 from .program import ABUNDANCE, EACH, ENVIRONMENT, FIRST_ENCOUNTER, FIRST_TOTAL, ROW, YEAR, Calls, Stopped, evaluate
-from .vocabulary import SPREADS, midpoints, script_for
+from .vocabulary import SPREADS, midpoints
 
 FEWEST, MOST = 1e-250, 1e250
 """Abundances that float64 can carry through a year."""
-_KERNEL_TOLERANCE = 1e-10
-_SAME_FOR_ALL, _FIXED, _CHANGING = range(3)
-_YOUNG_REACH = 2 * REACH  # the far tail of the young may be all that escapes
+_KERNEL_TOLERANCE = 3e-8  # ten times the error of a compiled exp
+_REACH = {"survival": 5.8, "young": 11.0}
+"""Standard deviations. 7e-9 of the survivors would go further; the far tail of the young may be all that escapes."""
 
 
 class Spread(NamedTuple):
     """How survivors, or young, are spread over the bins."""
 
-    how: int
+    same_for_all: bool
+    fixed: bool
+    """Whether it is the same in every year, so that `shares` and `bands` hold it."""
     first_rate: int
     log: bool
     axis: Array
@@ -53,20 +54,22 @@ class Overflow(Exception):
 
 
 @inner
-def _census(calls: Calls, met: Encounters, columns: Array, n: Array, work: Array) -> None:
-    calls.shared[ABUNDANCE], each = total(n), columns[EACH, : n.size]
+def _census(calls: Calls, met: Encounters, columns: Array, n: Array, work: Array, first: bool) -> None:
+    """The stages that depend on size alone are worked out only at the `first` census of a call."""
+    calls.shared[ABUNDANCE], each = total(n), work[1, : n.size]
     for stage in range(calls.stages.shape[0]):
-        evaluate(calls, 1 + stage, n.size)
-        index = calls.stages[stage, 1]
+        if first or not calls.stages[stage, 2]:
+            evaluate(calls, 1 + stage, n.size)
+        index, amounts = calls.stages[stage, 1], columns[columns.shape[0] - 1 - stage]
         if not calls.stages[stage, 0]:
-            calls.shared[FIRST_TOTAL + index] = dot(n, each)
+            calls.shared[FIRST_TOTAL + index] = dot(n, amounts)
             continue
         found, negative = columns[FIRST_ENCOUNTER + index, : n.size], False
         for i in range(n.size):
-            each[i] *= n[i]
+            each[i] = amounts[i] * n[i]
             negative |= each[i] < 0
-        first, end = met.ends[index], met.ends[index + 1]
-        apply(met.own[first:end], met.other[first:end], each, work, found)
+        start, end = met.ends[index], met.ends[index + 1]
+        apply(met.own[start:end], met.other[start:end], each, work[0], found)
         for i in range(n.size if met.never_negative[index] and not negative else 0):
             found[i] = max(found[i], 0.0)  # the factors' error must not make it so
 
@@ -79,15 +82,13 @@ def _spread(spread: Spread, columns: Array, n: Array, going: Array, scratch: Arr
         going[i] = n[i] * rate[i]
     for i in range(out.size):
         out[i] = 0
-    if spread.how == _FIXED:
+    if spread.same_for_all:
+        going[0], going[1], going[2], going[3] = total(going[: n.size]), 0, 0, 0
+    if spread.fixed:
         add_banded(spread.shares, spread.bands, going, out)
-        return
-    if spread.how == _SAME_FOR_ALL:
-        going[0] = total(going[: n.size])
-    for i in range(1 if spread.how == _SAME_FOR_ALL else n.size):
-        if going[i]:
-            first, count = bin_shares(size, spread.axis, spread.log, mean[i], sd[i] ** 2, spread.reach, scratch)
-            add_scaled(out[first:], scratch[:count], going[i])
+    else:
+        sources = going[: 1 if spread.same_for_all else n.size]
+        add_shares(size, spread.axis, spread.log, mean, sd, spread.reach, sources, scratch, out)
 
 
 @kernel
@@ -95,10 +96,10 @@ def _year(
     calls: Calls, met: Encounters, growth: Spread, births: Spread, columns: Array, n: Array, movers: Array, work: Array
 ) -> None:
     """The survivors and the young of some `movers` in the census n, into the first two rows of `work`."""
-    _census(calls, met, columns, n, work[3])
+    _census(calls, met, columns, n, work[3:], True)
     evaluate(calls, program.VITAL_RATES, n.size)
-    _spread(growth, columns, movers, work[2], work[3], work[0])
-    _spread(births, columns, movers, work[2], work[3], work[1])
+    _spread(growth, columns, movers, work[2], work[3:], work[0])
+    _spread(births, columns, movers, work[2], work[3:], work[1])
 
 
 @kernel
@@ -121,10 +122,10 @@ def _project(
     for index in range(rows.shape[0]):
         calls.shared[YEAR], calls.shared[ENVIRONMENT] = times[index, 0], times[index, 1]
         if calls.timed or held_at or not index:
-            _census(calls, met, columns, n, work[3])
+            _census(calls, met, columns, n, work[3:], index == 0)
         evaluate(calls, program.VITAL_RATES, n.size)
-        _spread(growth, columns, n, work[2], work[3], survivors)
-        _spread(births, columns, n, work[2], work[3], young)
+        _spread(growth, columns, n, work[2], work[3:], survivors)
+        _spread(births, columns, n, work[2], work[3:], young)
         for i in range(n.size):
             n[i] = damping * n[i] + (1 - damping) * (survivors[i] + young[i])
         abundance = total(n)
@@ -142,20 +143,24 @@ def _project(
         for i in range(n.size if held_at else 0):
             n[i] *= held_at / abundance
         if not held_at:
-            _census(calls, met, columns, n, work[3])
+            _census(calls, met, columns, n, work[3:], False)
         for column in range(3, rows.shape[1]):
             rows[index, column] = calls.shared[FIRST_TOTAL + column - 3]
 
 
-def _encounters(values: Values, size: Array) -> Encounters:
-    script, factors, never_negative = script_for(values), [], []
-    for fields in script.encounters.values():
-        matrix = program.kernel_on(script, fields["kernel"], numbers_of(values), size)
-        if not np.isfinite(matrix).all():
-            own, other = np.argwhere(~np.isfinite(matrix))[0]
-            raise program.bad_rate(
-                fields["kernel"], ANY_NUMBER, matrix[own, other], size[own], f" and other_size {size[other]:.6g}"
-            )
+@kernel
+def _fill_kernel(calls: Calls, routine: int, size: Array, each: Array, matrix: Array) -> None:
+    for i in range(size.size):
+        calls.shared[-1] = size[i]
+        evaluate(calls, routine, size.size)
+        for j in range(size.size):
+            matrix[i, j] = each[j]
+
+
+def _encounters(calls: Calls, columns: Array, size: Array) -> Encounters:
+    factors, never_negative, matrix = [], [], np.empty((size.size, size.size))
+    for routine in range(1 + len(calls.stages), len(calls.routines)):
+        _fill_kernel(calls, routine, size, columns[EACH], matrix)
         factors.append(quickly_factorised(matrix, _KERNEL_TOLERANCE))
         never_negative.append(matrix.min() >= 0)
     own, other = (aligned(np.vstack([np.empty((0, size.size)), *(pair[side] for pair in factors)])) for side in (0, 1))
@@ -175,25 +180,37 @@ class Projection:
         bins = self.size.size
         self._columns = aligned(np.zeros((len(self._program.graph.columns), padded(bins) + SPARE)))
         self._columns[program.SIZE, :bins] = self.size
-        self._calls, self._work = self._program.calls(values, self._columns), aligned(np.zeros((5, padded(bins) + 8)))
-        self._parts = self._calls, _encounters(values, self.size), *map(self._spread, SPREADS), self._columns
+        self._calls, self._work = self._program.calls(values, self._columns), aligned(np.zeros((9, padded(bins) + 8)))
+        with self._explained():
+            met = _encounters(self._calls, self._columns, self.size)
+        self._parts = self._calls, met, *map(self._spread, SPREADS), self._columns
 
     def _spread(self, key: str) -> Spread:
         script, (rate, *shape), log = self._program.script, SPREADS[key], self.values[key] == "lognormal"
         read = script.reach(shape)
-        axis, reach = np.log(self.size) if log else self.size, REACH if rate == "survival" else _YOUNG_REACH
-        how = _FIXED if not read & {*script.vocabulary.population, *script.totals, *script.encounters} else _CHANGING
-        how = how if read & {"size", *script.encounters} else _SAME_FOR_ALL
+        axis, reach = np.log(self.size) if log else self.size, _REACH[rate]
+        fixed = not read & {*script.vocabulary.population, *script.totals, *script.encounters}
+        same = not read & {"size", *script.encounters}
         bands = np.empty(0), np.empty((0, 2), np.int64)
-        if how == _FIXED:
+        if fixed:
             given = numbers_of(self.values) | {"size": self.size}
             mean, sd = (np.broadcast_to(script.on_arrays(script.named[name], given), self.size.shape) for name in shape)
             # What is out of range is reported when the formulas are run, before these are used.
             mean, sd = (
                 np.where(np.isfinite(x) & ((x > 0) | free), x, 1.0) for x, free in ((mean, not log), (sd, False))
             )
-            bands = make_bands(self.size, axis, log, mean, np.maximum(sd, 1e-100) ** 2, reach)
-        return Spread(how, self._program.graph.columns.index(rate), log, axis, reach, *bands)
+            bands = make_bands(self.size, axis, log, mean[: 1 if same else None], np.maximum(sd, 1e-100) ** 2, reach)
+        # Half the memory doubles the speed, and moves a year's result by about 1e-9.
+        return Spread(
+            same,
+            fixed,
+            self._program.graph.columns.index(rate),
+            log,
+            padded_axis(axis),
+            reach,
+            bands[0].astype(np.float32),
+            bands[1],
+        )
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:

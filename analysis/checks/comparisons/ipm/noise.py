@@ -1,6 +1,7 @@
 """What demographic noise adds to a projection, by the number of individuals, and when it stops mattering."""
 
 import math
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple
 
@@ -69,7 +70,7 @@ def _row(runs: Array, projected: Array, cycles: bool) -> list[float]:
     return [*runs.shape, ratios.mean() - 1, error, np.median(ratios) - 1, noise, np.mean(runs[:, -1] == 0)]
 
 
-def scan(values: Values, state: LongRun, seed: int, pool: Executor) -> Scan | None:
+def scan(values: Values, state: LongRun, seed: int, pool: Executor, sizes: Sequence[int] = SIZES) -> Scan | None:
     """None where the projection itself is gone within a year or two."""
     model, rng = Projection(finer(values)), np.random.default_rng(named_seed(seed, "environments"))
     years = min(values["years"], _LONGEST)
@@ -84,9 +85,9 @@ def scan(values: Values, state: LongRun, seed: int, pool: Executor) -> Scan | No
     typical = float(projected.mean() if state.bounded else state.census.sum())
     cycles = state.bounded and analysed(values | {"find_equilibrium": True}).outcomes["eigenvalue_modulus"] >= 1
     futures = {}
-    for size in reversed(SIZES):
+    for size in reversed(sizes):
         work = size * projected.sum(axis=1).mean() / typical
-        if work * _FEWEST_RUNS < 20 * _WORK or size == SIZES[0]:
+        if work * _FEWEST_RUNS < 20 * _WORK or size == sizes[0]:
             count = int(min(max(_WORK / work, _FEWEST_RUNS), _MOST_RUNS))
             start = state.census * max(1.0, typical / size / state.census.sum())  # at least one individual
             futures[size] = pool.submit(
