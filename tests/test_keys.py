@@ -16,7 +16,12 @@ from fishevo.scenarios.models import MODELS, simulator
 
 HOLDERS = re.compile(r"(.*\.)?_?(values|parameters|p|period|_DEFAULTS|arguments)|scenario_values\(.*\)")
 """How the source names a scenario's values."""
-FAMILIES = {"agents": ("vendace", "stock"), "cohorts": ("perch", "harvest"), "vendace": ("vendace", "stock")}
+FAMILIES = {
+    "agents": ("vendace", "stock"),
+    "cohorts": ("perch", "harvest"),
+    "ipm": ("ipm", "pike"),
+    "vendace": ("vendace", "stock"),
+}
 ADDED = {"start", "end", "mesa_model", "past_fishing", *TABLES}
 """Keys that the workflow adds to a period or to a scenario."""
 DERIVED = {
@@ -27,7 +32,17 @@ DERIVED = {
     "structured/spectrum/kernels.py": {"eggs_per_gram", "kind"},
 }
 """Fields that are added to the records that a file's kernels read."""
-WORDS = {"cell", "engines", "intercept", "scheduler", "system_sizes", "maturation", *PROCESSES}
+WORDS = {
+    "cell",
+    "engines",
+    "intercept",
+    "scheduler",
+    "system_sizes",
+    "maturation",
+    "environments",
+    "other_size",
+    *PROCESSES,
+}
 """Names in the source that resemble a key by chance."""
 KEYS = {key for model in MODELS for key in parameters.table(model)}
 COLUMNS = {column for model in MODELS for table in simulator(model).TABLES.values() for column in table}

@@ -81,7 +81,7 @@ class ScriptedTable:
         self.fish = Cohort(self.steps, values, self.ages * self.kinds, _WHEN)
         self.fish.see({"environment": 1.0} | self.steps.of_period(values))
         if plan.script.roles.get("year") == "fishing":
-            self.fish.see({"year": min(values.get("end", values["fishing_end"]), values["years"])})
+            self.fish.see({"year": min(values.get("end") or values["fishing_end"], values["years"])})
         self._patience = next(shares)  # it matures when its chance to have stayed immature falls below this
         self.inherited: dict[str, Inherited] = {}
         self._newborn = self._sample(shares)

@@ -12,7 +12,8 @@ from ....data.parameters import resolve
 from ....numerics import attractors
 from ....numerics.arrays import Array
 from ....structured.projection.pike.ipm import TOTALS, PikeIPM
-from ....structured.projection.pike.stability import critical_variance, equilibrium, leading_eigenvalue
+from ....structured.projection.pike.stability import critical_variance
+from ....structured.projection.stability import equilibrium, leading_eigenvalue
 from .claim import Claim, listed, near
 
 PREFACE = (

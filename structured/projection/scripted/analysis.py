@@ -75,7 +75,7 @@ def _analysed(text: str) -> Analysis:
     values = json.loads(text)
     found, size, steady = linear.linear(values), midpoints(values), "year" not in depends_on(values)
     by_size = [found.elasticity(part).sum(axis=0) for part in (found.survival, found.young)]
-    outcomes = dict.fromkeys(TABLES["outcomes"], math.nan) | {"growth_rate": found.growth_rate}
+    outcomes: Values = dict.fromkeys(TABLES["outcomes"], math.nan) | {"growth_rate": found.growth_rate}
     outcomes |= {
         "net_reproductive_rate": (rate := found.net_reproductive_rate),
         "generation_time": found.generation_time(rate),
@@ -99,7 +99,10 @@ def _analysed(text: str) -> Analysis:
             outcomes |= {"eigenvalue_modulus": abs(eigenvalue), "eigenvalue_period": period_of(eigenvalue)}
             if n.any() and (keys := [key for key in of_growth if key in values[OWN]]):
                 of_rest = _equilibrium_elasticities(values, model, n, keys)
-    tables = {"stable": stable, "elasticities": {"parameter": list(of_growth), "elasticity": list(of_growth.values())}}
+    tables: dict[str, Rows] = {
+        "stable": stable,
+        "elasticities": {"parameter": list(of_growth), "elasticity": list(of_growth.values())},
+    }
     tables["elasticities"]["equilibrium_elasticity"] = [of_rest.get(key, math.nan) for key in of_growth]
     if values["record_kernel"]:
         matrices = {

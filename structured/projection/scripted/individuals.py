@@ -60,7 +60,8 @@ def lattice_for(values: Values) -> tuple[Lattice, bool]:
     log = 0 < 3 * low < high
     if not script.encounters:
         return Lattice(0.0, 1.0, np.zeros((0, 2, 2), np.float32), ()), log
-    return lattice(script, numbers_of(values), *((math.log(low), math.log(high)) if log else (low, high)), log), log
+    low, high = (math.log(low), math.log(high)) if log else (low, high)
+    return lattice(script, numbers_of(values), low, high, log), log
 
 
 @compiled

@@ -183,7 +183,8 @@ class Projection:
         self._calls, self._work = self._program.calls(values, self._columns), aligned(np.zeros((9, padded(bins) + 8)))
         with self._explained():
             met = _encounters(self._calls, self._columns, self.size)
-        self._parts = self._calls, met, *map(self._spread, SPREADS), self._columns
+        growth, births = map(self._spread, SPREADS)
+        self._parts = self._calls, met, growth, births, self._columns
 
     def _spread(self, key: str) -> Spread:
         script, (rate, *shape), log = self._program.script, SPREADS[key], self.values[key] == "lognormal"

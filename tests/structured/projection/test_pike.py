@@ -8,7 +8,8 @@ from fishevo.data.parameters import resolve
 from fishevo.numerics.attractors import classify
 from fishevo.numerics.lowrank import factorised
 from fishevo.structured.projection.pike.ipm import PikeIPM
-from fishevo.structured.projection.pike.stability import elasticities, equilibrium, leading_eigenvalue
+from fishevo.structured.projection.pike.stability import elasticities
+from fishevo.structured.projection.stability import equilibrium, leading_eigenvalue
 
 COMPETITION = {"growth_rate": 0.2, "asymptotic_length": 120, "growth_competition": 1e-5, "survival_competition": 1e-6}
 

@@ -114,7 +114,7 @@ def _blocks(found: noise.Scan) -> Iterator[Block]:
     )
     yield Chart("system_size", "What demographic noise adds", caption, figure)
 
-    shown = [count for count in (30, 1000, 30_000) if count in found.examples] or [*found.examples]
+    shown: list[int] = [count for count in (30, 1000, 30_000) if count in found.examples] or [*found.examples]
     figure, axes = panels(len(shown))
     for ax, count in zip(axes, shown, strict=True):
         years = np.arange(1, found.projected.size + 1)
