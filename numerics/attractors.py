@@ -10,13 +10,19 @@ from .arrays import Array
 FIXED_POINT, CYCLE, IRREGULAR, EXTINCT, UNSETTLED = "fixed point", "cycle", "irregular", "extinct", "unsettled"
 _FEWEST_SAMPLES = 16
 _LONGEST_PERIOD = 100
-_WINDOWS = 4
+_WINDOWS, _STRETCHES = 4, 7
+_NOISE = 0.01  # of the tolerance
 
 
 class Attractor(NamedTuple):
     kind: str
     period: float = math.nan
     """In samples, for a cycle."""
+
+    @property
+    def lag(self) -> int:
+        """The samples after which it repeats; 1 if it is no cycle."""
+        return 1 if math.isnan(self.period) else round(self.period)
 
 
 def dominant_period(series: Array) -> float:
@@ -34,12 +40,34 @@ def _is_drifting(series: Array, lag: int) -> bool:
     return bool((np.all(steps < 0) or np.all(steps > 0)) and np.ptp(gaps) > 0.1 * max(gaps))
 
 
+def is_creeping(series: Array, tolerance: float, lag: int = 1) -> bool:
+    """Whether the level moves one way throughout, and at its pace of slowing has more than the tolerance to go.
+
+    A slow enough trend stays within any tolerance for a while, so equal values alone prove no attractor.
+    """
+    if not (length := series.size // (_STRETCHES * lag) * lag):
+        return False
+    levels = series[-_STRETCHES * length :].reshape(_STRETCHES, length).mean(axis=1)
+    steps, allowed = np.diff(levels), tolerance * abs(levels[-1])
+    if not (np.all(steps > 0) or np.all(steps < 0)) or abs(levels[-1] - levels[0]) < _NOISE * allowed:
+        return False
+    slowing = (steps[-1] / steps[-3]) ** 0.5
+    return bool(slowing >= 1 or abs(steps[-1]) * slowing / (1 - slowing) > allowed)
+
+
 def classify(series: Array, tolerance: float = 1e-4, *, any_period: bool = False) -> Attractor:
     """Judge a non-negative series from which the early transient has been cut.
 
     Values count as equal within the relative tolerance. With `any_period`, a series that nearly recurs is a cycle
     whose period need not be a whole number of samples.
     """
+    found = _pattern(series, tolerance, any_period)
+    # A period of no whole number of samples beats against the stretches, which would look like a trend.
+    exact = found.kind in (FIXED_POINT, IRREGULAR) or found.period == found.lag
+    return Attractor(UNSETTLED) if exact and is_creeping(series, tolerance, found.lag) else found
+
+
+def _pattern(series: Array, tolerance: float, any_period: bool) -> Attractor:
     if series[-1] == 0 and not series[series.size // 2 :].any():
         return Attractor(EXTINCT)
     if series.size < _FEWEST_SAMPLES:

@@ -8,7 +8,7 @@ from matplotlib.colors import ListedColormap
 
 from ....ensemble.result import Result, finished_scenarios, study_of
 from ....ensemble.summaries import columns_of
-from ....numerics.attractors import EXTINCT
+from ....numerics.attractors import EXTINCT, UNSETTLED
 from ....structured.cohorts.perch.simulation import CANNIBAL_DRIVEN, DWARFS_AND_GIANTS, OTHER, SINGLE_COHORT
 from ..bifurcation import bifurcation_charts, fine_keys
 from ..blocks import rows_table, scenario_name, scenario_values, time_charts
@@ -20,6 +20,7 @@ _REGIMES = {
     CANNIBAL_DRIVEN: PALETTE[2],
     DWARFS_AND_GIANTS: PALETTE[4],
     OTHER: "0.6",
+    UNSETTLED: "0.88",
     EXTINCT: "black",
 }
 _RAREST_SHOWN = 1e-12  # per litre, as in the paper's size histograms

@@ -1,6 +1,7 @@
 """Invasion fitness of a rare maturation length, at the residents' fixed point or on their cycle."""
 
 import functools
+import itertools
 import math
 
 import numpy as np
@@ -12,8 +13,9 @@ from ... import adaptive
 from ..engine import DENSITY
 from .lake import Lake, Year
 
-_SETTLING, _OBSERVED, _TRIES = 200, 120, 4
-_SEASONS = 25  # of a life; at the default mortality 2e-14 of a cohort is left
+_SETTLING, _OBSERVED = 200, 120
+_TRIES = {attractors.IRREGULAR: 4, attractors.UNSETTLED: 20}  # long-lived fish take millennia to settle
+_LONGEST_LIFE = 800
 STEP = 0.01
 """mm: the mutation by which selection is measured. Fitness has corners, so it must be small."""
 
@@ -27,12 +29,12 @@ class Residents:
     def __init__(self, values: Values, period: Values | None, trait: float) -> None:
         self.lake, self.period = Lake(values | {"maturation_length": trait, "maturation_cv": 0.0}), period
         self.trait = trait
-        for _ in range(_TRIES):
+        for tries in itertools.count(1):
             for _ in range(_SETTLING - _OBSERVED):
                 self.lake.advance(period)
             observed = [(self.lake.advance(period), self.lake.last) for _ in range(_OBSERVED)]
             self.attractor = attractors.classify(np.array([census["abundance"] for census, _ in observed]), 1e-6)
-            if self.attractor.kind not in (attractors.UNSETTLED, attractors.IRREGULAR):
+            if tries >= _TRIES.get(self.attractor.kind, 0):
                 break
         length = {attractors.FIXED_POINT: 1, attractors.CYCLE: self.attractor.period}.get(
             self.attractor.kind, _OBSERVED
@@ -41,17 +43,24 @@ class Residents:
         self.years: list[Year] = [year for _, year in observed[-int(length) :]]
 
     def offspring(self, traits: Array) -> Array:
-        """Births per birth, by trait, the phase of the cycle that a fish was born in, and the years since then."""
+        """Births per birth, by trait, the phase of the cycle that a fish was born in, and the years since then.
+
+        A mutant's life ends as a resident's does: when a year class with its survival would fall to extinction_number.
+        """
         lake, phases, wait = self.lake, len(self.years), int(self.lake.delayed)
-        births = np.zeros((traits.size, phases, _SEASONS + wait))
+        births, largest = np.zeros((traits.size, phases, _LONGEST_LIFE)), max(year.births for year in self.years)
+        oldest = wait
         for born in range(phases):
-            state = lake.recruits(traits, 1.0)
-            for age in range(wait, _SEASONS + wait):
+            state, class_size = lake.recruits(traits, 1.0), self.years[born].births or largest
+            for age in range(wait, _LONGEST_LIFE):
                 year = self.years[(born + age + 1) % phases]
                 lake.live_through(state, year.log, replay=True)
+                state[DENSITY] *= state[DENSITY] * class_size >= lake.values["extinction_number"]
+                if not state[DENSITY].any():
+                    break
                 eggs = lake.harvest_and_spawn(state, self.period)[1]
-                births[:, born, age] = eggs * state[DENSITY] * year.egg_survival
-        return births
+                births[:, born, age], oldest = eggs * state[DENSITY] * year.egg_survival, max(oldest, age)
+        return births[..., : oldest + 1]
 
     def lifetime_output(self, traits: Array) -> Array:
         """R0, which is a fitness at a fixed point only; NaN elsewhere."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....base.doubts import DETERMINISTIC, Doubt, Idle
-from ....base.schedule import check_schedule, fishing_periods, period_in, schedule_doubts
+from ....base.schedule import check_schedule, fishing_edges, fishing_periods, period_in, schedule_doubts
 from ....base.values import Values, require_order, require_within_run, snapshot_years
 from ....data.columns import (
     DYNAMICS,
@@ -20,11 +20,12 @@ from ....data.columns import (
     stack,
 )
 from ....numerics import attractors
+from ....numerics.arrays import Array
 from .. import engine as cohorts
 from ..engine import DENSITY, MASS, length_at
 from .lake import AGE, TRAIT, Lake
 
-_JUDGED_YEARS = 200
+_JUDGED_YEARS, _SAME = 200, 1e-3
 _PERIOD = Column("yr", "Period of the cycle", "integer")
 _AGE = Column("yr", "Mean age of the fish that spawn for the first time")
 _SPAWNERS = Column("mm", "Length of the spawners, weighted by their eggs")
@@ -103,6 +104,20 @@ def doubts(values: Values) -> Iterator[Idle | Doubt]:
     yield from schedule_doubts(values, "harvest_share", ("harvest_length", "harvest_slope"), _idle_gear)
 
 
+def _attractor(values: Values, years: dict[str, Array]) -> attractors.Attractor:
+    """Numbers and trait must both have settled, under the fishing of the last year."""
+    total = values["years"]
+    changed = max((edge for edge in fishing_edges(values) if edge < total), default=0)
+    judged = min(_JUDGED_YEARS, int(total - changed) // 2 + 1)
+    found = attractors.classify(years["abundance"][-judged:], _SAME)
+    trait = years["mean_maturation_length"][-judged:]
+    settled = found.kind in (attractors.FIXED_POINT, attractors.CYCLE)
+    repeated = trait[::-1][:: found.lag][: judged // (2 * found.lag) + 1]
+    if attractors.is_creeping(trait, _SAME, found.lag) or (settled and np.ptp(repeated) > _SAME * trait[-1]):
+        return attractors.Attractor(attractors.UNSETTLED)
+    return found
+
+
 def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
     lake, periods, snapshots = Lake(values), fishing_periods(values), snapshot_years(values, "record_cohorts")
     share = 0.1 if values["find_strategies"] else 1.0
@@ -117,7 +132,7 @@ def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
             )
         progress(share * year / values["years"])
     years = {name: np.array([row[name] for row in rows]) for name in TABLES["years"]}
-    kind, period = attractors.classify(years["abundance"][-min(_JUDGED_YEARS, len(rows) // 2 + 1) :], 1e-3)
+    kind, period = _attractor(values, years)
     outcomes = {
         "extinction_year": [first_year_of(np.isnan(years["mean_maturation_length"]))],
         "dynamics": [attractors.EXTINCT if lake.extinct else kind],

@@ -18,6 +18,7 @@ SINGLE_COHORT, CANNIBAL_DRIVEN, DWARFS_AND_GIANTS = "single-cohort", "cannibal-d
 OTHER = "other"
 _YEARS_PER_CALL = 100
 _SAME = 1e-3  # the integrator's accuracy
+_SAME_LENGTH = 0.02
 _PROBE_LENGTHS = np.arange(10.0, 801, 2)
 _AGE, _DENSITY, _LENGTH = Column("yr", "Age", "integer"), Column("1/L", "Density"), Column("mm", "Length")
 
@@ -39,7 +40,7 @@ TABLES: dict[str, Schema] = {
         "extinction_year": EXTINCTION_YEAR,
         "dynamics": DYNAMICS,
         "period": Column("yr", "Period of the cycle", "integer"),
-        "regime": Column("", "single-cohort, cannibal-driven, dwarfs-and-giants, other or extinct", "text"),
+        "regime": Column("", "single-cohort, cannibal-driven, dwarfs-and-giants, other, unsettled or extinct", "text"),
         "max_length": Column("mm", "Greatest length in the second half of the run"),
         "lasting_length": Column("mm", "The length that the longest fish has in every one of those years"),
     },
@@ -110,6 +111,21 @@ def regime(census: Array) -> str:
     return DWARFS_AND_GIANTS if escaped[pulses > 0.1 * pulses.max()].any() else CANNIBAL_DRIVEN
 
 
+def _verdict(census: Array) -> tuple[str, attractors.Attractor]:
+    """The regime and the attractor. The latter rests on the last years, so the earlier ones must tell the same."""
+    name, attractor = regime(census), attractors.classify(census["density"], _SAME)
+    early, recent = np.array_split(census, 2)
+    if name == attractors.EXTINCT or not recent.size:
+        return name, attractor
+    if regime(early) != regime(recent):
+        return attractors.UNSETTLED, attractors.Attractor(attractors.UNSETTLED)
+    if attractor.kind in (attractors.FIXED_POINT, attractors.CYCLE):
+        lengths = [(part["max_length"].min(), part["max_length"].max()) for part in (early, recent)]
+        if not np.allclose(*lengths, rtol=_SAME_LENGTH):
+            return name, attractors.Attractor(attractors.UNSETTLED)
+    return name, attractor
+
+
 def _cohort_rows(lake: Lake) -> Rows:
     state = lake.state
     columns = (
@@ -172,7 +188,7 @@ def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
         progress(stop / years)
     census = np.concatenate(pieces)
     late = census[years // 2 :]
-    name, attractor = regime(late), attractors.classify(late["density"], _SAME)
+    name, attractor = _verdict(late)
     lengths = late["max_length"][~np.isnan(late["max_length"])]
     outcome = {
         "extinction_year": first_year_of(census["density"] + census["newborns"] == 0),

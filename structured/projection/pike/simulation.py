@@ -37,9 +37,7 @@ TABLES: dict[str, Schema] = {
         "equilibrium_abundance": Column("fish", "IPM: abundance at the fixed point, stable or not"),
         "eigenvalue_modulus": Column("", "IPM: modulus of its leading eigenvalue; below 1 it is stable"),
         "eigenvalue_period": Column("yr", "IPM: period of that eigenvalue; null if it is real and positive"),
-        "critical_variance": Column(
-            "cm²", "IPM: offspring variance below which it is unstable; null if none in 0.25–32"
-        ),
+        "critical_variance": Column("cm²", "IPM: offspring variance below which it is unstable; null if there is none"),
     },
     "sizes": {
         "year": YEAR,

@@ -11,12 +11,19 @@ from ....numerics.arrays import Array
 from ..stability import equilibrium, leading_eigenvalue
 from .ipm import PikeIPM, bin_width
 
-VARIANCE_RANGE = (0.25, 32.0)
-"""cm²: where the critical variance is looked for."""
+SPREAD_RANGE = (0.02, 0.5)
+"""Where the critical variance is looked for: the offspring's standard deviation, over their mean length."""
+_POINTS = 14
+
+
+def offspring_length(values: Values) -> float:
+    """At the equilibrium. It is the yardstick for variances, whatever the size of the fish."""
+    model = PikeIPM(values)
+    return model.year(equilibrium(model))[1]
 
 
 def critical_variance(values: Values) -> float:
-    """The largest offspring variance in VARIANCE_RANGE at which the equilibrium loses stability, or NaN."""
+    """The largest offspring variance at which the equilibrium loses stability, or NaN if SPREAD_RANGE has none."""
     guess = None
 
     def excess(variance: float) -> float:
@@ -26,12 +33,14 @@ def critical_variance(values: Values) -> float:
         guess = n if n.any() else None
         return abs(leading_eigenvalue(model, n)) - 1
 
+    length = offspring_length(values)
+    lowest, highest = max(SPREAD_RANGE[0] * length, bin_width(values) / 2) ** 2, (SPREAD_RANGE[1] * length) ** 2
     stable = None
-    for variance in np.geomspace(VARIANCE_RANGE[1], max(VARIANCE_RANGE[0], (bin_width(values) / 2) ** 2), 11):
+    for variance in np.geomspace(highest, lowest, _POINTS) if lowest < highest else ():
         if excess(variance) < 0:
             stable = variance
         elif stable is not None:
-            return float(optimize.brentq(excess, variance, stable, xtol=1e-4))
+            return float(optimize.brentq(excess, variance, stable, xtol=1e-5 * variance))
     return math.nan
 
 

@@ -1,5 +1,6 @@
 """`fishevo compare pike`: the IPM and the IBM at the same parameter values."""
 
+import functools
 import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -15,6 +16,7 @@ from .....numerics.seeds import named_seed
 from .....scenarios.study import Study
 from .....structured.projection.pike import simulation as pike
 from .....structured.projection.pike.ipm import PikeIPM, bin_width, midpoints
+from .....structured.projection.pike.stability import critical_variance, offspring_length
 from .....structured.projection.stability import equilibrium, leading_eigenvalue
 from ....reports.bands import BAND_CAPTION, band
 from ....reports.page import Block, Chart
@@ -25,11 +27,13 @@ from . import criteria as tests
 BY_NAME = {"pike": {"model": "pike"}}
 BOTH_SIDES = {"method": ["ipm", "ibm"]}
 _REPLICATES, _ENSEMBLE_YEARS = 50, 200
-_USUAL_ABUNDANCE = 1570
+_USUAL_ABUNDANCE, _BOOST = 1570, 4
 _SIZES = {0.1: 6, 0.3: 4, 1.0: 3, 3.0: 2, 10.0: 1}
 """System sizes for about that many fish, and the long runs at each."""
-_VARIANCES = (1, 2, 3, 4, 5, 6, 7, 8, 10, 13, 16, 20)
+_VARIANCES = np.array([1, 2, 3, 4, 5, 6, 7, 8, 10, 13, 16, 20])
 _STABLE_VARIANCE, _CYCLING_VARIANCE = 13.0, 3.0
+_USUAL_CRITICAL, _USUAL_OFFSPRING = 5.787, 22.46
+"""Those variances suit the default's critical variance; or, where there is none, its offspring's length."""
 _METHOD = Column("", "ipm or ibm", "text")
 _ABUNDANCE = Column("fish per unit Ω", "Abundance")
 _SCHEMAS: dict[str, Schema] = {
@@ -64,11 +68,13 @@ class Regime(NamedTuple):
     abundance: Array
     sizes: Array
     last: Array
+    boost: int = 1
 
     @property
     def scale(self) -> float:
         """A factor on Ω that gives the tests the number of fish for which their limits were set."""
-        return 2.0 ** round(math.log2(_USUAL_ABUNDANCE / self.abundance.mean())) if self.abundance.any() else 1.0
+        mean = self.abundance.mean() or _USUAL_ABUNDANCE
+        return self.boost * 2.0 ** round(math.log2(_USUAL_ABUNDANCE / mean))
 
 
 def regime(values: Values) -> Regime:
@@ -88,12 +94,54 @@ def regime_verdicts(found: Regime, large: tests.LongRun, small: tests.LongRun, o
     variance = found.values["offspring_variance"]
     if not found.last.any():
         return [Verdict("B and C", "the IPM dies out", "a population to measure", UNDECIDED)] * own
+    if not (large.abundance[-1] and small.abundance[-1]):
+        return [Verdict(f"B and C, variance {variance:g}", "an IBM died out", "a population to measure", UNDECIDED)]
     noise = tests.cycle_or_noise(variance, found.modulus, large, small)
     if abs(found.modulus - 1) < tests.NEAR_THRESHOLD:
         return [noise._replace(test="B. Long run", measured="neither steady nor clearly cycling"), noise] * own
     if found.modulus > 1:
-        return [noise, *tests.cycle_verdicts(variance, found.abundance, large)]
-    return [*tests.long_run_verdicts(found.values, found.fixed_point, large, 10 * found.scale) * own, noise]
+        return [noise, *tests.cycle_verdicts(variance, found.abundance, large, small)]
+    return [*tests.long_run_verdicts(found.values, found.fixed_point, large, small, 10 * found.scale) * own, noise]
+
+
+def _decided(
+    found: Regime, large: tests.LongRun, small: tests.LongRun, own: bool, pool: Executor, seed: int
+) -> list[Verdict]:
+    """Where noise leaves a test undecided, it is tried once more with more fish."""
+    verdicts = regime_verdicts(found, large, small, own)
+    clear = found.last.any() and abs(found.modulus - 1) >= tests.NEAR_THRESHOLD
+    if not clear or all(row.verdict != UNDECIDED for row in verdicts):
+        return verdicts
+    found = found._replace(boost=_BOOST)
+    first, second = (
+        pool.submit(tests.long_run, found.values, size * found.scale, found.last, _rng(seed, ("again", own, size)))
+        for size in (10, 1)
+    )
+    return regime_verdicts(found, first.result(), second.result(), own)
+
+
+def _rng(seed: int, purpose: object) -> np.random.Generator:
+    return np.random.default_rng(named_seed(seed, str(purpose)))
+
+
+def _variances(values: Values, usual: Array, critical: float) -> list[float]:
+    """The default's variances, scaled to these fish. None is finer than the bins resolve."""
+    unit = (offspring_length(values) / _USUAL_OFFSPRING) ** 2 if math.isnan(critical) else critical / _USUAL_CRITICAL
+    return [float(f"{variance:.3g}") for variance in np.maximum(usual * unit, (bin_width(values) / 2) ** 2 * 1.01)]
+
+
+def _untested(*regimes: Regime) -> list[Verdict]:
+    moduli = [found.modulus for found in regimes if found.last.any()]
+    seen = {
+        "a cycle": any(modulus >= 1 + tests.NEAR_THRESHOLD for modulus in moduli),
+        "a stable equilibrium": any(modulus <= 1 - tests.NEAR_THRESHOLD for modulus in moduli),
+    }
+    tried = " or ".join(dict.fromkeys(f"{found.values['offspring_variance']:g}" for found in regimes))
+    return [
+        Verdict("C. The other regime", f"not tested: variance {tried} does not clearly give it", name, UNDECIDED)
+        for name, found in seen.items()
+        if moduli and not found
+    ]
 
 
 def _labelled(method: str, **columns: Array | float) -> Rows:
@@ -128,13 +176,13 @@ def compare(study: Study, workers: int) -> Comparison:
     values = study.scenario(1).values
     pike.check(values | {"method": "ibm", "find_critical_variance": False, "find_elasticities": False})
 
-    def rng(purpose: object) -> np.random.Generator:
-        return np.random.default_rng(named_seed(study.seed, str(purpose)))
-
+    rng = functools.partial(_rng, study.seed)
     with local_pool(workers, threads=True) as (pool, _, _):
         one_step = pool.submit(tests.one_step, values, values, rng("A"))
         own = regime(values)
-        other = regime(values | {"offspring_variance": _CYCLING_VARIANCE if own.modulus < 1 else _STABLE_VARIANCE})
+        usual = np.r_[_CYCLING_VARIANCE if own.modulus < 1 else _STABLE_VARIANCE, _VARIANCES]
+        other_variance, *variances = _variances(values, usual, critical_variance(values))
+        other = regime(values | {"offspring_variance": other_variance})
         if other.values == values:
             other = other._replace(last=0 * other.last)
         runs = {
@@ -144,11 +192,12 @@ def compare(study: Study, workers: int) -> Comparison:
             for size, count in reversed(_SIZES.items())
         }
         second = [pool.submit(tests.long_run, other.values, s * other.scale, other.last, rng(s)) for s in (10.0, 1.0)]
-        sweep = [pool.submit(_bifurcation, values, float(v), 10 * own.scale, rng(("sweep", v))) for v in _VARIANCES]
+        sweep = [pool.submit(_bifurcation, values, v, 10 * own.scale, rng(("sweep", v))) for v in variances]
         rows = {"years": _ensemble(study, pool)}
         done = {size: [run.result() for run in futures] for size, futures in runs.items()}
-        verdicts = [one_step.result(), *regime_verdicts(own, done[10][0], done[1][0])]
-        verdicts += regime_verdicts(other, second[0].result(), second[1].result(), own=False)
+        verdicts = [one_step.result(), *_decided(own, done[10][0], done[1][0], True, pool, study.seed)]
+        verdicts += _decided(other, second[0].result(), second[1].result(), False, pool, study.seed)
+        verdicts += _untested(own, other)
         rows["bifurcation"] = stack([piece for run in sweep for piece in run.result()], _SCHEMAS["bifurcation"])
 
     x, truth = midpoints(values), own.abundance.mean() or math.nan
@@ -213,8 +262,9 @@ def _charts(own: Regime, rows: dict[str, Rows]) -> Iterator[Block]:
         yield Chart("system_size", "Bias and noise against system size", caption, figure)
 
     figure, (ax,) = panels(1)
-    for method, shift in (("ibm", 0.12), ("ipm", -0.12)):
-        variance = side("bifurcation", method, "offspring_variance") + shift
+    for method, shift in (("ibm", 0.006), ("ipm", -0.006)):
+        variance = side("bifurcation", method, "offspring_variance")
+        variance = variance + shift * variance.max()
         ax.plot(variance, side("bifurcation", method), ".", ms=3, color=_COLOURS[method.upper()])
     titled(ax, x="Offspring variance (cm²)", y="Fish per unit Ω")
     legend(figure, _COLOURS)

@@ -1,7 +1,8 @@
 """Three tests of the pike IBM against the IPM. The two sides' values may differ, which shows that a test can fail."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,10 @@ _PROBES = (
 _PROBE_MESH = (5, 130)
 _PROBE_SIZE, _REPEATS = 10, 100
 _FEWEST_FOR_MOMENTS = 30
-_BATCHES, _T_95 = 10, 1.83
+_BATCHES, _T_95, _TO_FAIL = 10, 1.83, 3
+SIZE_RATIO = 10
+"""Of the large run's Ω to the small one's."""
+_NOISE, _CYCLE = 0.6, 0.8
 
 
 def _moments(length: Array, weight: Array | None) -> list[float]:
@@ -85,8 +89,12 @@ def one_step(ipm_values: Values, ibm_values: Values, rng: np.random.Generator) -
 class LongRun(NamedTuple):
     abundance: Array
     eggs: Array
-    sizes: Array
-    """The mean size distribution."""
+    batch_sizes: Array
+    """The mean size distribution in each tenth of the run."""
+
+    @property
+    def sizes(self) -> Array:
+        return np.asarray(self.batch_sizes.mean(axis=0))
 
     @property
     def cv(self) -> float:
@@ -97,14 +105,15 @@ def long_run(values: Values, size: float, start: Array, rng: np.random.Generator
     """The IBM from a sample of a size distribution, after DROPPED years."""
     lengths = midpoints(values).repeat(rng.poisson(start * size))
     lengths += bin_width(values) * rng.uniform(-0.5, 0.5, lengths.size)
-    model, sizes, rows = PikeIBM(values | {"system_size": size}, rng, lengths), np.zeros(start.size), []
+    model, rows = PikeIBM(values | {"system_size": size}, rng, lengths), []
+    sizes = np.zeros((_BATCHES, start.size))
     for _ in range(DROPPED):
         model.step()
     for row in ibm_totals(model, years):
+        sizes[len(rows) * _BATCHES // years] += histogram(model.values, model.log_lengths)
         rows.append(row)
-        sizes += histogram(model.values, model.log_lengths)
     columns = dict(zip(TOTALS, np.array(rows).T, strict=True))
-    return LongRun(columns["abundance"], columns["eggs"], sizes / years)
+    return LongRun(columns["abundance"], columns["eggs"], sizes * _BATCHES / years)
 
 
 def bias(series: Array, truth: float) -> tuple[float, float]:
@@ -113,46 +122,95 @@ def bias(series: Array, truth: float) -> tuple[float, float]:
     return float(batches.mean()), float(batches.std(ddof=1) / math.sqrt(_BATCHES))
 
 
-def long_run_verdicts(values: Values, n: Array, run: LongRun, size: float) -> list[Verdict]:
+class Estimate(NamedTuple):
+    value: float
+    error: float
+
+
+def _jackknifed(statistic: Callable[[Array], float], series: Array) -> Estimate:
+    """Its standard error comes from leaving out one batch of years after the other."""
+    batches = series.reshape(_BATCHES, -1)
+    others = [statistic(np.delete(batches, left_out, axis=0).ravel()) for left_out in range(_BATCHES)]
+    return Estimate(statistic(series), float(np.std(others)) * math.sqrt(_BATCHES - 1))
+
+
+def _endless(large: Any, small: Any) -> Any:
+    """What a statistic tends to with ever more fish, if its bias falls as 1/Ω."""
+    return (SIZE_RATIO * large - small) / (SIZE_RATIO - 1)
+
+
+def _without_bias(statistic: Callable[[Array], float], large: Array, small: Array) -> Estimate:
+    first, second = _jackknifed(statistic, large), _jackknifed(statistic, small)
+    return Estimate(
+        _endless(first.value, second.value), math.hypot(SIZE_RATIO * first.error, second.error) / (SIZE_RATIO - 1)
+    )
+
+
+def _judged(excess: float, error: float, to_pass: float = 0.0) -> str:
+    """A statistic passes within its limit, by `to_pass` SE. It fails only where noise cannot explain its excess."""
+    return PASS if excess + to_pass * error < 0 else UNDECIDED if excess <= _TO_FAIL * error else FAIL
+
+
+def _mean(series: Array) -> float:
+    return float(series.mean())
+
+
+def _cv(series: Array) -> float:
+    return float(series.std() / series.mean())
+
+
+def long_run_verdicts(values: Values, n: Array, large: LongRun, small: LongRun, size: float) -> list[Verdict]:
     """Test B, at a stable equilibrium n. It is a test of equivalence, so noise cannot help it pass."""
     verdicts = []
-    for name, series, truth in (("abundance", run.abundance, n.sum()), ("eggs", run.eggs, PikeIPM(values).year(n)[0])):
-        offset, error = bias(series, truth)
-        verdict = PASS if abs(offset) + _T_95 * error < 0.005 else UNDECIDED if abs(offset) < 3 * error else FAIL
-        measured = f"bias {offset:+.2%} ± {error:.2%} at Ω = {size:g}"
+    for name, truth in (("abundance", n.sum()), ("eggs", PikeIPM(values).year(n)[0])):
+        series = getattr(large, name) / truth - 1, getattr(small, name) / truth - 1
+        offset, error = _without_bias(_mean, *series)
+        measured = f"bias {series[0].mean():+.2%} at Ω = {size:g}, and {offset:+.2%} ± {error:.2%} for endless fish"
+        verdict = _judged(abs(offset) - 0.005, error, _T_95)
         verdicts.append(Verdict(f"B. Long run: {name}", measured, "|bias| + 1.83 SE < 0.5%", verdict))
-    with nulls_expected():
-        area = np.abs(np.cumsum(run.sizes / run.sizes.sum() - n / n.sum())).sum() * bin_width(values)
-    return [*verdicts, Verdict("B. Long run: sizes", f"W1 = {area:.3f} cm", "below 0.1 cm", passes(area < 0.1))]
+    shares = _endless(*(run.batch_sizes / run.batch_sizes.sum(axis=1, keepdims=True) for run in (large, small)))
+    gaps = np.cumsum(shares - n / n.sum(), axis=1) * bin_width(values) / (n @ midpoints(values) / n.sum())
+    area, error = np.abs(gaps.mean(axis=0)).sum(), gaps.std(axis=0, ddof=1).sum() / math.sqrt(_BATCHES)
+    measured = f"W1 = {area:.3%} ± {error:.3%} of the mean length"
+    return [*verdicts, Verdict("B. Long run: sizes", measured, "below 0.16%", _judged(area - 0.0016, error))]
 
 
 def cycle_or_noise(variance: float, modulus: float, large: LongRun, small: LongRun) -> Verdict:
-    """Test C. Ten times the fish cut noise to 0.32 of what it was, and leave a true cycle as it is."""
-    name, ratio = f"C. Cycle or noise, variance {variance:g}", large.cv / small.cv
-    measured = f"CV falls to {ratio:.2f} with 10× the fish; the IPM's leading eigenvalue is {modulus:.4f}"
+    """Test C. Ten times the fish cut noise to 0.32 of what it was, and leave a true cycle as it is.
+
+    A small cycle under much noise lies between the two, so each verdict fails only on the other's side.
+    """
+    name, (first, second) = (
+        f"C. Cycle or noise, variance {variance:g}",
+        (_jackknifed(_cv, r.abundance) for r in (large, small)),
+    )
+    ratio = first.value / second.value
+    error = ratio * math.hypot(first.error / first.value, second.error / second.value)
+    measured = f"CV falls to {ratio:.2f} ± {error:.2f} with 10× the fish; the IPM's leading eigenvalue is {modulus:.4f}"
     if abs(modulus - 1) < NEAR_THRESHOLD:
         return Verdict(name, measured, "nothing: too close to the threshold of stability", UNDECIDED)
-    if not small.abundance[-1]:
-        return Verdict(name, "the smaller population died out", "a population to measure", UNDECIDED)
     if modulus < 1:
-        return Verdict(name, measured, "below 0.6: noise", passes(ratio < 0.6))
-    return Verdict(name, measured, "above 0.8: a true cycle", passes(ratio > 0.8))
+        verdict = PASS if ratio < _NOISE else FAIL if ratio - _T_95 * error > _CYCLE else UNDECIDED
+        return Verdict(name, measured, f"below {_NOISE}: noise", verdict)
+    verdict = PASS if ratio > _CYCLE else FAIL if ratio + _T_95 * error < _NOISE else UNDECIDED
+    return Verdict(name, measured, f"above {_CYCLE}: a true cycle", verdict)
 
 
-def cycle_verdicts(variance: float, projected: Array, run: LongRun) -> list[Verdict]:
+def cycle_verdicts(variance: float, projected: Array, large: LongRun, small: LongRun) -> list[Verdict]:
     """Test C for a cycle. The two drift out of phase, so they are never compared year by year."""
-    means, cvs = (run.abundance.mean(), projected.mean()), (run.cv, projected.std() / projected.mean())
-    periods = dominant_period(run.abundance), dominant_period(projected)
+    periods = [dominant_period(part) for part in np.split(large.abundance, _BATCHES // 2)]
+    period = Estimate(dominant_period(large.abundance), float(np.std(periods, ddof=1)) / math.sqrt(len(periods)))
+    mean, cv = (_without_bias(statistic, large.abundance, small.abundance) for statistic in (_mean, _cv))
     return [
         Verdict(
             f"C. Cycle's {name}, variance {variance:g}",
-            f"IBM {ibm:.4g}, IPM {ipm:.4g}",
+            f"IBM {ibm.value:.4g} ± {ibm.error:.2g}, IPM {ipm:.4g}",
             limit,
-            passes(abs(ibm - ipm) <= by),
+            _judged(abs(ibm.value - ipm) - by, ibm.error),
         )
-        for name, (ibm, ipm), by, limit in (
-            ("mean", means, 0.02 * means[1], "within 2%"),
-            ("amplitude (CV)", cvs, 0.02, "within 0.02"),
-            ("period", periods, 0.3, "within 0.3 yr"),
+        for name, ibm, ipm, by, limit in (
+            ("mean", mean, projected.mean(), 0.02 * projected.mean(), "within 2%"),
+            ("amplitude (CV)", cv, _cv(projected), 0.02, "within 0.02"),
+            ("period", period, dominant_period(projected), 0.3, "within 0.3 yr"),
         )
     ]
