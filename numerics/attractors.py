@@ -10,6 +10,7 @@ from .arrays import Array
 FIXED_POINT, CYCLE, IRREGULAR, EXTINCT, UNSETTLED = "fixed point", "cycle", "irregular", "extinct", "unsettled"
 _FEWEST_SAMPLES = 16
 _LONGEST_PERIOD = 100
+_FEWEST_CROSSINGS = 4  # of the mean: under two swings show no oscillation
 _WINDOWS, _STRETCHES = 4, 7
 _NOISE = 0.01  # of the tolerance
 
@@ -82,7 +83,7 @@ def _pattern(series: Array, tolerance: float, any_period: bool) -> Attractor:
             phases = recent[recent.size % lag :].reshape(-1, lag)
             if np.all(np.ptp(phases, axis=0) <= tolerance * phases.max(axis=0)):
                 return Attractor(CYCLE, lag)
-    if _is_drifting(series, 1):
+    if _is_drifting(series, 1) or np.count_nonzero(np.diff(series > series.mean())) < _FEWEST_CROSSINGS:
         return Attractor(UNSETTLED)
     nearest = min(lags, key=lambda lag: np.std(recent[lag:] - recent[:-lag]))
     recurs = np.std(recent[nearest:] - recent[:-nearest]) < 0.1 * np.std(recent)

@@ -94,7 +94,7 @@ def doubts(study: Study) -> list[str]:
     shared = (
         [key for key in chosen if not _is_owed(study, key)]
         + [*study.sweep, *study.formulas]
-        + ["replicates"] * (study.replicates > 1)
+        + ["replicates"] * (study.replicates > 1 and not study.uncertainty)
     )
     idle: dict[Setting, dict[str, None]] = defaultdict(dict)
     effective: set[Setting] = set()

@@ -16,10 +16,14 @@ from ....numerics.arrays import Array
 from ....numerics.environment import multipliers
 from ..stability import equilibrium, leading_eigenvalue, period_of
 from . import linear
-from .projection import Projection
+from .projection import FEWEST, Projection
 from .vocabulary import TABLES, depends_on, environment_varies, is_crowded, midpoints
 
 _SETTLING, _LONG_RUN, _BATCHES = 200, 20_000, 20
+_WHEN_RARE = (
+    *("growth_rate", "net_reproductive_rate", "generation_time", "survival_elasticity"),
+    *("stochastic_growth_rate", "stochastic_growth_rate_se"),
+)
 _GONE = 1e-9  # of the initial abundance
 
 
@@ -36,7 +40,7 @@ def timeline(values: Values, count: int, rng: np.random.Generator) -> Array:
 
 def stochastic_growth(values: Values, found: linear.Linear) -> tuple[float, float]:
     """The geometric mean of the yearly factors in an empty habitat, and its standard error. A series is repeated."""
-    series = values["environment_series"][: values["years"]]
+    series = values["environment_series"]
     years = _BATCHES * len(series) * math.ceil(_LONG_RUN / _BATCHES / len(series)) if series else _LONG_RUN
     repeated = np.resize(series, _SETTLING + years).tolist() if series else []
     times = timeline(values | {"environment_series": repeated}, _SETTLING + years, np.random.default_rng(0))
@@ -64,10 +68,15 @@ def _equilibrium_elasticities(values: Values, model: Projection, n: Array, keys:
     return found
 
 
-def resting(values: Values) -> tuple[Projection, Array]:
+def resting(values: Values, grows_when_rare: bool) -> tuple[Projection, Array]:
     """The equilibrium in the mean environment. A SimulationError if none is found."""
-    model = Projection(values, fewest=_GONE * values["initial_abundance"])
-    return model, equilibrium(model)
+    model = Projection(values, fewest=FEWEST if grows_when_rare else _GONE * values["initial_abundance"])
+    n = equilibrium(model)
+    if grows_when_rare and not n.any():  # a trough of its swings was too deep for floating point
+        n = equilibrium(model, model.start())
+    if grows_when_rare and not n.any():
+        raise SimulationError("No equilibrium was found.")
+    return model, n
 
 
 @functools.lru_cache(maxsize=8)
@@ -93,12 +102,15 @@ def _analysed(text: str) -> Analysis:
             outcomes["stochastic_growth_rate"], outcomes["stochastic_growth_rate_se"] = stochastic_growth(values, found)
     if steady and values["find_equilibrium"] and is_crowded(values):
         with contextlib.suppress(SimulationError):
-            model, n = resting(values)
+            model, n = resting(values, found.growth_rate > 1)
             outcomes["equilibrium_abundance"], stable["equilibrium_abundance"] = n.sum(), n
             eigenvalue = leading_eigenvalue(model, n) if n.any() else complex(found.growth_rate)
             outcomes |= {"eigenvalue_modulus": abs(eigenvalue), "eigenvalue_period": period_of(eigenvalue)}
             if n.any() and (keys := [key for key in of_growth if key in values[OWN]]):
                 of_rest = _equilibrium_elasticities(values, model, n, keys)
+    if linear.is_endless(values, found):
+        outcomes |= dict.fromkeys(_WHEN_RARE, math.nan)
+        of_growth = dict.fromkeys(of_growth, math.nan)
     tables: dict[str, Rows] = {
         "stable": stable,
         "elasticities": {"parameter": list(of_growth), "elasticity": list(of_growth.values())},

@@ -21,7 +21,7 @@ from .vocabulary import SPREADS, bin_width, environment_varies, is_crowded, midp
 
 _PILOT_YEARS, _LOOKS = 120, 10
 _MOST_EVICTED, _FEW, _MESH_ERROR, _RARE_YEAR = 0.01, 1e-3, 2e-3, 4.5
-_FINEST = 1000
+_FINEST, _LIFETIME_ERROR = 1000, 0.02
 _COARSE = "The mesh is too coarse"
 _WHO = {"survival": "survivors", "young": "young"}
 
@@ -110,6 +110,8 @@ def _of_spreads(values: Values) -> Iterator[Doubt]:
                     f"{mean[year, place]:.3g}. They are put back inside, which biases the result. {way} {edge}, "
                     f"{'to at least' if sign > 0 else 'to'} "
                     f"{_beyond(values, mean[year, place] + sign * 4 * sd[year, place])}."
+                    + " If they never stop growing, let next_size level off."
+                    * bool(sign > 0 and names[0] == "survival" and mean[year, -1] > size[-1])
                 )
                 break
         narrow = sd < bin_width(values) / 2
@@ -128,19 +130,28 @@ def _beyond(values: Values, wanted: float) -> str:
 
 
 def _of_mesh(values: Values) -> Iterator[Doubt]:
+    if linear.is_endless(values, own := linear.linear(values)):
+        yield Doubt(
+            "The fewer the individuals, the faster they multiply, without limit. So λ, R0 and their elasticities are "
+            "null, and the stable distribution means little. The run and the equilibrium are not affected."
+        )
+        return
     if 2 * values["bins"] > _FINEST:
         return
     try:
-        own, finer = (linear.linear(values | {"bins": values["bins"] * times}).growth_rate for times in (1, 2))
+        finer = linear.linear(values | {"bins": 2 * values["bins"]})
     except SimulationError as error:
         yield Doubt(f"Between the midpoints, or near an edge, {error}")
         return
-    if abs(finer - own) > _MESH_ERROR * own:
-        yield Doubt(
-            f"{_COARSE} for these vital rates: λ is {own:.4f} with bins = {values['bins']}, and "
-            f"{finer:.4f} with twice as many. Raise bins. A rate that jumps at some size needs the jump on the edge of "
-            "a bin."
-        )
+    # In a long life a small error of each year adds up, and shows in R0 alone.
+    for name, key, allowed in (("λ", "growth_rate", _MESH_ERROR), ("R0", "net_reproductive_rate", _LIFETIME_ERROR)):
+        if abs((second := getattr(finer, key)) - (first := getattr(own, key))) > allowed * first:
+            yield Doubt(
+                f"{_COARSE} for these vital rates: {name} is {first:.4f} with bins = {values['bins']}, and "
+                f"{second:.4f} with twice as many. Raise bins. A rate that jumps at some size needs the jump on the "
+                "edge of a bin."
+            )
+            return
 
 
 def _of_rare_years(values: Values) -> Iterator[Doubt]:

@@ -145,6 +145,13 @@ def linear(values: Values) -> Linear:
     return Linear(rates, rare, survival, young, growth_rate, stable, value / (value @ stable or math.nan))
 
 
+def is_endless(values: Values, found: Linear) -> bool:
+    """Whether λ rises without limit as the population thins, as when the number of recruits is constant."""
+    if found.rare is None:
+        return False
+    return dominant(np.add(*kernels(values, vital_rates(values, found.rare / 100))))[0] > 1.05 * found.growth_rate
+
+
 def elasticities(values: Values, found: Linear) -> dict[str, float]:
     """Of λ to each of the study's own parameters and to each whole rate. It is 0 where a parameter is."""
 

@@ -79,3 +79,24 @@ def test_the_command_writes_its_answer(cli):
     done = cli("compare", "sheep", "--set", "years=10")
     assert (done.status, "the projection is good enough from about" in done.out) == (0, True)
     assert pd.read_parquet("results/sheep-comparison/system_sizes")["individuals"].tolist() == list(noise.SIZES)
+
+
+def test_chaos_with_deep_troughs_is_bounded_and_its_individuals_die_out():
+    found = compared({"survival": 0, "young": "exp(4.5 * (1 - abundance / 1000))"}, initial_abundance=300, years=30)
+    assert "keeps swinging" in found.summary
+    assert np.isnan(found.tables["good_enough"][1]["individuals"]).all()
+
+
+def test_the_noise_of_a_cycle_is_its_distance_from_the_nearest_phase():
+    rng, counts, late = np.random.default_rng(1), np.full(2000, 100), []
+    for _ in range(40):
+        late.append(counts := rng.poisson(counts * np.exp(2.3 * (1 - counts / 100))))
+    phases = np.array([40.8, 159.2])  # Ricker's two-year cycle
+    expected = np.sqrt(np.mean(np.abs(np.array(late)[20:, :, None] - phases).min(axis=2) ** 2)) / 100
+    found = compared({"survival": 0, "young": "exp(2.3 * (1 - abundance / 1000))"}, initial_abundance=300, years=40)
+    assert found.tables["system_sizes"][1]["noise"][2] == pytest.approx(expected, rel=0.2)
+
+
+def test_the_course_is_that_of_the_real_years():
+    assert "declines" in compared({"survival": 0, "young": "1.1 * environment"}, noise_sd=0.6, years=20).summary
+    assert "after 11 are not examined" in compared({"young": "0.9 * exp(-0.02 * year)"}).summary

@@ -11,6 +11,7 @@ from .....ensemble.workers import local_pool
 from .....numerics.seeds import named_seed
 from .....scenarios.study import Study
 from .....structured.projection.scripted.guards import too_coarse
+from .....structured.projection.scripted.vocabulary import depends_on, environment_varies, is_crowded
 from ....reports.page import Block, Chart, Table
 from ....reports.plots import PALETTE, legend, panels, titled
 from ....reports.rule_labels import figures
@@ -51,23 +52,23 @@ def _count(individuals: float, rows: Rows) -> str:
     )
 
 
-def _summary(found: noise.Scan, state: LongRun, enough: dict[str, float]) -> str:
-    years = found.rows["years"][0]
-    when = "in the long run" if state.bounded else "at the start"
-    how = (
-        "cycles"
-        if found.cycles
-        else "is bounded"
-        if state.bounded
-        else "grows"
-        if found.projected[-1] > state.census.sum()
-        else "declines"
-    )
-    words = _WORDS | ({"noise": "noise adds a CV of under 10% to the cycle"} if found.cycles else {})
-    each = "; ".join(f"{words[measure]} from {_count(count, found.rows)}" for measure, count in enough.items())
+def _summary(values: Values, found: noise.Scan, state: LongRun, enough: dict[str, float]) -> str:
+    rows, years = found.rows, found.rows["years"][0]
+    if state.bounded:
+        how, when = "keeps swinging" if found.cycles else "is bounded", "in the long run"
+    else:
+        how = "is steady" if abs(found.change) < 1e-6 else "grows" if found.change > 0 else "declines"
+        when = "at the start"
+    each = "; ".join(f"{_WORDS[measure]} from {_count(count, rows)}" for measure, count in enough.items())
+    runs = rows["runs"][rows["individuals"] >= enough["extinction_risk"]]
+    few = f" (judged from only {runs[0]} runs)" if runs.size and runs[0] < 1 / noise.LIMITS["extinction_risk"] else ""
+    timed = "year" in depends_on(values) or (environment_varies(values) and values["environment_series"])
+    later = f" The years after {years} are not examined, and the rates change in them."
     return (
         f"The population {how}. Over {years} year{'s' * int(years > 1)}, the projection is good enough from "
-        f"{_count(max(enough.values()), found.rows)} individuals {when}: {each}."
+        f"{_count(max(enough.values()), rows)} individuals {when}: {each}{few}."
+        + later
+        * bool(timed and years < values["years"])
     )
 
 
@@ -86,13 +87,15 @@ def compare(study: Study, workers: int) -> Comparison:
     if not found:
         return Comparison(title, "The projection dies out, so there is no noise to measure.", verdicts, {}, lambda: ())
     enough = {measure: noise.enough_for(found.rows, measure) for measure in noise.LIMITS}
+    if not is_crowded(values):
+        enough["bias"] = 0.0  # the projection is then the individuals' exact mean
     rows = {
         "measure": [*enough],
         "limit": [*noise.LIMITS.values()],
         "individuals": [math.nan if math.isinf(n) else n for n in enough.values()],
     }
     tables = {"system_sizes": (noise.SCHEMA, found.rows), "good_enough": (_ENOUGH, rows)}
-    return Comparison(title, _summary(found, state, enough), verdicts, tables, lambda: _blocks(found))
+    return Comparison(title, _summary(values, found, state, enough), verdicts, tables, lambda: _blocks(found))
 
 
 def _blocks(found: noise.Scan) -> Iterator[Block]:

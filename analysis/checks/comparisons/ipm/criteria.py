@@ -104,8 +104,8 @@ def one_step(ipm_values: Values, ibm_values: Values, state: LongRun, rng: np.ran
         for name, score in _probe(models, ibm_values, n, environment, rng).items()
     }
     worst = max(scores, key=scores.__getitem__)
-    measured = f"worst of {len(scores)} statistics: {scores[worst]:.1f} SE ({worst})"
-    return Verdict("A. One year", measured, f"within {MOST_ERRORS} SE", passes(scores[worst] <= MOST_ERRORS))
+    measured = f"worst of {len(scores)} statistics: {scores[worst]:.1f} SE beyond the mesh's error ({worst})"
+    return Verdict("A. One year", measured, f"within {MOST_ERRORS} SE + {_SLACK:.1%}", passes(scores[worst] <= MOST_ERRORS))
 
 
 def first_years(ipm_values: Values, ibm_values: Values, rng: np.random.Generator) -> list[Verdict]:
@@ -118,7 +118,10 @@ def first_years(ipm_values: Values, ibm_values: Values, rng: np.random.Generator
     fine, coarse = (model.through(model.start(), times) for model in models)
     years = years_within(fine[:, 0], start.sum(), 30)
     system_size = max(_RUN_SIZE / max(fine[:years, 0].max(), start.sum()), 100 / start.sum())
-    runs = np.array([sample(ibm_values, start, system_size, rng).through(times[:years])[-1] for _ in range(_RUNS)])
+    runs = np.array([sample(ibm_values, start, system_size, rng).through(times[:years]) for _ in range(_RUNS)])
+    # Swings and chaos magnify noise, until a year tells nothing.
+    years = max(1, int(np.argmin(np.r_[runs[..., 0].std(axis=0) < 0.1 * fine[:years, 0], False])))
+    runs = runs[:, years - 1]
     fine, coarse, names = fine[years - 1], coarse[years - 1], [*ROW, *ipm_values["totals"]]
     # A mean size is judged against the range, since its own zero is arbitrary.
     scale = np.where(np.equal(names, "mean_size"), (ipm_values["size_max"] - ipm_values["size_min"]) / 4, np.abs(fine))
@@ -136,6 +139,8 @@ def first_years(ipm_values: Values, ibm_values: Values, rng: np.random.Generator
     limit = _RUN_SLACK + rough + reach + 3 * spread**2  # noise biases a model that is not linear, by about its variance
     worst, roughest = (int(np.argmax(np.where(judged, measure, -1))) for measure in (np.abs(offset) / limit, rough))
     measured = f"worst of {judged.sum()} in year {years}: {names[worst]} differs by {offset[worst]:+.2%}"
+    if noisy := [name for name, used, size in zip(names, judged, scale, strict=True) if size > 0 and not used]:
+        measured += f" (too noisy to judge: {', '.join(noisy)})"
     found = [
         Verdict("B. First years", measured, f"within {limit[worst]:.2%}", passes(abs(offset[worst]) <= limit[worst]))
     ]

@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import spatial, special
 
 from .....base.values import Values
 from .....data.columns import Column, Rows, Schema, from_rows
@@ -14,7 +14,7 @@ from .....numerics.arrays import Array
 from .....numerics.seeds import named_seed
 from .....structured.projection.scripted.analysis import analysed, timeline
 from .....structured.projection.scripted.projection import Projection
-from .....structured.projection.scripted.vocabulary import environment_varies
+from .....structured.projection.scripted.vocabulary import depends_on, environment_varies
 from ..verdicts import FAIL, PASS, UNDECIDED, Verdict
 from .criteria import FALSE_ALARMS
 from .sides import LongRun, finer, on_mesh, sample, years_within
@@ -23,6 +23,7 @@ SIZES = (10, 30, 100, 300, 1000, 3000, 10_000, 30_000)
 LIMITS = {"bias": 0.01, "noise": 0.1, "extinction_risk": 0.01}
 """Below all three, the projection is good enough."""
 _LONGEST, _WIDEST, _WORK, _FEWEST_RUNS, _MOST_RUNS, _ENVIRONMENTS = 100, 20, 1.5e7, 16, 600, 100
+_ORBIT = 3000  # years
 SCHEMA: Schema = {
     "individuals": Column("", "In the long run; at the start, for a population that is not bounded"),
     "system_size": Column("", "The Ω that gives so many"),
@@ -32,7 +33,7 @@ SCHEMA: Schema = {
     "bias_se": Column("", "Its standard error"),
     "median_bias": Column("", "The same for the median run"),
     "noise": Column(
-        "", "Root mean square of a run's relative distance from the projection; for a cycle, the CV that it adds"
+        "", "Root mean square of a run's relative distance from the projection; for a cycle, from its nearest phase"
     ),
     "extinction_risk": Column("", "Share of the runs that died out"),
 }
@@ -47,6 +48,8 @@ class Scan(NamedTuple):
     cycles: bool
     rough: float
     """The bias that the mesh may still explain."""
+    change: float
+    """The logarithm of the factor by which the projection changes, as a mean over the environments."""
 
 
 def _runs(
@@ -58,32 +61,54 @@ def _runs(
     )
 
 
-def _row(runs: Array, projected: Array, cycles: bool) -> list[float]:
+def _in_pairs(abundance: Array) -> Array:
+    return np.stack([abundance[..., :-1], abundance[..., 1:]], axis=-1).reshape(-1, 2)
+
+
+def _row(runs: Array, projected: Array, cycles: bool, orbit: Array | None) -> list[float]:
+    """Runs drift out of phase with a cycle. Each two years of theirs are then set against the nearest of its orbit."""
     late = slice(runs.shape[1] // 2, None)
     ours, theirs = runs[:, late], np.resize(projected, runs.shape)[:, late]
-    if cycles:  # they drift out of phase, so they are not compared year by year
-        ratios = ours.mean(axis=1) / theirs.mean(axis=1)
-        noise = math.sqrt(max(ours.var() - theirs.var(), 0) + (ours.mean() - theirs.mean()) ** 2) / theirs.mean()
+    if cycles:
+        ratios, gaps = ours.mean(axis=1) / theirs.mean(axis=1), ours - theirs
+        if orbit is not None and ours.shape[1] > 1:
+            gaps = spatial.KDTree(np.unique(_in_pairs(orbit), axis=0)).query(_in_pairs(ours))[0] / math.sqrt(2)
+            gaps[_in_pairs(ours)[:, 0] == 0] = theirs.mean()  # the dead are not in a trough
+        noise = math.sqrt(np.mean(gaps**2)) / theirs.mean()
     else:
         ratios, noise = (ours / theirs).mean(axis=1), math.sqrt(np.mean((ours / theirs - 1) ** 2))
     error = ratios.std(ddof=1) / math.sqrt(ratios.size)
     return [*runs.shape, ratios.mean() - 1, error, np.median(ratios) - 1, noise, np.mean(runs[:, -1] == 0)]
 
 
+def _course(model: Projection, start: Array, times: Array) -> Array:
+    """The abundance by year. Far from the start it is followed no further, so that it cannot overflow."""
+    n, found = start.copy(), np.empty(len(times))
+    for year in range(len(times)):
+        found[year:] = model.through(n, times[year : year + 1])[0, 0]
+        if not 1e-6 < found[year] / start.sum() < 1e6:
+            break
+    return found
+
+
 def scan(values: Values, state: LongRun, seed: int, pool: Executor, sizes: Sequence[int] = SIZES) -> Scan | None:
     """None where the projection itself is gone within a year or two."""
     model, rng = Projection(finer(values)), np.random.default_rng(named_seed(seed, "environments"))
     years = min(values["years"], _LONGEST)
-    if not state.bounded:
-        years = years_within(model.project(state.census.copy(), years)[:, 0], state.census.sum(), _WIDEST)
     varies = values["noise_sd"] and environment_varies(values)
     times = [timeline(values, years, rng) for _ in range(_ENVIRONMENTS if varies else 1)]
+    if not state.bounded:
+        typical_course = np.median([_course(model, state.census, one) for one in times], axis=0)
+        years = years_within(typical_course, state.census.sum(), _WIDEST)
+        times = [one[:years] for one in times]
     projected = np.array([model.through(state.census.copy(), one)[:, 0] for one in times])
     if not projected.all():
         return None
     coarse = Projection(values).through(on_mesh(state.census, values), times[0])[:, 0]
     typical = float(projected.mean() if state.bounded else state.census.sum())
     cycles = state.bounded and analysed(values | {"find_equilibrium": True}).outcomes["eigenvalue_modulus"] >= 1
+    unforced = not environment_varies(values) and "year" not in depends_on(values)
+    orbit = model.project(state.census.copy(), _ORBIT)[:, 0] if cycles and unforced else None
     futures = {}
     for size in reversed(sizes):
         work = size * projected.sum(axis=1).mean() / typical
@@ -94,10 +119,11 @@ def scan(values: Values, state: LongRun, seed: int, pool: Executor, sizes: Seque
                 _runs, values, start, size / typical, times, count, named_seed(seed, "sizes", size)
             )
     runs = {size: futures[size].result() for size in sorted(futures)}
-    rows = [[size, size / typical, *_row(found, projected, cycles)] for size, found in runs.items()]
+    rows = [[size, size / typical, *_row(found, projected, cycles, orbit)] for size, found in runs.items()]
     examples = {size: found[:: len(times)][:5] for size, found in runs.items()}
     rough = abs(coarse[years // 2 :].mean() / projected[0, years // 2 :].mean() - 1)
-    return Scan({k: np.array(v) for k, v in from_rows(rows, SCHEMA).items()}, projected[0], examples, cycles, rough)
+    columns = {name: np.array(column) for name, column in from_rows(rows, SCHEMA).items()}
+    return Scan(columns, projected[0], examples, cycles, rough, np.log(projected[:, -1] / state.census.sum()).mean())
 
 
 def enough_for(rows: Rows, measure: str) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from .....base.values import Values
 from .....numerics.arrays import Array
 from .....structured.projection.scripted.individuals import Individuals
+from .....structured.projection.scripted.linear import linear
 from .....structured.projection.scripted.projection import Projection
 from .....structured.projection.scripted.vocabulary import bin_width, is_crowded, midpoints
 
@@ -50,14 +51,19 @@ def long_run(values: Values) -> LongRun:
     """In year 1's mean environment."""
     model = Projection(finer(values))
     n, last, abundance = model.start(), model.start(), []
+    # One that grows when rare comes back from any trough.
+    fewest = 1e-200 if is_crowded(values) and linear(values).growth_rate > 1 else 1e-9
     for _ in range(min(max(values["years"], 200), _LONGEST)):
         model.project(n, 1)
-        if not 1e-9 < n.sum() / values["initial_abundance"] < 1e30:
+        if not fewest < n.sum() / values["initial_abundance"] < 1e30:
             break
         last = n.copy()
         abundance.append(n.sum())
     else:
         _, middle, late = (part.mean() for part in np.array_split(np.array(abundance), 3))
         if is_crowded(values) and abs(math.log(late / middle)) < math.log(2):
+            for _ in range(_LONGEST):  # out of a trough, in which a sample would hold nobody
+                if n.sum() < late / 10:
+                    model.project(n, 1)
             return LongRun(n, True)
     return LongRun(last * values["initial_abundance"] / last.sum(), False)
