@@ -8,6 +8,8 @@ import numpy as np
 from .arrays import Array
 
 FIXED_POINT, CYCLE, IRREGULAR, EXTINCT, UNSETTLED = "fixed point", "cycle", "irregular", "extinct", "unsettled"
+UNRESOLVED = "unresolved"
+"""For a model to say that a finer grid gives other dynamics."""
 _FEWEST_SAMPLES = 16
 _LONGEST_PERIOD = 100
 _FEWEST_CROSSINGS = 4  # of the mean: under two swings show no oscillation

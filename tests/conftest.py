@@ -1,5 +1,6 @@
 import contextlib
 import io
+import math
 import os
 import shutil
 import signal
@@ -63,6 +64,22 @@ def stocks():
         "short-lived": (14, 1, 0.7, -0.05, 0.5, 9, 1.5, 0.9, 6, 0.6, 9, 1.5),
     }
     return {name: common | dict(zip(keys, row, strict=True)) for name, row in rows.items()}
+
+
+@pytest.fixture
+def pike_scaled():
+    """The pike's parameters with every length multiplied by a factor."""
+    from fishevo.data.parameters import resolve
+
+    values = resolve("pike")
+    powers = {"offspring_variance": 2, "survival_curvature": -2, "growth_sd_decline": -1, "maturation_steepness": -1}
+    powers |= {"cannibalism_intensity": 1 - values["cannibalism_exponent"], "egg_scale": -values["egg_exponent"]}
+    powers |= dict.fromkeys(("best_survival_length", "asymptotic_length", "growth_sd", "maturation_length"), 1)
+    powers |= {"mesh_min": 1, "mesh_max": 1}
+    return lambda factor: (
+        {key: values[key] * factor**power for key, power in powers.items()}
+        | {"offspring_log_length": values["offspring_log_length"] + math.log(factor)}
+    )
 
 
 @pytest.fixture

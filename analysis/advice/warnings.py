@@ -11,6 +11,7 @@ from ...ensemble.summaries import by_replicate
 from ...scenarios.doubts import doubts
 from ...scenarios.models import MODELS, part, simulator
 from ...scenarios.study import Study, describe
+from . import attractors
 
 _MOST_EXAMINED = 200
 _FEWEST_EXPOSED, _LEAST_CAUGHT = 1000, 1e-6  # fish-years, and the share of them
@@ -74,7 +75,7 @@ def findings(result: Result) -> list[str]:
             f"Fishing caught next to nothing{where}{' and in others' * (len(empty) > 1)}, though there were fish. "
             "Check the gear's lengths, and the biomasses of any control rule, against the stock's and for their units."
         )
-    return list(filter(None, found))
+    return [*filter(None, found), *attractors.findings(result)]
 
 
 def stale_export(result: Result) -> list[str]:

@@ -4,7 +4,6 @@ All sizes climb their slopes of ln R0 together, in steps far larger than mutatio
 canonical equation, but neither its path nor its clock.
 """
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +23,7 @@ _SPLIT, _STEPS_BETWEEN_SPLITS, _ELBOW_ROOM, _NEAR_MINIMUM = 0.08, 20, 0.32, 0.04
 _MERGED_WITHIN = 0.03
 _MEMORY, _TOLERANCE = 0.01, 1e-4
 _SIMULATED_YEARS, _PATIENCE = 24, 10
+_MUTANT_STEPS = 4  # in a tenth of a year, at least
 _FEW = 6  # ecotypes, whose stability is cheap to check often
 
 
@@ -61,7 +61,7 @@ class Assembly:
             setattr(self, name, getattr(self, name)[ecotypes])
 
     def _follow_ecology(self, check: bool) -> None:
-        """Find the equilibrium at the new sizes; where there is none, or it is unstable, let the dynamics run."""
+        """Find the equilibrium at the new sizes; where there is none, or it is unstable, the residents cycle."""
         community = self.community
         if check or not self.cycling:
             moving = community.state()
@@ -69,15 +69,28 @@ class Assembly:
             was_cycling, self.cycling = self.cycling, not found or (check and not keeps_still(community))
             if was_cycling and self.cycling:
                 community.restore(moving)
-        if self.cycling:
-            self._select(np.flatnonzero(community.viable(community.project(_SIMULATED_YEARS)[..., 0])))
 
     def _selection(self) -> tuple[Array, Array]:
+        """Each ecotype's slope and curvature. Residents that cycle move on meanwhile, and some may die out."""
         community = self.community
-        landscape = functools.partial(community.simulated_fitness, years=_SIMULATED_YEARS)
-        return adaptive.slope_and_curvature(
-            landscape if self.cycling else community.steady_fitness, community.traits, STEP
-        )
+        if not self.cycling:
+            return adaptive.slope_and_curvature(community.steady_fitness, community.traits, STEP)
+        alive = np.arange(0)
+
+        def landscape(mutants: Array) -> Array:
+            nonlocal alive
+            steps = next(
+                n for n in range(min(_MUTANT_STEPS, community.steps), community.steps + 1) if not community.steps % n
+            )
+            rates, biomass = community.follow_mutants(mutants, _SIMULATED_YEARS, steps)
+            alive = np.flatnonzero(community.viable(biomass))
+            return rates
+
+        slope, curvature = adaptive.slope_and_curvature(landscape, community.traits, STEP)
+        if alive.size < slope.size:
+            self._select(alive)
+            self._last_event = len(self.history)
+        return slope[alive], curvature[alive]
 
     def _prune(self) -> None:
         """Remove the extinct, and merge ecotypes that have met into the more abundant."""
@@ -146,6 +159,8 @@ class Assembly:
             if step == limit:
                 break
             slope, curvature = self._selection()
+            if not slope.size:
+                continue
             ready, moved = self._ready_to_split(slope, curvature), self._climb(slope)
             if ready.any() and step - last_split >= _STEPS_BETWEEN_SPLITS:
                 self._split(int(np.argmax(curvature * ready)))

@@ -18,6 +18,7 @@ _WINDOW, _WINDOWS = 20, 12  # years between looks at a trajectory, and how many 
 _AVERAGED_WINDOWS = 6
 _ARRIVED = 1e-5  # relative distance; true cycles can be as small as 1e-3
 _NEGLIGIBLE_RATE = 1e-3
+_NO_RECORD = np.empty((0, 0, 0))
 
 
 class Outcome(NamedTuple):
@@ -73,12 +74,21 @@ class Community:
         self.fields = np.vstack([self.fields[:FELT], self.fields[FELT + ecotypes]])
         self.move_to(self.traits[ecotypes])
 
-    def project(self, years: float) -> Array:
+    def project(self, years: float, record: Array = _NO_RECORD) -> Array:
         """Advance in time. Returns TOTALS by tenth of a year and ecotype."""
         totals = np.zeros((round(years * SAMPLES_PER_YEAR), self.traits.size, len(TOTALS)))
         step = 1 / (SAMPLES_PER_YEAR * self.steps), self.steps
         kernels.project(
-            self.constants, self.grid, self.bodies, self.kin, self.numbers, self.fields, *step, totals, self.work
+            self.constants,
+            self.grid,
+            self.bodies,
+            self.kin,
+            self.numbers,
+            self.fields,
+            *step,
+            totals,
+            record,
+            self.work,
         )
         self.numbers[self.biomass < self.values["extinction_biomass"]] = 0
         self.recruitment = totals[-1, :, TOTALS.index("recruitment")].copy()
@@ -209,17 +219,26 @@ class Community:
         kernels.rare_fitness(self.constants, bodies, np.vstack([self.fields[:FELT], felt]), as_rate, *work, out)
         return out
 
+    def follow_mutants(self, mutants: Array, years: int, steps: int) -> tuple[Array, Array]:
+        """Advance in time, with rare mutants alongside. Returns their growth rates, and the residents' biomass.
+
+        The mutants take so many steps a sample. They do not act on anything, so longer steps give them no false cycles.
+        """
+        bodies, kin = make_bodies(self.values, self.grid, mutants), kinship(self.values, mutants, self.traits)
+        numbers, nodes = self.numbers[np.abs(mutants[:, None] - self.traits).argmin(axis=1)], self.grid.log_mass.size
+        fields, mass, rates, biomass = np.zeros((FELT + mutants.size, nodes)), bodies.cells[:, MASS], [], []
+        record, dt = np.empty((SAMPLES_PER_YEAR * steps, *self.fields.shape)), 1 / (SAMPLES_PER_YEAR * steps)
+        for _ in range(years):
+            numbers /= np.maximum((numbers * mass).sum(axis=1, keepdims=True), 1e-300)
+            record[:] = 0
+            biomass.append(self.project(1, record)[..., 0])
+            kernels.replay(self.constants, bodies, kin, numbers, fields, dt, record, self.work.rates[0])
+            rates.append(np.log(np.maximum((numbers * mass).sum(axis=1), self.values["extinction_biomass"])))
+        kept = np.array(rates[years // 4 :])
+        return np.average(kept, axis=0, weights=np.hanning(len(kept))), np.concatenate(biomass)
+
     def simulated_fitness(self, mutants: Array, years: int = 80) -> Array:
         """The growth rate per year of rare mutants, simulated beside residents that need not be at rest."""
-        n, traits = self.traits.size, np.r_[self.traits, mutants]
-        both = Community(self.values, self.coefficient, traits)
-        both.kin, both.fields[:FELT] = kinship(self.values, traits, self.traits), self.fields[:FELT]
-        both.numbers = self.numbers[np.abs(traits[:, None] - self.traits).argmin(axis=1)]
-        rates = []
-        both.steps = self.steps
-        for _ in range(years):
-            both.numbers[n:] /= np.maximum(both.biomass[n:, None], 1e-300)
-            both.project(1)
-            rates.append(np.log(np.maximum(both.biomass[n:], self.values["extinction_biomass"])))
-        kept = np.array(rates[years // 4 :])
-        return np.asarray(np.average(kept, axis=0, weights=np.hanning(len(kept))))
+        residents = Community(self.values, self.coefficient, self.traits, self)
+        residents.steps = self.steps
+        return residents.follow_mutants(mutants, years, self.steps)[0]

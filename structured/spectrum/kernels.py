@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.fastmath import dot, exp64
-from ...numerics.jit import inline, inner, kernel
+from ...numerics.fastmath import dot, exp64, total
+from ...numerics.jit import i64, inline, inner, kernel
 from .grid import (
     ADULT,
     BACKGROUND,
@@ -43,13 +43,14 @@ class Work(NamedTuple):
     rates: Array
     deposits: Array
     recruits: Array
+    padded: Array
 
 
 def new_work(grid: Grid, bodies: Bodies) -> Work:
     count, _, cells = bodies.cells.shape
-    return Work(
-        np.zeros((count, _SECOND + 1, cells)), np.zeros((_SOURCES + count + 1, grid.log_mass.size)), np.zeros(count)
-    )
+    nodes = grid.log_mass.size
+    rates, deposits = np.zeros((count, _SECOND + 1, cells)), np.zeros((_SOURCES + count + 1, nodes))
+    return Work(rates, deposits, np.zeros(count), np.zeros(nodes + 6))
 
 
 def sources(work: Work) -> Array:
@@ -59,9 +60,12 @@ def sources(work: Work) -> Array:
 @inner
 def _read(field: Array, bodies: Bodies, i: int, out: Array) -> None:
     node, w = bodies.node[i], bodies.weights[i]
+    first, second, third, fourth = field, field[1:], field[2:], field[3:]  # an unsigned index needs no check
     for k in range(node.size):
         j = node[k]
-        out[k] = max(w[k, 0] * field[j] + w[k, 1] * field[j + 1] + w[k, 2] * field[j + 2] + w[k, 3] * field[j + 3], 0.0)
+        out[k] = w[k, 0] * first[j] + w[k, 1] * second[j] + w[k, 2] * third[j] + w[k, 3] * fourth[j]
+    for k in range(node.size):
+        out[k] = out[k] if out[k] > 0 else 0.0
 
 
 @inner
@@ -96,11 +100,27 @@ def _add_shifted(target: Array, source: Array, shift: int, scale: float) -> None
 
 
 @inner
-def _through_preference(grid: Grid, amounts: Array, direction: int, out: Array) -> None:
+def _convolve(target: Array, source: Array, taps: Array, shift: int, direction: int, padded: Array) -> None:
+    """target[j + shift + direction · t] += taps[t] · source[j]. Four taps go at once, through a copy between zeros."""
+    _clear(padded[: source.size + 6])
+    _add_shifted(padded, source, 3, 1.0)
+    for tap in range(0, taps.size, 4):
+        a, b = taps[tap], taps[tap + 1] if tap + 1 < taps.size else 0.0
+        c, d = taps[tap + 2] if tap + 2 < taps.size else 0.0, taps[tap + 3] if tap + 3 < taps.size else 0.0
+        start = shift + tap if direction > 0 else shift - tap - 3
+        if direction > 0:
+            a, b, c, d = d, c, b, a
+        into, first = target[max(start, 0) :], padded[max(-start, 0) : source.size + 6]
+        second, third, fourth = first[1:], first[2:], first[3:]
+        for j in range(min(into.size, fourth.size)):
+            into[j] += a * first[j] + b * second[j] + c * third[j] + d * fourth[j]
+
+
+@inline
+def _through_preference(grid: Grid, amounts: Array, direction: int, work: Work, out: Array) -> None:
     """Spread amounts up the grid to their predators (1), or down to their prey (−1)."""
     _clear(out)
-    for tap in range(grid.preference.size):
-        _add_shifted(out, amounts, direction * (grid.nearest + tap), grid.preference[tap])
+    _convolve(out, amounts, grid.preference, direction * grid.nearest, direction, work.padded)
 
 
 @inner
@@ -169,7 +189,7 @@ def _profile(bodies: Bodies, i: int, rates: Array, shift: float, flow: float, nu
 
 @inner
 def _interfere(p: Any, grid: Grid, bodies: Bodies, kin: Array, numbers: Array, work: Work, fields: Array) -> None:
-    """What each resident causes, and what each ecotype feels. `kin` has a column for each resident."""
+    """What each ecotype causes, and what it feels."""
     if p["kind"] == NONE:
         return
     reach, present = grid.encounter.size // 2, work.deposits[-1]
@@ -182,38 +202,42 @@ def _interfere(p: Any, grid: Grid, bodies: Bodies, kin: Array, numbers: Array, w
             ones[k] = 1
         _clear(present)
         _deposit(numbers[j], ones, bodies, j, present)
-        low, high = bodies.node[j, 0], bodies.node[j, -1] + 4
+        low, high = i64(bodies.node[j, 0]), bodies.node[j, -1] + 4
         _clear(source)
-        for tap in range(reach + 1):  # from fish no larger than the one that feels it, whose search volume counts
-            _add_shifted(source[low:], present[low:high], tap, grid.encounter[reach + tap])
+        # From fish no larger than the one that feels it, whose search volume counts; then from the larger.
+        _convolve(source, present[low:high], grid.encounter[reach:], low, 1, work.padded)
         for node in range(source.size):
             source[node] *= grid.search[node]
             present[node] *= grid.search[node]
-        for tap in range(1, reach + 1):
-            _add_shifted(source[:high], present[low:high], low - tap, grid.encounter[reach + tap])
+        _convolve(source, present[low:high], grid.encounter[reach + 1 :], low - 1, -1, work.padded)
+    _feel(kin, work.deposits[_SOURCES:], fields)
+
+
+@inner
+def _feel(kin: Array, caused: Array, fields: Array) -> None:
     for i in range(kin.shape[0]):
         _clear(fields[FELT + i])
         for j in range(kin.shape[1]):
             if kin[i, j] > 1e-12:
-                _add_shifted(fields[FELT + i], work.deposits[_SOURCES + j], 0, kin[i, j])
+                _add_shifted(fields[FELT + i], caused[j], 0, kin[i, j])
 
 
 @inner
-def _find_food(grid: Grid, bodies: Bodies, residents: int, numbers: Array, work: Work, fields: Array) -> None:
+def _find_food(grid: Grid, bodies: Bodies, numbers: Array, work: Work, fields: Array) -> None:
     biomass = work.deposits[_BIOMASS]
     for node in range(biomass.size):
         biomass[node] = fields[RESOURCE, node]
-    for j in range(residents):
+    for j in range(numbers.shape[0]):
         _deposit(numbers[j], bodies.cells[j, MASS], bodies, j, biomass)
-    _through_preference(grid, biomass, 1, fields[FOOD])
+    _through_preference(grid, biomass, 1, work, fields[FOOD])
 
 
 @inner
-def _hunt(grid: Grid, bodies: Bodies, residents: int, numbers: Array, work: Work, fields: Array) -> None:
+def _hunt(grid: Grid, bodies: Bodies, numbers: Array, work: Work, fields: Array) -> None:
     _clear(work.deposits[_EFFORT])
-    for j in range(residents):
+    for j in range(numbers.shape[0]):
         _deposit(numbers[j], work.rates[j, EFFORT], bodies, j, work.deposits[_EFFORT])
-    _through_preference(grid, work.deposits[_EFFORT], -1, fields[PREDATION])
+    _through_preference(grid, work.deposits[_EFFORT], -1, work, fields[PREDATION])
 
 
 @kernel
@@ -235,10 +259,10 @@ def steady_response(
         r0[i] = hatching * _profile(bodies, i, work.rates[i], 0.0, 1.0, numbers[i])
         for k in range(numbers.shape[1]):
             numbers[i, k] *= recruitment[i]
-    _hunt(grid, bodies, r0.size, numbers, work, fields)
+    _hunt(grid, bodies, numbers, work, fields)
     for node in range(grid.capacity.size):
         fields[RESOURCE, node] = grid.capacity[node] / (1 + max(fields[PREDATION, node], 0.0) / grid.renewal[node])
-    _find_food(grid, bodies, r0.size, numbers, work, fields)
+    _find_food(grid, bodies, numbers, work, fields)
     _interfere(p, grid, bodies, kin, numbers, work, fields)
 
 
@@ -261,6 +285,26 @@ def rare_fitness(
                 low, high = (out[i], high) if grows else (low, out[i])
 
 
+@inner
+def _advance(bodies: Bodies, i: int, fields: Array, rates: Array, dt: float, recruits: float, numbers: Array) -> float:
+    """An implicit upwind step, whose steady state is `_profile`'s, of an ecotype that has fed. Gives its old count."""
+    _be_eaten(bodies, i, fields, rates)
+    _passage(bodies, i, rates, 0.0)
+    onward, kept, flow, count = rates[_FIRST], rates[_SECOND], recruits * dt, total(numbers)
+    for k in range(numbers.size):
+        share = 1 / (kept[k] + dt)
+        onward[k], kept[k] = onward[k] * dt * share, kept[k] * share
+    for k in range(numbers.size):
+        number = numbers[k]
+        numbers[k], flow = number + flow, number * onward[k] + flow * onward[k]
+        if not k & 15:  # a test in every cell would double the time of this chain
+            flow = flow if flow > 1e-100 else 0.0
+    for k in range(numbers.size):
+        number = numbers[k] * kept[k]
+        numbers[k] = number if number > 1e-150 else 0.0
+    return count
+
+
 @kernel
 def project(
     p: Any,
@@ -272,18 +316,19 @@ def project(
     dt: float,
     steps: int,
     totals: Array,
+    record: Array,
     work: Work,
 ) -> None:
-    """Implicit upwind steps, whose steady state is `_profile`'s. Fills each row of `totals` with means over `steps`.
+    """Fills each row of `totals` with means over `steps`.
 
-    Ecotypes beyond the columns of `kin` are rare: they feel the residents and do not act.
+    Any rows of `record` share the time between them, and get its mean food, predation and sources of interference.
     """
-    residents = kin.shape[1]
+    count, stride = numbers.shape[0], steps * totals.shape[0] // max(record.shape[0], 1)
     for sample in range(totals.shape[0]):
-        for _ in range(steps):
-            _find_food(grid, bodies, residents, numbers, work, fields)
+        for step in range(steps):
+            _find_food(grid, bodies, numbers, work, fields)
             _interfere(p, grid, bodies, kin, numbers, work, fields)
-            for i in range(numbers.shape[0]):
+            for i in range(count):
                 hatching = _feed(p, bodies, i, fields, work.rates[i])
                 eggs = dot(numbers[i], work.rates[i, EGGS])
                 work.recruits[i] = hatching * eggs
@@ -292,23 +337,32 @@ def project(
                 sums[2] += dot(numbers[i], bodies.cells[i, ADULT]) / steps
                 sums[3] += hatching * eggs / steps
                 sums[4] += eggs / steps
-            _hunt(grid, bodies, residents, numbers, work, fields)
-            for i in range(numbers.shape[0]):
-                rates, own = work.rates[i], numbers[i]
-                _be_eaten(bodies, i, fields, rates)
-                _passage(bodies, i, rates, 0.0)
-                onward, kept, flow = rates[_FIRST], rates[_SECOND], work.recruits[i] * dt
-                for k in range(own.size):
-                    turnover = dt / kept[k]
-                    onward[k], kept[k] = onward[k] * turnover, 1 / (1 + turnover)
-                count = 0.0
-                for k in range(own.size):
-                    count += own[k]
-                    number = (own[k] + flow) * kept[k]
-                    own[k], flow = number if number > 1e-150 else 0.0, number * onward[k]
-                totals[sample, i, 1] += count / steps
+            _hunt(grid, bodies, numbers, work, fields)
+            for row in range(record.shape[1] if record.shape[0] else 0):
+                now = fields[row] if row < FELT else work.deposits[_SOURCES + row - FELT]
+                _add_shifted(record[(sample * steps + step) // stride, row], now, 0, 1 / stride)
+            for i in range(count):
+                totals[sample, i, 1] += (
+                    _advance(bodies, i, fields, work.rates[i], dt, work.recruits[i], numbers[i]) / steps
+                )
             resource = fields[RESOURCE]
             for node in range(resource.size):
                 loss = grid.renewal[node] + (fields[PREDATION, node] if fields[PREDATION, node] > 0 else 0.0)
                 level = grid.capacity[node] * grid.renewal[node] / loss
                 resource[node] = level + (resource[node] - level) * exp64(-loss * dt)
+
+
+@kernel
+def replay(
+    p: Any, bodies: Bodies, kin: Array, numbers: Array, fields: Array, dt: float, record: Array, rates: Array
+) -> None:
+    """Rare types live through a record of the residents, a row for each step, and leave no mark on it."""
+    for step in range(record.shape[0]):
+        for row in (FOOD, PREDATION):
+            _clear(fields[row])
+            _add_shifted(fields[row], record[step, row], 0, 1.0)
+        if p["kind"] != NONE:
+            _feel(kin, record[step, FELT:], fields)
+        for i in range(numbers.shape[0]):
+            hatching = _feed(p, bodies, i, fields, rates)
+            _advance(bodies, i, fields, rates, dt, hatching * dot(numbers[i], rates[EGGS]), numbers[i])

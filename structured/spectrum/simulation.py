@@ -17,6 +17,7 @@ from .assembly import Assembly
 from .community import SAMPLES_PER_YEAR, Community, Outcome
 from .grid import MASS, WIDTH, trait_bounds
 from .kernels import TOTALS
+from .resolution import checked
 from .tables import TABLES
 from .web import food_web
 
@@ -85,6 +86,7 @@ def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
     if values["evolution"] != "none":
         result["tree"] = _evolve(community, outcome, row, lambda done: progress(share * done))
         outcome = community.settle()
+    outcome = checked(community, outcome)
     result |= _state_tables(community, outcome)
     row |= dict(zip(TOTALS, outcome.totals.sum(axis=0), strict=True)) | {
         "extinction_year": first_year_of(yearly[:, 0] == 0),
@@ -99,7 +101,7 @@ def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
     residents = evolution.Residents(values, strength)
     if values["find_singular_size"] and (point := evolution.singular_size(residents, values["maturation_size"])):
         row["singular_size"], row["singular_curvature"] = math.exp(point.trait), point.curvature
-        row["singular_dynamics"] = residents.settled(point.trait)[1].dynamics
+        row["singular_dynamics"] = checked(*residents.settled(point.trait)).dynamics
     if "invasibility" in tables(values):
         result |= _strategy_tables(values, strength, lambda done: progress(1 - share + share * done))
     return result | {"outcomes": {key: [value] for key, value in row.items()}}
@@ -159,7 +161,7 @@ def _strategy_tables(values: Values, strength: float, progress: Progress) -> dic
     share = 0.2 if values["find_coexistence"] else 1.0
     fitness = adaptive.invasibility(residents, traits, lambda done: progress(share * done))
     points = adaptive.singular_points(residents, traits, evolution.STEP, evolution.STEP / 20)
-    rows = [(math.exp(p.trait), p.kind, p.curvature, residents.settled(p.trait)[1].dynamics) for p in points]
+    rows = [(math.exp(p.trait), p.kind, p.curvature, checked(*residents.settled(p.trait)).dynamics) for p in points]
     found = {
         "invasibility": adaptive.invasibility_rows(
             np.exp(traits), fitness, [residents.settled(x)[1].dynamics for x in traits.tolist()]

@@ -10,13 +10,14 @@ _TOTALS = {
     "egg_production": Column("1/(m³·yr)", "Eggs laid"),
 }
 _ECOTYPE = Column("", "Ecotype, from 1 in order of size; 0 is the resource", "integer")
+_CHECKED = DYNAMICS._replace(description=f"{DYNAMICS.description}; unresolved if a finer grid gives others")
 _SIZE = Column("g", "Maturation size")
 _SLOPE, _CURVATURE = Column("1/yr", "Its selection gradient in ln m"), Column("1/yr", "The curvature of its fitness")
 TABLES: dict[str, Schema] = {
     "years": {"year": YEAR._replace(description="Year, from 1; the values are means over it")} | _TOTALS,
     "outcomes": {
         "extinction_year": EXTINCTION_YEAR._replace(description="First year of the years table with no fish"),
-        "dynamics": DYNAMICS,
+        "dynamics": _CHECKED,
         "period": Column("yr", "Period of the cycle"),
         "swing": Column("", "Range of biomass through time, over its mean"),
         "solver": Column("", "Why the search for the attractor stopped", "text"),
@@ -30,7 +31,7 @@ TABLES: dict[str, Schema] = {
             "g", "The singular size that selection leads to; null if it leads to a bound or to extinction"
         ),
         "singular_curvature": Column("", "Curvature of ln R0 there, or of the growth rate if the resident cycles"),
-        "singular_dynamics": DYNAMICS,
+        "singular_dynamics": _CHECKED,
     },
     "ecotypes": {
         "ecotype": _ECOTYPE,
@@ -64,7 +65,7 @@ TABLES: dict[str, Schema] = {
         "trait": Column("g", "Maturation size at which selection changes direction"),
         "kind": Column("", "stable strategy, branching point or repeller", "text"),
         "curvature": _CURVATURE,
-        "dynamics": DYNAMICS,
+        "dynamics": _CHECKED,
     },
     "coexistence": {
         "smaller": _SIZE,

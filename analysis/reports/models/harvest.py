@@ -32,3 +32,7 @@ def blocks(result: Result) -> Iterator[Block]:
     ):
         apart = cyclic and column != "mean_maturation_length"  # cycles drawn over each other would hide each other
         yield from time_charts(result, column, what, [""] if apart else None, fishing_edges)
+    caption = "Unsettled: numbers or maturation length are still changing, or the fishing changed too lately to tell."
+    yield rows_table(
+        result, "outcomes", "Where the runs end", caption, {"dynamics": "Dynamics", "period": "Period (yr)"}
+    )

@@ -13,6 +13,8 @@ COMPETITION = DEFAULTS | {
     "survival_competition": 1e-2,
     "survival_competition_exponent": 0.5,
 }
+FINITE_SIZE_BIAS = {"growth_rate": 0.2, "asymptotic_length": 120, "cannibalism_intensity": 0.001}
+FINITE_SIZE_BIAS |= {"growth_competition": 1e-4, "survival_competition": 1e-5}
 KEYS = [key for key in biological_keys() if DEFAULTS[key] and "competition" not in key]
 
 
@@ -41,7 +43,7 @@ def test_the_wrong_order_of_growth_and_survival_fails():
 def test_the_long_run_fails_on_a_wrong_parameter_and_abstains_near_the_threshold():
     def verdicts(variance, **wrong):
         found, rng = pike.regime(DEFAULTS | {"offspring_variance": variance}), np.random.default_rng(1)
-        runs = [pike_tests.long_run(found.values | wrong, size, found.last, rng, 300) for size in (10, 1)]
+        runs = [pike_tests.long_run(found.values | wrong, size, found.last, rng) for size in (10, 1)]
         return {row.verdict for row in pike.regime_verdicts(found, *runs)}
 
     assert "FAIL" in verdicts(13, cannibalism_intensity=0.0105)
@@ -49,8 +51,16 @@ def test_the_long_run_fails_on_a_wrong_parameter_and_abstains_near_the_threshold
     assert verdicts(5.8) == {"can't decide"}
 
 
-def test_the_command_passes_and_writes_tables_and_a_report(cli, tmp_path):
-    assert cli("compare", "pike", "--out", "out", "--replicates", 5).status == 0
+@pytest.mark.parametrize("changes", [FINITE_SIZE_BIAS, {"offspring_variance": 4.5}])
+def test_a_right_pair_does_not_fail_by_finite_size_or_noise(changes):
+    found, rng = pike.regime(DEFAULTS | changes), np.random.default_rng(1)
+    runs = [pike_tests.long_run(found.values, size * found.scale, found.last, rng) for size in (10, 1)]
+    assert "FAIL" not in {row.verdict for row in pike.regime_verdicts(found, *runs)}
+
+
+def test_the_command_passes_for_small_fish_too_and_writes_tables_and_a_report(cli, tmp_path, pike_scaled):
+    small = [f"--set={key}={value}" for key, value in pike_scaled(0.2).items()]
+    assert cli("compare", "pike", "--out", "out", "--replicates", 5, *small).status == 0
     verdicts = pd.read_parquet(tmp_path / "out/verdicts")
     assert set(verdicts["verdict"]) == {"pass"}
     assert verdicts["test"].str[0].tolist() == list("ABBBCCCCC")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fishevo
+from fishevo.analysis.advice.warnings import findings
 from fishevo.data.parameters import resolve
 from fishevo.scenarios.reading import read_study
 from fishevo.scenarios.writing import as_toml
@@ -78,3 +79,26 @@ def test_extinction_is_a_result_with_a_report(tmp_path):
     assert result.outcomes["dynamics"][0] == "extinct"
     assert result.invasibility["fitness"].isna().all()
     assert "qualitative" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("changes", [{"background_mortality": 0.002}, {"extinction_number": 1e4}])
+def test_a_residents_lifetime_output_is_one_however_long_it_lives(changes):
+    assert Residents(resolve("harvest", changes), None, 66).lifetime_output(np.array([66.0])) == pytest.approx(1, 1e-5)
+
+
+def test_the_strategy_of_long_lived_fish():
+    found = run(background_mortality=0.002, years=1, find_strategies=True, trait_min=70, trait_max=75, trait_points=3)
+    assert found.strategies["trait"].tolist() == pytest.approx([73.9], abs=0.1)
+
+
+@pytest.mark.parametrize(("years", "dynamics"), [(600, "unsettled"), (1000, "unsettled"), (8000, "fixed point")])
+def test_a_transient_is_no_attractor(years, dynamics):
+    assert run(fishing_end=300, years=years).outcomes["dynamics"][0] == dynamics
+
+
+def test_each_variant_has_its_own_range_and_one_that_misses_a_strategy_is_warned_of():
+    found = run(variant="cyclic", years=1, find_strategies=True, trait_points=19)
+    assert found.strategies.query("kind == 'stable strategy'")["trait"].round().tolist() == [51, 98, 179]
+    assert findings(found) == []
+    (warning,) = findings(run(years=1, find_strategies=True, trait_min=70, trait_max=78, trait_points=3))
+    assert warning.startswith("At trait_min selection points out")

@@ -86,3 +86,9 @@ def test_extinction_is_a_result(tmp_path):
 def test_bad_input(parameters, message):
     with pytest.raises(fishevo.InputError, match=message):
         fishevo.run({"model": "perch", "parameters": parameters})
+
+
+@pytest.mark.parametrize(("years", "expected"), [(400, ["unsettled"] * 2), (800, ["cycle", "cannibal-driven"])])
+def test_regime_and_dynamics_are_of_the_same_years(years, expected):
+    found = fishevo.run({"model": "perch", "parameters": {"voracity": 20, "years": years}}).outcomes
+    assert found.loc[0, ["dynamics", "regime"]].tolist() == expected

@@ -253,3 +253,33 @@ def test_the_report_draws_the_rates_the_kernel_and_a_sweeps_bifurcations():
     f, abundance = charts["bifurcation-abundance-1"].axes[0].lines[0].get_data()
     assert [np.unique(abundance[f == value].round(2)).size for value in (10, 40)] == [1, 2]
     assert charts["growth-f"].axes[0].lines[0].get_ydata() == pytest.approx(0.5 + np.arange(5, 45, 5))
+
+
+@pytest.mark.parametrize("rate", [4.5, 9])
+def test_the_equilibrium_is_found_behind_deep_troughs(rate):
+    ricker = study({"survival": 0, "young": f"exp({rate} * (1 - abundance / 1000))"}, initial_abundance=300)
+    found = fishevo.run(ricker).outcomes.loc[0, ["equilibrium_abundance", "eigenvalue_modulus"]]
+    assert found.tolist() == pytest.approx([1000, rate - 1])
+
+
+def test_a_mesh_that_is_too_coarse_for_a_long_life_shows_in_r0():
+    slow = {"survival": 0.98, "next_size": "size + 0.004 * (70 - size)", "next_size_sd": 0.51, "young_size_sd": 1}
+    (warning,) = advice(read_study(study(slow | {"young": "logistic(0.3 * (size - 40))"}, size_max=100, bins=100)))
+    assert "R0 is 1.19" in warning
+
+
+def test_the_stochastic_growth_rate_takes_the_whole_series():
+    series = [0.2, 0.5, 0.5, 0.5, 3, 3, 3, 3]
+    found = fishevo.run(study({"survival": 0, "young": "environment"}, environment_series=series, years=4))
+    assert found.outcomes["stochastic_growth_rate"][0] == pytest.approx(stats.gmean(series))
+
+
+def test_an_endless_growth_rate_is_null(tmp_path):
+    constant = study({"young": "100 / abundance"})
+    found = fishevo.run(constant, tmp_path).outcomes.iloc[0]
+    assert (math.isnan(found["growth_rate"]), found["equilibrium_abundance"]) == (True, pytest.approx(200))
+    assert "without limit" in advice(read_study(constant))[0]
+
+
+def test_replicates_with_uncertainty_are_not_said_to_be_the_same():
+    assert advice(read_study(study({"young": "f"}, f=0.8) | {"replicates": 3, "uncertainty": {"f": {"cv": 0.1}}})) == []

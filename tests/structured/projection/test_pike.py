@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fishevo
+from fishevo.analysis.advice.warnings import findings
 from fishevo.data.parameters import resolve
-from fishevo.numerics.attractors import classify
 from fishevo.numerics.lowrank import factorised
 from fishevo.structured.projection.pike.ipm import PikeIPM
 from fishevo.structured.projection.pike.stability import elasticities
@@ -107,20 +107,35 @@ def test_bad_input(parameters, message):
         run(**parameters)
 
 
-T = np.arange(400)
+@pytest.mark.parametrize("factor", [0.2, 2.5])
+def test_another_unit_of_length_changes_nothing(factor, pike_scaled):
+    usual, scaled = (run(find_critical_variance=True, **own).outcomes.iloc[0] for own in ({}, pike_scaled(factor)))
+    assert scaled["critical_variance"] == pytest.approx(5.787 * factor**2, rel=1e-3)
+    same = ["equilibrium_abundance", "eigenvalue_modulus", "eigenvalue_period"]
+    assert scaled[same].tolist() == pytest.approx(usual[same].tolist(), rel=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("series", "kind", "period"),
-    [
-        (np.full(400, 3.0), "fixed point", np.nan),
-        (1.0 + T % 9, "cycle", 9),
-        (2 + np.sin(T / 2) * 0.995**T, "unsettled", np.nan),
-        (2 + np.sin(T * np.pi / 2) * 0.9995**T, "unsettled", np.nan),
-        (2 + 0.998**T, "unsettled", np.nan),
-        (1 + np.random.default_rng(1).random(400), "irregular", np.nan),
-        (1.0 * (T < 9), "extinct", np.nan),
-    ],
-)
-def test_attractors_are_told_apart(series, kind, period):
-    assert classify(series) == (kind, pytest.approx(period, nan_ok=True))
+def test_a_missing_critical_variance_is_explained():
+    (warning,) = findings(run(find_critical_variance=True, survival_at="before_growth", bins=125))
+    assert warning.startswith("critical_variance is null")
+
+
+def test_the_eigenvalues_period_is_that_of_the_damped_swings():
+    result = run(offspring_variance=8, years=600)
+    swings = result.years["abundance"].to_numpy()[300:] - result.outcomes["equilibrium_abundance"][0]
+    rising = np.flatnonzero((swings[:-1] < 0) & (swings[1:] > 0))
+    assert result.outcomes["eigenvalue_period"][0] == pytest.approx(np.diff(rising).mean(), rel=0.01)
+
+
+@pytest.mark.parametrize("changes", [{}, {"fixed_offspring_length": 30}])
+def test_the_individuals_give_every_column_as_the_projection_does(changes):
+    ipm, ibm = (run(method=method, years=3, system_size=200, **changes) for method in ("ipm", "ibm"))
+    for column in ("abundance", "eggs", "offspring_length", "recruits", "mean_length"):
+        np.testing.assert_allclose(ibm.years[column], ipm.years[column], rtol=0.02)
+    for column in ("cannibalism_survival", "next_length"):
+        np.testing.assert_allclose(ibm.sizes[column], ipm.sizes[column], atol=0.02)
+    length, abundance = ipm.sizes["length"], ipm.sizes["abundance"]
+    assert ipm.years["mean_length"][2] == pytest.approx(length @ abundance / abundance.sum())
+    np.testing.assert_allclose(ipm.sizes["next_length"], np.maximum(length, length + 0.21 * (109 - length)))
+    expected = changes.get("fixed_offspring_length") or np.exp(3.85) * ipm.years["eggs"] ** -0.04
+    np.testing.assert_allclose(ipm.years["offspring_length"], expected)

@@ -105,7 +105,9 @@ def one_step(ipm_values: Values, ibm_values: Values, state: LongRun, rng: np.ran
     }
     worst = max(scores, key=scores.__getitem__)
     measured = f"worst of {len(scores)} statistics: {scores[worst]:.1f} SE beyond the mesh's error ({worst})"
-    return Verdict("A. One year", measured, f"within {MOST_ERRORS} SE + {_SLACK:.1%}", passes(scores[worst] <= MOST_ERRORS))
+    return Verdict(
+        "A. One year", measured, f"within {MOST_ERRORS} SE + {_SLACK:.1%}", passes(scores[worst] <= MOST_ERRORS)
+    )
 
 
 def first_years(ipm_values: Values, ibm_values: Values, rng: np.random.Generator) -> list[Verdict]:

@@ -1,0 +1,66 @@
+"""What a deterministic model's analyses could not find or resolve, which only its result shows."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...ensemble.result import Result, study_of
+from ...ensemble.summaries import columns_of
+from ...numerics.attractors import UNRESOLVED
+from ...scenarios.study import describe
+
+_MOST_EXAMINED = 200
+
+
+def _where(result: Result, numbers: Sequence[float]) -> str:
+    study, more = study_of(result), len(set(numbers)) - 1
+    if study.scenario_count == 1:
+        return ""
+    first = describe(study.scenario(int(numbers[0])).labels)
+    return f" (In the scenario with {first}{f', and {more:,} more' * bool(more)}.)"
+
+
+def _no_critical_variance(result: Result) -> Iterator[str]:
+    found = columns_of(result, "outcomes", ["scenario", "critical_variance"])
+    null = np.unique(found["scenario"][np.isnan(found["critical_variance"])]).astype(int).tolist()
+    if asked := [number for number in null if study_of(result).scenario(number).values["find_critical_variance"]]:
+        yield (
+            "critical_variance is null: a stable equilibrium does not give way to cycles as the offspring's standard "
+            f"deviation falls from 50% to 2% of their mean length, or to half a bin.{_where(result, asked)}"
+        )
+
+
+def _strategies_out_of_range(result: Result) -> Iterator[str]:
+    beyond: dict[str, list[float]] = {"trait_min": [], "trait_max": []}
+    for number in np.unique(columns_of(result, "invasibility", ["scenario"])["scenario"])[:_MOST_EXAMINED]:
+        rows = columns_of(result, "invasibility", ["resident", "fitness"], int(number))
+        count = np.unique(rows["resident"]).size
+        fitness = rows["fitness"][: count**2].reshape(count, count)
+        # Outward: the neighbour inside cannot invade the outermost resident, but is invaded by it.
+        for key, (outer, inner) in (("trait_min", (0, 1)), ("trait_max", (-1, -2))):
+            beyond[key] += [number] * bool(fitness[outer, inner] < 0 < fitness[inner, outer])
+    for key, numbers in beyond.items():
+        if numbers:
+            yield (
+                f"At {key} selection points out of the range, so a strategy may lie beyond it. Widen the range."
+                f"{_where(result, numbers)}"
+            )
+
+
+def _unresolved(result: Result) -> Iterator[str]:
+    found = columns_of(result, "outcomes", ["scenario", "dynamics", "singular_dynamics"])
+    if (unsure := (found["dynamics"] == UNRESOLVED) | (found["singular_dynamics"] == UNRESOLVED)).any():
+        yield (
+            "The dynamics change on a finer grid, so they are marked unresolved, and the means are uncertain; solver "
+            f"says by how much. Raise cells, and lower time_step.{_where(result, found['scenario'][unsure].tolist())}"
+        )
+
+
+def findings(result: Result) -> Iterator[str]:
+    outcomes = study_of(result).tables["outcomes"]
+    if "critical_variance" in outcomes:
+        yield from _no_critical_variance(result)
+    if "invasibility" in result.tables:
+        yield from _strategies_out_of_range(result)
+    if "singular_dynamics" in outcomes:
+        yield from _unresolved(result)

@@ -1,0 +1,51 @@
+"""Whether a community's dynamics are the model's, or its grid's.
+
+Upwind cells smear each cohort. That can damp a true cycle, and it lets fish leak through a size at which growth all but
+stops, which makes a false one. Both fade only in proportion to the cells' width.
+"""
+
+import math
+
+import numpy as np
+
+from ...numerics.attractors import CYCLE, FIXED_POINT, UNRESOLVED
+from .community import Community, Outcome
+from .kernels import FELT
+
+_FEW = 3  # ecotypes, which are cheap to follow on a much finer grid
+_SAME_PERIOD, _SAME_MEAN, _STILL = 0.1, 0.05, 1e-3
+
+
+def _finer(community: Community, factor: int) -> Community:
+    """In the same state, so that it stays with the same attractor."""
+    values = community.values | {"cells": factor * community.values["cells"]}
+    finer = Community(values, community.coefficient, community.traits)
+    finer.numbers = community.numbers.repeat(factor, axis=1) / factor
+    finer.fields[:FELT] = community.fields[:FELT]
+    return finer
+
+
+def _described(outcome: Outcome) -> str:
+    return f"a cycle of {outcome.period:.3g} years" if outcome.dynamics == CYCLE else outcome.dynamics
+
+
+def checked(community: Community, outcome: Outcome) -> Outcome:
+    """The outcome of a settled community, marked as unresolved if more cells give another."""
+    if not community.traits.size:
+        return outcome
+    finer = _finer(community, 4 if community.traits.size <= _FEW else 2)
+    other = finer.settle()
+    sums = [found.totals.sum(axis=0) for found in (outcome, other)]
+    change = float(np.abs(sums[1] / sums[0] - 1).max())
+    # Slow drift of a community at rest is no other kind of dynamics.
+    at_rest = [found.dynamics == FIXED_POINT or found.swing < _STILL for found in (outcome, other)]
+    same = at_rest[0] == at_rest[1] and (
+        outcome.dynamics != CYCLE or abs(other.period / outcome.period - 1) < _SAME_PERIOD
+    )
+    if same and change < _SAME_MEAN:
+        return outcome
+    reason = (
+        f"{_described(outcome)} with {community.values['cells']} cells, but {_described(other)} with "
+        f"{finer.values['cells']}, where the totals differ by up to {change:.1%}"
+    )
+    return outcome._replace(dynamics=UNRESOLVED, period=math.nan, reason=reason)
