@@ -16,6 +16,7 @@ from ...scenarios.study import describe, label
 
 Item = TypeVar("Item")
 MOST_PANELS, MOST_LINES = 12, 10
+_LETTERS_PER_INCH = 9
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999", "#882255", "#999933")
 
 
@@ -47,6 +48,8 @@ def titled(ax: Any, title: str = "", x: str = "", y: str = "") -> None:
 
 
 def axis_labels(figure: Any, x: str, y: str) -> None:
+    """The y label is wrapped, since one that is longer than the figure is high would be cut off."""
+    y = textwrap.fill(y, int(_LETTERS_PER_INCH * figure.get_figheight()))
     if len(figure.axes) == 1:
         figure.axes[0].set(xlabel=x, ylabel=y)
     else:

@@ -10,8 +10,9 @@ import numpy as np
 
 from ...numerics.attractors import CYCLE, FIXED_POINT, UNRESOLVED
 from .community import Community, Outcome
-from .kernels import FELT
+from .kernels import FELT, TOTALS
 
+_JUDGED = [TOTALS.index(name) for name in ("biomass", "abundance", "recruitment")]  # a stunted stock has no adults
 _FEW = 3  # ecotypes, which are cheap to follow on a much finer grid
 _SAME_PERIOD, _SAME_MEAN, _STILL = 0.1, 0.05, 1e-3
 
@@ -35,7 +36,7 @@ def checked(community: Community, outcome: Outcome) -> Outcome:
         return outcome
     finer = _finer(community, 4 if community.traits.size <= _FEW else 2)
     other = finer.settle()
-    sums = [found.totals.sum(axis=0) for found in (outcome, other)]
+    sums = [found.totals[:, _JUDGED].sum(axis=0) for found in (outcome, other)]
     change = float(np.abs(sums[1] / sums[0] - 1).max())
     # Slow drift of a community at rest is no other kind of dynamics.
     at_rest = [found.dynamics == FIXED_POINT or found.swing < _STILL for found in (outcome, other)]

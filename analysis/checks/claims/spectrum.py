@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....ensemble.result import simulate
-from ....numerics.attractors import FIXED_POINT
+from ....numerics.attractors import CYCLE, FIXED_POINT, UNRESOLVED
 from ....structured.adaptive import BRANCHING, REPELLER
 from .claim import Claim, listed, near
 
@@ -133,11 +133,13 @@ def _demography(found: Any, strong: Any) -> Iterator[Claim]:
     yield Claim(
         statement, value, max(weak, *rich) < 1, weak < 1 and near(rich, (3.55, 1.37), rel=0.02), known_miss=True
     )
-    cycling = strong.drop(0.01, level=1)
-    value = f"biomass swings by {listed(100 * cycling['swing'], '.2g')}% at 0.03 and 1"
-    yield Claim(
-        "Strong foraging or metabolic interference causes cycles", value, (cycling["dynamics"] != FIXED_POINT).all()
-    )
+    cycling = strong.drop(1.0, level=1)
+    value = f"biomass swings by {listed(100 * cycling['swing'], '.2g')}% at 0.01 and 0.03"
+    yield Claim("Strong foraging or metabolic interference causes cycles", value, (cycling["dynamics"] == CYCLE).all())
+    strongest = strong.xs(1.0, level=1)
+    value = f"{' and '.join(strongest['dynamics'])}: {'; '.join(strongest['solver'])}"
+    unresolved = (strongest["dynamics"] == UNRESOLVED).any()
+    yield Claim("… also at intensity 1", value, None if unresolved else (strongest["dynamics"] != FIXED_POINT).all())
 
 
 def _singular_sizes(found: Any, free: float, workers: int | None) -> Iterator[Claim]:
@@ -180,11 +182,7 @@ def _singular_sizes(found: Any, free: float, workers: int | None) -> Iterator[Cl
 def _communities(workers: int | None) -> Iterator[Claim]:
     settings = [
         *((kind, level) for level in (0.1, 1e-4) for kind in _ENERGY_KINDS),
-        ("survival", 0.03),
-        ("survival", 0.001),
-        ("survival", 1.0),
-        ("reproductive", 0.03),
-        ("reproductive", 1.0),
+        *((kind, level) for level in (0.03, 1.0, 0.001, 1e-4) for kind in ("survival", "reproductive")),
     ]
     result = _run(settings, workers, evolution="assembly", steps=1000)
     found = result.outcomes.set_index("case")
@@ -193,7 +191,7 @@ def _communities(workers: int | None) -> Iterator[Claim]:
         "Survival 0.03 gives 18 ecotypes",
         f"{main['ecotypes']} ({main['evolution_ended']})",
         main["ecotypes"] == 18,
-        main["ecotypes"] >= 15,
+        20 <= main["ecotypes"] <= 27,  # the independent implementation's, for thresholds from 5 to 0.1
         known_miss=True,
     )
     yield Claim(
@@ -204,23 +202,23 @@ def _communities(workers: int | None) -> Iterator[Claim]:
     yield Claim("… with a top trophic level above 4", f"{main['top_trophic_level']:.2f}", main["top_trophic_level"] > 4)
     value = f"{main['dynamics']}; after a 1% disturbance {main['solver']}"
     yield Claim("… and the community is stable", value, main["dynamics"] == FIXED_POINT)
-    survival, reproductive = (
-        found.loc[[f"survival {x}" for x in (0.001, 0.03, 1.0)]],
-        found.loc[[f"reproductive {x}" for x in (0.03, 1.0)]],
-    )
+    levels, columns = (1e-4, 0.001, 0.03, 1.0), ["ecotypes", "top_trophic_level"]
+    survival, reproductive = (found.loc[[f"{kind} {x}" for x in levels]] for kind in ("survival", "reproductive"))
 
     def shown(rows: Any) -> str:
         return f"{listed(rows['ecotypes'])} ecotypes and levels {listed(rows['top_trophic_level'], '.1f')}"
 
-    peak = all(survival[column].argmax() == 1 for column in ("ecotypes", "top_trophic_level"))
+    value = f"{shown(survival)} at {listed(levels)}"
+    peak = all(survival[column].argmax() == levels.index(0.03) for column in columns)
+    yield Claim("Under survival interference both peak at middling intensity", value, peak)
+    ours, theirs = reproductive[columns].to_numpy(), survival[columns].to_numpy()
+    simpler = (ours <= theirs).all(axis=1) & (ours < theirs).any(axis=1)
     yield Claim(
-        "Under survival interference both peak at middling intensity", f"{shown(survival)} at 0.001, 0.03, 1", peak
-    )
-    simpler = all(reproductive[column].iloc[0] < main[column] for column in ("ecotypes", "top_trophic_level"))
-    yield Claim(
-        "Reproductive interference gives smaller, simpler communities (at 0.03)",
-        f"{shown(reproductive)} at 0.03, 1",
-        simpler,
+        "Reproductive interference gives smaller, simpler communities than survival interference",
+        f"only at {listed(np.array(levels)[simpler])}: {shown(reproductive)} at {listed(levels)}",
+        simpler.all(),
+        simpler[levels.index(0.03)],
+        known_miss=True,
     )
     energy = found.loc[[f"{kind} {level}" for kind in _ENERGY_KINDS for level in (1e-4, 0.1)]]
     value = f"at most {listed(energy['most_ecotypes'])} ecotypes at 1e-4 and 0.1 of each"

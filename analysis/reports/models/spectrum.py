@@ -47,7 +47,7 @@ def blocks(result: Result) -> Iterator[Block]:
     if len(study_of(result).sweep.get("intensity", ())) > 2:
         yield from _against_intensity(result, outcomes, assembled)
     else:
-        yield from time_charts(result, "biomass", "Biomass", log=True)
+        yield from time_charts(result, "biomass", "Biomass before any evolution", log=True)
         yield from _community(result)
     if "invasibility" in result.tables:
         yield invasibility_chart(result, "maturation size (g)", log=True)

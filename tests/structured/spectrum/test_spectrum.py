@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fishevo
+from fishevo.analysis.advice.warnings import findings
 from fishevo.analysis.checks.claims.spectrum import RECORDED
 from fishevo.data.parameters import resolve
 from fishevo.structured import adaptive
@@ -164,3 +165,25 @@ def test_extinction_is_a_result(tmp_path, evolving):
 def test_bad_input(parameters, message):
     with pytest.raises(fishevo.InputError, match=message):
         run(**parameters)
+
+
+@pytest.mark.parametrize(
+    ("size", "dynamics", "reason"),
+    [
+        (2, "unresolved", "fixed point with 100 cells"),
+        (4, "cycle", "averaged"),
+        (100, "unresolved", "3.36 years with 100 cells, but a cycle of 8.1"),
+    ],
+)
+def test_dynamics_that_a_finer_grid_changes_are_unresolved(size, dynamics, reason):
+    result = run(maturation_size=size)
+    row = result.outcomes.iloc[0]
+    assert (row["dynamics"], reason in row["solver"]) == (dynamics, True)
+    assert bool(findings(result)) == np.isnan(row["period"]) == (dynamics == "unresolved")
+
+
+def test_mutants_feel_the_same_selection_in_longer_steps():
+    community, _ = settled([0.05, 0.5], interference="metabolic", intensity=0.03, intensity_scale=11)
+    mutants = np.add.outer([-0.02, 0.02], community.traits).ravel()
+    exact, quick = community.simulated_fitness(mutants, 24), community.follow_mutants(mutants, 24, 4)[0]
+    np.testing.assert_allclose(quick[2:] - quick[:2], exact[2:] - exact[:2], rtol=0.1)
