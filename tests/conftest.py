@@ -109,6 +109,42 @@ def cli(monkeypatch, tmp_path):
     return call
 
 
+class Drawn(dict):
+    """The figures of the pages that a test writes, by name."""
+
+    def has(self, name, x, y, panel=0, rel=1e-6):
+        """Whether that panel has a line through these points."""
+        import numpy as np
+
+        wanted = np.array(np.broadcast_arrays(x, y), float).reshape(2, -1).T
+        lines = [line.get_xydata() for line in self[name].axes[panel].lines]
+        return any(xy.shape == wanted.shape and np.allclose(xy, wanted, rel, 0, equal_nan=True) for xy in lines)
+
+    def bars(self, name):
+        ax = self[name].axes[0]
+        return {text.get_text(): bar.get_width() for text, bar in zip(ax.get_yticklabels(), ax.patches, strict=True)}
+
+    def mesh(self, name, panel=0):
+        """The coloured cells, with y down the rows."""
+        return self[name].axes[panel].collections[0].get_array().filled(math.nan)
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    from fishevo.analysis.reports import page
+
+    found, figures, write = Drawn(), [], page.write_whole
+
+    def keep(path, content):
+        if path.suffix == ".png":
+            found[path.stem] = figures.pop()
+        write(path, content)
+
+    monkeypatch.setattr(page, "png", lambda figure: figures.append(figure) or b"")
+    monkeypatch.setattr(page, "write_whole", keep)
+    return found
+
+
 @pytest.fixture
 def page():
     """A page of headless Chromium."""

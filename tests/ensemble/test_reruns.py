@@ -98,3 +98,12 @@ def test_a_folder_that_cannot_be_written_promises_nothing(cli, monkeypatch):
     monkeypatch.setattr("pathlib.Path.mkdir", refuse)
     done = cli("run", "vendace", "--out", "out")
     assert (done.status, done.err) == (2, "Error: Cannot write to out: Read-only file system. Nothing was run.\n")
+
+
+@pytest.mark.parametrize("version", ["0.0.1", "9.0.0"])
+def test_a_folder_of_an_older_or_a_newer_version_opens_but_is_not_resumed(small, tmp_path, version):
+    fishevo.run(small, tmp_path, report=False)
+    edit_manifest(tmp_path, lambda manifest: manifest["versions"].update(fishevo=version))
+    assert fishevo.load(tmp_path).complete
+    with pytest.raises(fishevo.InputError, match=f"written by fishevo {version}"):
+        fishevo.run(small, tmp_path, replicates=4)

@@ -83,7 +83,7 @@ def test_the_comparison_catches_ten_percent_in_mortality_on_one_side():
     assert "FAIL" in found(fishing_mortality=0.77)
 
 
-def test_the_command_compares_gear_schedule_control_rule_and_noise(cli, tmp_path):
+def test_the_command_compares_gear_schedule_control_rule_and_noise(cli, tmp_path, drawn):
     schedule = '[{start=3, end=6, gear="gillnet"}, {start=7, end=10, gear="slot", release_mortality=0.3}]'
     settings = ["years=12", "carrying_capacity=20", "noise_sd=0.4", "trigger_biomass=15", "mutation_rate=0.01"]
     arguments = [word for setting in (*settings, f"schedule={schedule}") for word in ("--set", setting)]
@@ -91,4 +91,5 @@ def test_the_command_compares_gear_schedule_control_rule_and_noise(cli, tmp_path
     years = pd.read_parquet(tmp_path / "out/years").groupby("engine")
     assert years["environment"].sum().nunique() == 1
     assert years["deaths_release"].sum().pct_change().abs().max() < 0.1
-    assert (tmp_path / "out/figures/engines.png").exists()
+    panel = [ax.get_title() for ax in drawn["engines"].axes].index("Biomass")
+    assert all(drawn.has("engines", range(1, 13), rows.groupby("year")["biomass"].mean(), panel) for _, rows in years)

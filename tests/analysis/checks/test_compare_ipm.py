@@ -75,10 +75,15 @@ def test_a_population_without_bound_is_compared_while_it_can_be(young, words):
     assert {row.verdict for row in found.verdicts} == {"pass"}
 
 
-def test_the_command_writes_its_answer(cli):
+def test_the_command_writes_its_answer(cli, drawn):
     done = cli("compare", "sheep", "--set", "years=10")
     assert (done.status, "the projection is good enough from about" in done.out) == (0, True)
-    assert pd.read_parquet("results/sheep-comparison/system_sizes")["individuals"].tolist() == list(noise.SIZES)
+    rows = pd.read_parquet("results/sheep-comparison/system_sizes")
+    for panel, name in enumerate(("bias", "noise", "extinction_risk")):
+        assert drawn.has("system_size", noise.SIZES, 100 * rows[name], panel)
+    *runs, projected = (line.get_ydata() for line in drawn["abundance"].axes[2].lines)
+    np.testing.assert_allclose(runs, [projected] * 5, rtol=0.1)
+    assert projected[-1] / projected[-2] == pytest.approx(1.02, abs=0.001)
 
 
 def test_chaos_with_deep_troughs_is_bounded_and_its_individuals_die_out():

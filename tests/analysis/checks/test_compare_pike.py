@@ -58,11 +58,22 @@ def test_a_right_pair_does_not_fail_by_finite_size_or_noise(changes):
     assert "FAIL" not in {row.verdict for row in pike.regime_verdicts(found, *runs)}
 
 
-def test_the_command_passes_for_small_fish_too_and_writes_tables_and_a_report(cli, tmp_path, pike_scaled):
+def test_the_command_passes_for_small_fish_too_and_writes_tables_and_a_report(cli, tmp_path, pike_scaled, drawn):
     small = [f"--set={key}={value}" for key, value in pike_scaled(0.2).items()]
     assert cli("compare", "pike", "--out", "out", "--replicates", 5, *small).status == 0
     verdicts = pd.read_parquet(tmp_path / "out/verdicts")
     assert set(verdicts["verdict"]) == {"pass"}
     assert verdicts["test"].str[0].tolist() == list("ABBBCCCCC")
-    assert len(list((tmp_path / "out/figures").iterdir())) == 4
+    years, sizes, scaling, swept = (
+        pd.read_parquet(tmp_path / "out" / name) for name in ("years", "sizes", "system_sizes", "bifurcation")
+    )
+    for method, shift in (("ipm", -1), ("ibm", 1)):
+        own = f"method == '{method}'"
+        assert drawn.has("abundance", range(1, 201), years.query(own).groupby("year")["abundance"].mean())
+        assert drawn.has("sizes", sizes.query(own)["length"], sizes.query(own)["abundance"] / 0.05)
+        variance, abundance = swept.query(own)[["offspring_variance", "abundance"]].to_numpy().T
+        assert drawn.has("bifurcation", variance + shift * 0.006 * 0.8, abundance)
+    assert drawn.has("system_size", scaling["system_size"], 100 * scaling["bias"])
+    assert drawn.has("system_size", scaling["system_size"], scaling["cv"], 1)
+    assert scaling["cv"][2] / scaling["cv"][4] == pytest.approx(10**0.5, rel=0.3)
     assert cli("compare", "pike", "--out", "out", "--set", "growth_sd=4").status == 2

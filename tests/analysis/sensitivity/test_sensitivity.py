@@ -11,7 +11,7 @@ def study(tmp_path):
 
 
 @pytest.mark.parametrize(("method", "index", "samples"), [("morris", "mu_star", 10), ("sobol", "ST", 64)])
-def test_indices_of_a_response_with_a_known_form(cli, study, method, index, samples):
+def test_indices_of_a_response_with_a_known_form(cli, study, drawn, method, index, samples):
     """The first year's eggs are a constant times initial_abundance × female_share, whatever the handling time."""
     varied = ("--vary", "initial_abundance=900:1100", "--vary", "female_share=0.475:0.525", "--vary", "handling_time")
     assert cli(*study, *varied, "--method", method, "--samples", samples, "--output", "eggs=1:1").status == 0
@@ -19,6 +19,7 @@ def test_indices_of_a_response_with_a_known_form(cli, study, method, index, samp
     eggs = pd.read_parquet("out/responses")["eggs_1_1"].mean()
     expected = [0.2 * eggs, 0.1 * eggs, 0] if method == "morris" else [0.8, 0.2, 0]
     assert found.tolist() == pytest.approx(expected, rel=0.1)
+    assert drawn.bars("ranking-eggs_1_1") == found.to_dict()
     assert "ran 0" in cli(*study, *varied, "--method", method, "--samples", samples).out
 
 

@@ -9,7 +9,9 @@ from fishevo.data.parameters import resolve
 from fishevo.scenarios.reading import read_study
 from fishevo.scenarios.writing import as_toml
 from fishevo.structured import adaptive
+from fishevo.structured.cohorts.engine import MASS, RESERVES
 from fishevo.structured.cohorts.harvest.invasion import Residents
+from fishevo.structured.cohorts.harvest.lake import Lake
 
 
 def run(out=None, **parameters):
@@ -77,6 +79,7 @@ def test_extinction_is_a_result_with_a_report(tmp_path):
         tmp_path, harvest_share=1, harvest_length=0, fishing_start=3, years=20, find_strategies=True, trait_points=3
     )
     assert result.outcomes["dynamics"][0] == "extinct"
+    assert result.outcomes["extinction_year"][0] == result.years.query("abundance + recruits > 0")["year"].max() + 1
     assert result.invasibility["fitness"].isna().all()
     assert "qualitative" in (tmp_path / "report.html").read_text()
 
@@ -102,3 +105,63 @@ def test_each_variant_has_its_own_range_and_one_that_misses_a_strategy_is_warned
     assert findings(found) == []
     (warning,) = findings(run(years=1, find_strategies=True, trait_min=70, trait_max=78, trait_points=3))
     assert warning.startswith("At trait_min selection points out")
+
+
+def test_the_census_and_the_catch_are_those_of_the_cohorts():
+    settings = {
+        "years": 30,
+        "fishing_start": 20,
+        "harvest_length": 90,
+        "maturation_length": 82,
+        "harvest_share": 0.1,
+        "record_last": 2,
+    }
+    result = run(**settings)
+    row, before, now = result.years.iloc[-1], *(rows for _, rows in result.cohorts.groupby("year"))
+    old, recruits = now.query("age > 1"), now.query("age == 1")
+    number, eggs = old["abundance"], old["abundance"] * old["fecundity"]
+    taken = 0.1 / (1 + np.exp(-0.15 * (old["length"] - 90)))
+    caught = number * taken / (1 - taken)
+    lake = Lake(values := resolve("harvest", settings))
+    for year in range(1, 31):
+        lake.advance(values if year >= 20 else None)
+    grams = (lake.state[MASS] + lake.state[RESERVES])[: len(old)] + old["fecundity"] * 0.0014 / 0.5
+    spawned = {round(length, 9) for length in before.query("fecundity > 0")["own_maturation_length"]}
+    first = old[(old["fecundity"] > 0) & ~old["own_maturation_length"].round(9).isin(spawned)]
+    two = old.query("age == 2")
+    expected = {
+        "abundance": number.sum(),
+        "biomass": number @ grams / 1000,
+        "catch_number": caught.sum(),
+        "catch_biomass": caught @ grams / 1000,
+        "eggs": eggs.sum(),
+        "recruits": recruits["abundance"].sum(),
+        "spawner_length": np.average(old["length"], weights=eggs),
+        "spawning_at_age_2": np.average(two["fecundity"] > 0, weights=two["abundance"]),
+        "first_spawning_age": np.average(first["age"], weights=first["abundance"]),
+    }
+    assert row[list(expected)].to_dict() == pytest.approx(expected)
+    assert 0 < row["spawning_at_age_2"] < 1
+    laid = result.years["eggs"].iloc[-2]
+    assert row["recruits"] == pytest.approx(0.01 * laid * np.exp(-2e-9 * laid))
+
+
+@pytest.mark.parametrize("heritability", [0.3, 0.8])
+def test_maturation_length_follows_the_breeders_equation(heritability):
+    result = run(years=12, heritability=heritability, maturation_length=75)
+    fish = result.cohorts
+    mean = fish.groupby("age")["own_maturation_length"].transform("mean")
+    bred = mean + heritability * (fish["own_maturation_length"] - mean)
+    expected = np.average(bred, weights=fish["abundance"] * fish["fecundity"])
+    assert result.years["mean_maturation_length"].iloc[-1] == pytest.approx(expected, rel=1e-12)
+    assert expected != pytest.approx(np.average(mean, weights=fish["abundance"] * fish["fecundity"]), rel=1e-4)
+
+
+def test_the_strategy_tables_give_what_the_residents_do():
+    found = run(years=1, find_strategies=True, trait_min=66, trait_max=95, trait_points=4)
+    pairs = found.invasibility.set_index(["resident", "mutant"])
+    assert pairs["r0"][95, 66] == pytest.approx(1.215, abs=0.002)
+    assert ((pairs["r0"] > 1.001) == (pairs["fitness"] > 1e-4)).all()
+    late = found.strategies.iloc[-1]
+    alone = run(maturation_length=late["trait"], sub_cohorts=1, years=200).years.iloc[-1]
+    assert late[["first_spawning_age", "spawner_length"]].tolist() == pytest.approx([3, alone["spawner_length"]], 1e-4)

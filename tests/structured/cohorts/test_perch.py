@@ -61,6 +61,7 @@ def test_plankton_removed_becomes_fish():
 def test_the_tables_agree_and_the_report_is_drawn(tmp_path):
     result = fishevo.run("perch", tmp_path, parameters={"years": 400, "record_energy": True})
     assert result.outcomes["regime"].tolist() == ["single-cohort", "cannibal-driven", "dwarfs-and-giants"]
+    assert result.outcomes["period"].tolist() == [8, 4, 9]
     density = result.years.set_index(["scenario", "year"])["density"]
     for table, rows in ((result.cohorts, "age > 0"), (result.season, "day > 89.999")):
         totals = table.query(rows).groupby(["scenario", "year"])["density"].sum()
@@ -92,3 +93,49 @@ def test_bad_input(parameters, message):
 def test_regime_and_dynamics_are_of_the_same_years(years, expected):
     found = fishevo.run({"model": "perch", "parameters": {"voracity": 20, "years": years}}).outcomes
     assert found.loc[0, ["dynamics", "regime"]].tolist() == expected
+
+
+def test_the_census_and_the_outcomes_are_those_of_the_cohorts():
+    wanted = {"years": 90, "record_last": 46, "record_season": True, "record_energy": True}
+    result = fishevo.run({"model": "perch", "parameters": REGIMES[1] | wanted})
+    values, years, fish = resolve("perch"), result.years.set_index("year").loc[46:], result.cohorts.query("year > 45")
+    x, y, young = fish["irreversible_mass"], fish["reversible_mass"], fish["age"] == 0
+    np.testing.assert_allclose(fish["length"], values["length_scale"] * x ** values["length_exponent"])
+    np.testing.assert_allclose((x + y)[young], 0.0018)
+
+    def summed(each):
+        return (fish["density"] * each * ~young).groupby(fish["year"]).sum()
+
+    longest = fish.groupby("year")["length"].max()
+    expected = {
+        "newborns": summed(fish["fecundity"]),
+        "adults": summed(x > values["maturation_mass"]),
+        "biomass": summed(x + y),
+        "mean_length": summed(fish["length"]) / summed(1),
+        "max_length": longest,
+        "cohorts": (~young).groupby(fish["year"]).sum(),
+    }
+    for name, column in expected.items():
+        np.testing.assert_allclose(years[name], column, err_msg=name)
+    assert result.outcomes.loc[0, ["max_length", "lasting_length"]].tolist() == [longest.max(), longest.min()]
+
+    year = years["newborns"][:-1].idxmax() + 1
+    season = result.season.query(f"year == {year}")
+    steps, larvae = season.groupby("day")["resource"].first(), season.query("age == 0")
+    assert years["resource"][year] == steps.iloc[-1]
+    assert years["mean_resource"][year] == pytest.approx(np.trapezoid(steps, steps.index) / 90, rel=0.01)
+    lost = -np.diff(np.r_[years["newborns"][year - 1], larvae["density"]])
+    died = values["background_mortality"] * np.trapezoid(larvae["density"], larvae["day"])
+    assert years["newborns_eaten"][year] == pytest.approx((lost.sum() - died) / years["newborns"][year - 1], rel=0.005)
+    ripe = season.query("day > 89.999").set_index("age")
+    spawners = fish.query(f"year == {year} and fecundity > 0").set_index("age")
+    gonads = (ripe["condition"][spawners.index - 1].to_numpy() - 0.74) * spawners["irreversible_mass"]
+    np.testing.assert_allclose(spawners["fecundity"], values["egg_efficiency"] * gonads / 0.0018)
+    np.testing.assert_allclose(spawners["length"], ripe["length"][spawners.index - 1])
+
+    energy = result.energy
+    mass = 1.74 * (energy["length"] / values["length_scale"]) ** (1 / values["length_exponent"])
+    upkeep = values["metabolic_scale"] * mass ** values["metabolic_exponent"]
+    np.testing.assert_allclose(energy["planktivory"] + energy["piscivory"] - energy["net"], upkeep)
+    assert energy["piscivory"][0] == 0 < energy["planktivory"][0]
+    assert energy["planktivory"].iloc[-1] < 1e-9

@@ -11,7 +11,7 @@ from fishevo.structured import adaptive
 from fishevo.structured.spectrum import evolution
 from fishevo.structured.spectrum.community import Community
 from fishevo.structured.spectrum.grid import MASS, MAX_INTAKE, search_coefficient
-from fishevo.structured.spectrum.kernels import INTAKE, PREDATION, RESOURCE
+from fishevo.structured.spectrum.kernels import INTAKE, PREDATION, RESOURCE, TOTALS
 
 SINGULAR = 0.1966
 
@@ -145,13 +145,16 @@ def test_assembly_branches_to_a_community_at_rest_with_a_food_web(tmp_path):
 def test_assembly_says_where_it_stops(tmp_path):
     result = run(tmp_path, evolution="assembly", maturation_size=7, most_cycling=0)
     assert result.outcomes["evolution_ended"][0].startswith("unfinished at step 10")
+    assert result.tree["cycling"].all()
     assert "Unfinished evolution" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize("evolving", ["none", "canonical", "assembly"])
 def test_extinction_is_a_result(tmp_path, evolving):
-    row = run(tmp_path, metabolism=50, evolution=evolving, find_singular_size=True).outcomes.iloc[0]
+    result = run(tmp_path, metabolism=50, evolution=evolving, find_singular_size=True)
+    row = result.outcomes.iloc[0]
     assert (row["dynamics"], row["biomass"], row["ecotypes"]) == ("extinct", 0, 0)
+    assert row["extinction_year"] == result.years.query("biomass == 0")["year"].min()
 
 
 @pytest.mark.parametrize(
@@ -187,3 +190,46 @@ def test_mutants_feel_the_same_selection_in_longer_steps():
     mutants = np.add.outer([-0.02, 0.02], community.traits).ravel()
     exact, quick = community.simulated_fitness(mutants, 24), community.follow_mutants(mutants, 24, 4)[0]
     np.testing.assert_allclose(quick[2:] - quick[:2], exact[2:] - exact[:2], rtol=0.1)
+
+
+def test_the_tables_of_the_state_agree_with_each_other():
+    result = run(interference="reproductive", intensity=0.01, maturation_size=5, other_sizes=[0.5], years=150)
+    row, ecotypes, names = result.outcomes.iloc[0], result.ecotypes, list(TOTALS)
+    assert row["scale"] == pytest.approx(4.77, rel=0.01)
+    assert ecotypes["size"].tolist() == pytest.approx([0.5, 5])
+    for totals in (ecotypes[names].sum(), result.years[names].iloc[-1]):
+        assert totals.tolist() == pytest.approx(row[names].tolist(), rel=1e-4)
+    spectra = dict(list(result.spectra.groupby("ecotype")))
+    met = []
+    for own in ecotypes.itertuples():
+        mass, density = spectra[own.ecotype][["mass", "density"]].to_numpy().T
+        numbers = density * mass * np.gradient(np.log(mass), edge_order=2)
+        assert [numbers @ mass, numbers.sum()] == pytest.approx([own.biomass, own.abundance], rel=1e-6)
+        assert numbers[mass > own.size].sum() == pytest.approx(own.adults, rel=0.05)
+        met.append(8080.72 * numbers @ mass**0.8)
+    np.testing.assert_allclose(
+        np.log(ecotypes["egg_production"] / ecotypes["recruitment"]), np.multiply(met, 0.01 * row["scale"]), 1e-4
+    )
+    resource = spectra[0]
+    np.testing.assert_allclose(resource["ungrazed"], 0.005 * resource["mass"] ** -2.05)
+    assert 0.99 < (resource["density"] / resource["ungrazed"]).max() <= 1
+    on_resource = result.diets.query("prey == 0")["share"].to_numpy()
+    np.testing.assert_allclose(ecotypes["trophic_level"], 3 - on_resource, atol=0.01)  # their prey fish eat no fish
+    assert row["top_trophic_level"] == ecotypes["trophic_level"][1] > 2.01
+
+
+def test_the_tables_of_evolution_give_the_communities_own_fitness():
+    wanted = {"find_coexistence": True, "trait_min": 0.05, "trait_max": 0.8, "trait_points": 3}
+    result = run(evolution="assembly", steps=30, find_singular_size=True, **wanted)
+    for size, rows in result.invasibility.groupby("resident"):
+        expected = settled([size])[0].steady_fitness(np.log(rows["mutant"].to_numpy()), True)
+        np.testing.assert_allclose(rows["fitness"], expected, atol=1e-6)
+    assert result.strategies.loc[0, ["trait", "curvature"]].tolist() == pytest.approx([SINGULAR, 1.30], rel=0.03)
+    pair = result.coexistence.query("coexist").iloc[0]
+    community, _ = settled(pair[["smaller", "larger"]].to_numpy(float))
+    selection = adaptive.slope_and_curvature(lambda y: community.steady_fitness(y, True), community.traits, 0.02)
+    np.testing.assert_allclose(pair["smaller_slope":].to_numpy(float), np.ravel(selection))
+    tree, row = result.tree, result.outcomes.iloc[0]
+    assert tree.fillna({"parent": 0}).groupby("lineage")["parent"].first().to_dict() == {1: 0, 2: 1, 3: 1}
+    assert tree["biomass"][0] == pytest.approx(0.01638, rel=1e-3)
+    assert (row["most_ecotypes"], row["singular_dynamics"], tree["cycling"].any()) == (2, "fixed point", False)
