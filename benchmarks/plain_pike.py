@@ -14,7 +14,10 @@ def shares(x, mean, variance):
 
 
 def project(p, variances):
-    """Abundance by variance and year, for the parameter values p."""
+    """Abundance by variance and year, for the parameter values p. All variances go at once, as columns.
+
+    Competition for growth gives each its own matrix, and so takes only one.
+    """
     x = p["mesh_min"] + (np.arange(p["bins"]) + 0.5) * (p["mesh_max"] - p["mesh_min"]) / p["bins"]
     column = x[:, None]
     attack = p["cannibalism_intensity"] * x ** p["cannibalism_exponent"]
@@ -30,23 +33,23 @@ def project(p, variances):
     growth[growth < 1e-100] = 0  # denormal products would slow the baseline unfairly
 
     def hazard(n):
-        return attack @ (n / (1 + p["handling_time"] * (n @ attack)))
+        return attack @ (n / (1 + p["handling_time"] * (attack.T @ n)))
 
-    out = np.empty((len(variances), p["years"]))
-    for row, variance in enumerate(variances):
-        n = np.full(x.size, p["initial_abundance"] / x.size)
-        for year in range(p["years"]):
-            laid, survival = eggs @ n, background * np.exp(-hazard(n))
-            if p["survival_competition"]:
-                survival *= np.exp(
-                    -p["survival_competition"] * (rivals @ (x ** p["survival_competition_exponent"] * n))
-                )
-            if p["growth_competition"]:
-                slowing = p["growth_competition"] * x ** p["growth_competition_exponent"] * (rivals @ n)
-                growth = shares(column, np.maximum(x, target * np.exp(-slowing)), growth_variance)
-            n = survival * (growth @ n) if p["survival_at"] == "after_growth" else growth @ (survival * n)
-            mean = np.exp(p["offspring_log_length"]) * max(laid, 1) ** -p["offspring_length_decline"]
-            born = p["recruit_survival"] * laid / (1 + p["recruit_crowding"] * laid)
-            n = n + born * shares(x, p["fixed_offspring_length"] or mean, variance) * np.exp(-hazard(n))
-            out[row, year] = n.sum()
+    variances, background = np.asarray(variances, float), background[:, None]
+    out, n = np.empty((variances.size, p["years"])), np.full((x.size, variances.size), p["initial_abundance"] / x.size)
+    for year in range(p["years"]):
+        laid, survival = eggs @ n, background * np.exp(-hazard(n))
+        if p["survival_competition"]:
+            survival *= np.exp(
+                -p["survival_competition"] * (rivals @ (column ** p["survival_competition_exponent"] * n))
+            )
+        if p["growth_competition"]:
+            (slowing,) = (p["growth_competition"] * column ** p["growth_competition_exponent"] * (rivals @ n)).T
+            growth = shares(column, np.maximum(x, target * np.exp(-slowing)), growth_variance)
+        n = survival * (growth @ n) if p["survival_at"] == "after_growth" else growth @ (survival * n)
+        mean = np.exp(p["offspring_log_length"]) * np.maximum(laid, 1) ** -p["offspring_length_decline"]
+        born = p["recruit_survival"] * laid / (1 + p["recruit_crowding"] * laid)
+        n = n + born * shares(column, p["fixed_offspring_length"] or mean, variances) * np.exp(-hazard(n))
+        n[n < 1e-100] = 0
+        out[:, year] = n.sum(axis=0)
     return out

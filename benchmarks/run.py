@@ -4,6 +4,7 @@ The two sides take turns and the best time of each counts, since a shared machin
 """
 
 import collections
+import contextlib
 import functools
 import sys
 import tempfile
@@ -157,9 +158,9 @@ def pike_models():
 
     def sweep(values, variances):
         ipm._lognormal_kernel.cache_clear()
-        return np.array(
-            [pike.simulate(values | {"offspring_variance": v}, 0, no_progress)["years"]["abundance"] for v in variances]
-        )
+        models = [ipm.PikeIPM(values | {"offspring_variance": v}) for v in variances]
+        # Any damping, however small, keeps the engine from copying the years after it has come to rest.
+        return np.array([model.project(model.start(), values["years"], damping=1e-300)[:, 0] for model in models])
 
     sweep(values, [13.0])
     competition = values | {
@@ -198,10 +199,19 @@ def cohorts():
         start = lake.state.copy(), lake.resource
         exact = plain_perch.densities(values, *start, 9, "RK45", 1e-9)
         error = np.abs(lake.advance(9)["density"] / exact - 1).max()
-        times, _ = race(lambda v=values, s=start: plain_perch.densities(v, *s, 36), lambda lake=lake: lake.advance(36))
+        for rtol in 10 ** -np.arange(2, 9, 0.5):  # the loosest that is as accurate
+            with contextlib.suppress(RuntimeError, IndexError, TypeError), np.errstate(all="ignore"):
+                if (theirs := np.abs(plain_perch.densities(values, *start, 9, rtol=rtol) / exact - 1).max()) <= error:
+                    break
+        plain = functools.partial(plain_perch.densities, values, *start, 36, rtol=rtol)
+        times, _ = race(plain, lambda lake=lake: lake.advance(36))
         total += times
-        show(name, f"{times[1] * 800 / 36:.2f} s per 800 years against {times[0] * 800 / 36:.1f} s, error {error:.0e}")
-    show("all four, against LSODA", f"{total[0] / total[1]:.0f}×")
+        show(
+            name,
+            f"{times[1] * 800 / 36:.2f} s per 800 years, error {error:.0e}; LSODA at rtol {rtol:.0e}: "
+            f"{times[0] * 800 / 36:.1f} s, error {theirs:.0e}",
+        )
+    show("all four, against LSODA at equal error", f"{total[0] / total[1]:.0f}×")
 
 
 def size_spectrum():

@@ -51,10 +51,10 @@ def _seal(path: Path, content: bytes) -> bytes:
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
-    """One file for each signature of a function."""
+    """One file for each form and signature of a function."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._source, self._name = Path(function.__code__.co_filename), function.__qualname__
+    def __init__(self, function: Callable[..., Any], form: str) -> None:
+        self._source, self._name = Path(function.__code__.co_filename), f"{function.__qualname__}.{form}"
         # Now, and not at the first call: by then the sources may have been edited, and this process has the old ones.
         self._folder = None
         with contextlib.suppress(OSError, RuntimeError):

@@ -7,6 +7,7 @@ import numba
 import numpy as np
 
 from .cache import KernelCache
+from .linking import Entry, LinkedCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,11 +19,21 @@ u32: Any = np.uint32
 u64: Any = np.uint64
 
 
-def _compile(function: Function, *, fastmath: set[str], **options: Any) -> Function:
-    decorate = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True, **options)
-    dispatcher = decorate(function)
-    dispatcher._cache = KernelCache(function)
-    return cast(Function, dispatcher)
+def _dispatcher(function: Callable[..., Any], form: str, **options: Any) -> Any:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    dispatcher._cache = KernelCache(function, form)
+    return dispatcher
+
+
+def _linked(function: Function, **options: Any) -> Function:
+    options |= {"no_cpython_wrapper": True, "pipeline_class": LinkedCompiler}
+    return cast(Function, _dispatcher(function, "linked", **options))
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    entry = _dispatcher(function, "entry", **options)
+    entry.__class__, entry.linked = Entry, _linked(function, **options)
+    return cast(Function, entry)
 
 
 def compiled(function: Function) -> Function:
@@ -36,8 +47,8 @@ def kernel(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """A kernel that only other kernels call. Going without a Python entry point saves much of its compile time."""
-    return _compile(function, fastmath={"contract"}, _nrt=False, no_cpython_wrapper=True)
+    """A kernel that only other kernels call."""
+    return _linked(function, fastmath={"contract"}, _nrt=False)
 
 
 def reduction(function: Function) -> Function:
@@ -52,4 +63,4 @@ def inline(function: Function) -> Function:
 
 def view(function: Function) -> Function:
     """A function that returns a slice of its argument. It is pasted into its callers, since a kernel returns none."""
-    return _compile(function, fastmath=set(), inline="always")
+    return cast(Function, _dispatcher(function, "entry", inline="always"))
