@@ -11,7 +11,9 @@ from ...ensemble.summaries import columns_of
 from ...scenarios.models import MODELS, part
 from ..advice.warnings import advice, findings
 from .blocks import MOST_ROWS, formula_table, parameter_table, scenario_name
-from .page import Block, Note, Page, Table, write_page
+from .page import Block, Chart, Note, Page, Table, write_page
+
+_FIT = "It rests on calibrated values: see Parameters."
 
 
 def write_report(result: Result) -> Page:
@@ -31,7 +33,13 @@ def _blocks(result: Result) -> Iterator[Block]:
     if warnings := advice(study) + findings(result):
         yield Note("Check this study", "\n\n".join(warnings), warning=True)
     yield from _extinctions(result)
-    yield from part(MODELS[study.model], "report").blocks(result)
+    calibrated = any(study.origin(key)[0] == "calibrated" for key in study.table)
+    for block in part(MODELS[study.model], "report").blocks(result):
+        yield (
+            block._replace(caption=f"{block.caption} {_FIT}".strip())
+            if calibrated and isinstance(block, Chart)
+            else block
+        )
     yield from formula_table(study)
     yield parameter_table(study)
     versions = ", ".join(f"{name} {version}" for name, version in result.manifest["versions"].items())

@@ -21,7 +21,8 @@ DENSITY, MASS, RESERVES, MATURATION, EATEN = range(5)
 """Rows of a state, which has a column per cohort: N, x, y, the x at which it matures, and the fish eaten of it."""
 LENGTH, ATTACK, DIGESTION, VORACITY, FISH_MET, FREE, PREDATION, PRODUCTION, GROWTH, MORTALITY = range(3, 13)
 """Rows of the rates, after the DENSITY, MASS and RESERVES that they were taken at."""
-_HUNTING, _MAINTENANCE, _BEFORE = 13, 14, 15
+_HUNTING, _MAINTENANCE, _BEFORE, _LOGS, _POWERS = 13, 14, 15, 18, 19
+_BLOCK, _POWERS_EACH = 16, 5
 DAY, STEP, MEAN_RESOURCE, RESOURCE, GRAZED = range(5)
 """Columns of a season's log, which has a row per step: its end, its length, and the resource during and after it."""
 
@@ -39,7 +40,11 @@ _KEYS = (
 
 
 def physiology(values: Values) -> Any:
-    return as_record(values, _KEYS)
+    derived = {
+        "attack_offset": 1 - math.log(values["attack_optimum"]),
+        "voracity_scale": values["voracity"] * values["length_scale"] ** values["cannibalism_exponent"],
+    }
+    return as_record(values | derived, (*_KEYS, *derived))
 
 
 def check_physiology(values: Values) -> None:
@@ -56,7 +61,8 @@ def check_physiology(values: Values) -> None:
 
 
 def new_rates(cohorts: int) -> Array:
-    return np.zeros((_BEFORE + 3, cohorts))
+    """With spare columns, for the work of whole vectors."""
+    return np.zeros((_POWERS + 1, _POWERS_EACH * cohorts + _BLOCK))
 
 
 def new_log(values: Values) -> Array:
@@ -69,26 +75,33 @@ def length_at(values: Values, mass: Any) -> Any:
 
 @inner
 def _allometry(p: Any, rates: Array, n: int) -> None:
-    x, y, logs = rates[MASS], rates[RESERVES], rates[_HUNTING]
-    length, attack, digestion, maintenance = rates[LENGTH], rates[ATTACK], rates[DIGESTION], rates[_MAINTENANCE]
+    """A lake has too few cohorts to fill a vector, so all logarithms are taken in one row, and then all powers."""
+    x, y, cannibal = rates[MASS], rates[RESERVES], p["voracity"] > 0
+    logs, powers = rates[_LOGS], rates[_POWERS]
     for i in range(n):
-        logs[i], maintenance[i] = log64(x[i]), log64(x[i] + y[i])
-    most, narrowness, per_optimum = p["attack_max"], p["attack_exponent"], 1 / p["attack_optimum"]
-    offset = 1 + math.log(per_optimum)
+        logs[2 * i], logs[2 * i + 1] = x[i], x[i] + y[i]
+    for i in range(_whole_blocks(2 * n)):
+        logs[i] = log64(logs[i] if logs[i] > 0 else 1.0)
+    per_optimum, each = 1 / p["attack_optimum"], _POWERS_EACH if cannibal else 3
     for i in range(n):
-        attack[i] = most * exp64(narrowness * (logs[i] + offset - x[i] * per_optimum))
-    _power(p["digestion_scale"], p["digestion_exponent"], logs, digestion, n)
-    _power(p["metabolic_scale"], p["metabolic_exponent"], maintenance, rates[PRODUCTION], n)
-    if p["voracity"] > 0:
-        _power(p["length_scale"], p["length_exponent"], logs, length, n)
-        scale = p["voracity"] * p["length_scale"] ** p["cannibalism_exponent"]
-        _power(scale, p["length_exponent"] * p["cannibalism_exponent"], logs, rates[VORACITY], n)
+        log_x, own = logs[2 * i], powers[each * i :]
+        own[0] = p["attack_exponent"] * (log_x + p["attack_offset"] - x[i] * per_optimum)
+        own[1], own[2] = p["digestion_exponent"] * log_x, p["metabolic_exponent"] * logs[2 * i + 1]
+        if cannibal:
+            own[3], own[4] = p["length_exponent"] * log_x, p["length_exponent"] * p["cannibalism_exponent"] * log_x
+    for i in range(_whole_blocks(each * n)):
+        powers[i] = exp64(powers[i])
+    for i in range(n):
+        own = powers[each * i :]
+        rates[ATTACK, i], rates[DIGESTION, i] = p["attack_max"] * own[0], p["digestion_scale"] * own[1]
+        rates[PRODUCTION, i] = p["metabolic_scale"] * own[2]
+        if cannibal:
+            rates[LENGTH, i], rates[VORACITY, i] = p["length_scale"] * own[3], p["voracity_scale"] * own[4]
 
 
 @inline
-def _power(scale: float, exponent: float, logs: Array, out: Array, n: int) -> None:
-    for i in range(n):
-        out[i] = scale * exp64(exponent * logs[i])
+def _whole_blocks(count: int) -> int:
+    return (count + _BLOCK - 1) & -_BLOCK
 
 
 @inner
@@ -96,11 +109,12 @@ def _through_window(p: Any, ratio: Array, other: Array, weight: Array, out: Arra
     """out[i] = Σ_j tent(ratio[i] · other[j]) · weight[j]."""
     low, high = p["window_min"], p["window_max"]
     rise, fall = 1 / (p["window_optimum"] - low), 1 / (high - p["window_optimum"])
-    for i in range(n):
+    padded = _whole_blocks(n) if n > _BLOCK // 2 else n
+    for i in range(padded):
         out[i] = 0
     for j in range(n):
         up, down, amount = other[j] * rise, other[j] * fall, weight[j]
-        for i in range(n if amount > 0 else 0):
+        for i in range(padded if amount > 0 else 0):
             rising, falling = ratio[i] * up - low * rise, high * fall - ratio[i] * down
             tent = rising if rising < falling else falling
             out[i] += amount * (tent if tent > 0 else 0.0)
@@ -251,13 +265,15 @@ def season(p: Any, state: Array, n: int, resource: float, rates: Array, log: Arr
         step = min(step, p["season_length"] - day)
         _move(p, state, rates, n, step / 2, rates)
         for i in range(n):
-            loss = mortality[i] * step + 1e-6
-            mean_density[i] = density[i] * (1 - exp64(-loss)) / loss
+            loss = mortality[i] * step  # the fraction is (1 − exp(−loss)) / loss, to second order and at large losses
+            mean_density[i] = density[i] * (6 + loss) / (6 + loss * (4 + loss))
         day += step
         if replay:
             evaluate(p, rates, n, log[index, MEAN_RESOURCE], 0.0, 0.0)
         else:
-            mean, resource, cleared = evaluate(p, rates, n, resource, step, mean)
+            guess = mean * mean / log[index - 2, MEAN_RESOURCE] if index > 1 else mean  # its trend, continued
+            guess = min(guess, max(resource, p["resource_capacity"]))
+            mean, resource, cleared = evaluate(p, rates, n, resource, step, guess)
             log[index, DAY], log[index, STEP], log[index, GRAZED] = day, step, cleared * mean * step
             log[index, MEAN_RESOURCE], log[index, RESOURCE] = mean, resource
         _move(p, state, rates, n, step, state)

@@ -12,7 +12,8 @@ from .claim import Claim, listed, near
 
 PREFACE = (
     "m* is the singular maturation size in g. Indicators are relative to no interference. Communities are assembled "
-    "with branching_threshold = 1 and size_cap = 100 kg; their number of ecotypes depends on both."
+    "with branching_threshold = 1 and size_cap = 100 kg; their number of ecotypes depends on both. "
+    "The independent implementation is a separate program from the same corrected equations."
 )
 _INDICATORS = ["biomass", "abundance", "adults", "recruitment"]
 RECORDED = {

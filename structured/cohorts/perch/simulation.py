@@ -158,8 +158,8 @@ def _energy_rows(lake: Lake, trace: Array) -> Rows:
     values, n = lake.values, trace.shape[2]
     x = (_PROBE_LENGTHS / values["length_scale"]) ** (1 / values["length_exponent"])
     rates, sums = cohorts.new_rates(n + x.size), np.zeros((3, x.size))
-    rates[MASS, n:], rates[RESERVES, n:] = x, values["juvenile_condition"] * x
-    probes = rates[:, n:]
+    probes = rates[:, n : n + x.size]
+    probes[MASS], probes[RESERVES] = x, values["juvenile_condition"] * x
     for state, step in zip(trace, lake.log, strict=True):
         rates[:3, :n] = state
         cohorts.evaluate(lake.physiology, rates, n + x.size, step[MEAN_RESOURCE], 0.0, 0.0)

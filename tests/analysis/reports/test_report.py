@@ -21,6 +21,7 @@ def test_the_page_needs_no_other_file_and_users_text_stays_text(small, tmp_path,
     assert len(widths) == len(list((tmp_path / "out/figures").iterdir())) >= 5
     assert min(widths) > 500
     assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
+    assert page.inner_text("body").count("It rests on calibrated values") == len(widths)
     assert "calibrated" in page.inner_text("tr:has(td:text-is('linf_midpoint'))")
 
 
