@@ -11,7 +11,7 @@ from ....ensemble.result import Result, finished_scenarios, study_of
 from ....ensemble.summaries import columns_of
 from ....numerics.arrays import Array
 from ....numerics.attractors import FIXED_POINT
-from ....structured.spectrum.assembly import UNFINISHED
+from ....structured.spectrum.assembly import AT_REST, UNFINISHED
 from ....structured.spectrum.tables import TABLES
 from ..blocks import rows_table, scenario_values, time_charts
 from ..invasibility import invasibility_chart
@@ -75,6 +75,7 @@ def blocks(result: Result) -> Iterator[Block]:
 def _against_intensity(result: Result, outcomes: dict[str, Array], assembled: bool) -> Iterator[Chart]:
     groups = thinned(list(grouped(result, "intensity").items()), MOST_LINES)
     place = {int(number): index for index, number in enumerate(outcomes["scenario"])}
+    ended = np.array([not text.startswith(UNFINISHED) for text in outcomes["evolution_ended"]])
 
     def chart(name: str, title: str, caption: str, columns: dict[str, str], solid: Array, log: bool = False) -> Chart:
         figure, axes = panels(len(columns), share="x")
@@ -87,7 +88,7 @@ def _against_intensity(result: Result, outcomes: dict[str, Array], assembled: bo
                 y, filled = outcomes[column][rows.astype(int)], solid[rows.astype(int)]
                 if not x[0] and column in _DEMOGRAPHY and y[0]:
                     y, unit = y / y[0], "relative to no interference"
-                joined = (x > 0) & (filled | (not assembled))  # a line to an unfinished assembly would suggest a trend
+                joined = (x > 0) & ended[rows.astype(int)]  # a line to an unfinished assembly would suggest a trend
                 ax.plot(x[joined], y[joined], color=colour)
                 ax.plot(x[x > 0], y[x > 0], "o", color=colour, mfc="white", ms=5)
                 ax.plot(x[filled & (x > 0)], y[filled & (x > 0)], "o", color=colour, ms=5)
@@ -99,11 +100,9 @@ def _against_intensity(result: Result, outcomes: dict[str, Array], assembled: bo
         return Chart(name, title, caption, figure)
 
     if assembled:
-        ended = np.array([not text.startswith(UNFINISHED) for text in outcomes["evolution_ended"]])
         columns = {"most_ecotypes": "Most ecotypes, second half of the run", "top_trophic_level": "Top trophic level"}
-        yield chart(
-            "diversity", "Evolved communities", "Open circles: unfinished, so a lower bound at best.", columns, ended
-        )
+        caption = "Open circles: still evolving at the last step, so more steps may give more. No line: unfinished."
+        yield chart("diversity", "Evolved communities", caption, columns, outcomes["evolution_ended"] == AT_REST)
     elif np.isfinite(outcomes["singular_size"]).any():
         columns = {
             "singular_size": "Singular maturation size",
