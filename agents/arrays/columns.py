@@ -80,10 +80,15 @@ def remove(fish: Fish, age: int, places: Array, n: int, origins: Array) -> None:
     for j in range(n):
         holes += places[j] < left
     donors = origins[left:]
+    start = fish.start[age]
+    length, linf, k = fish.words[LENGTH, start:], fish.words[LINF, start:], fish.words[K, start:]
+    state = fish.words[STATE, start:]
     for j in range(holes):
-        donors[j] = origins[places[j]]
-    for row in range(fish.words.shape[0] - 1):
-        block = fish.words[row, fish.start[age] :]
+        place = places[j]
+        donors[j] = donor = origins[place]
+        length[place], linf[place], k[place], state[place] = length[donor], linf[donor], k[donor], state[donor]
+    for row in range(GENOME, fish.words.shape[0] - 1):
+        block = fish.words[row, start:]
         for j in range(holes):
             block[places[j]] = block[donors[j]]
     fish.number[age] = left

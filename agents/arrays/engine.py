@@ -40,6 +40,7 @@ from .year import ALIVE, STATUS, advance
 
 _FIXED_KEYS = ("loci", "max_age", "weight_scale", "weight_exponent", *TABLES)  # these shape the stored columns
 _HEADROOM = 2
+_SPARE = 30_000  # columns more, which cost little memory and halve how often the gaps are closed
 _MOST_YEARS = 10**9
 
 
@@ -265,7 +266,8 @@ class ArrayEngine:
                 "Lower carrying_capacity or egg_survival."
             )
         end = int(old.start[0])
-        words = np.empty((old.words.shape[0], max(end + unborn, _HEADROOM * alive) * 5 // 4 + PADDING), np.uint32)
+        wanted = max(end + unborn, _HEADROOM * alive + min(2 * alive, _SPARE))
+        words = np.empty((old.words.shape[0], wanted * 5 // 4 + PADDING), np.uint32)
         words[:, :end] = old.words[:, :end]
         self._fish = Fish(words, words.view(np.float32), old.start, old.number)
         self._work, self._binding = new_work(words.shape[1]), None
