@@ -14,6 +14,7 @@ _FEWEST_SAMPLES = 16
 _LONGEST_PERIOD = 100
 _FEWEST_CROSSINGS = 4  # of the mean: under two swings show no oscillation
 _WINDOWS, _STRETCHES = 4, 7
+_SLIGHT, _OF_SWING = 10, 0.02
 _NOISE = 0.01  # of the tolerance
 
 
@@ -41,6 +42,14 @@ def _is_drifting(series: Array, lag: int) -> bool:
     gaps = [np.sqrt(np.mean(window**2)) for window in np.array_split(series[lag:] - series[:-lag], _WINDOWS)]
     steps = np.diff(gaps)
     return bool((np.all(steps < 0) or np.all(steps > 0)) and np.ptp(gaps) > 0.1 * max(gaps))
+
+
+def _repeats(series: Array, lag: int, tolerance: float) -> bool:
+    """In every turn, since a slow trend changes little from one to the next too. A small swing must do so closely."""
+    phases = series[series.size % lag :].reshape(-1, lag)
+    return bool(
+        np.all(np.ptp(phases, axis=0) <= np.minimum(tolerance * phases.max(axis=0), _OF_SWING * np.ptp(series)))
+    )
 
 
 def is_creeping(series: Array, tolerance: float, lag: int = 1) -> bool:
@@ -80,11 +89,9 @@ def _pattern(series: Array, tolerance: float, any_period: bool) -> Attractor:
         return Attractor(FIXED_POINT)
     lags = range(2, min(_LONGEST_PERIOD, recent.size // 2) + 1)
     if not _is_drifting(series, 1) or np.ptp(recent) > 100 * tolerance * recent.max():
-        for lag in lags:
-            # Every lag must repeat, not one: a slow trend also changes little from one lag to the next.
-            phases = recent[recent.size % lag :].reshape(-1, lag)
-            if np.all(np.ptp(phases, axis=0) <= tolerance * phases.max(axis=0)):
-                return Attractor(CYCLE, lag)
+        for lag in (lag for lag in lags if _repeats(recent, lag, tolerance)):
+            # What a transient or the integrator leaves over must not multiply the period.
+            return Attractor(CYCLE, next(n for n in lags if not lag % n and _repeats(recent, n, _SLIGHT * tolerance)))
     if _is_drifting(series, 1) or np.count_nonzero(np.diff(series > series.mean())) < _FEWEST_CROSSINGS:
         return Attractor(UNSETTLED)
     nearest = min(lags, key=lambda lag: np.std(recent[lag:] - recent[:-lag]))

@@ -8,6 +8,7 @@ from ...ensemble.result import Result, study_of
 from ...ensemble.summaries import columns_of
 from ...numerics.attractors import UNRESOLVED
 from ...scenarios.study import describe
+from ...structured.adaptive import REPELLER
 
 _MOST_EXAMINED = 200
 
@@ -36,9 +37,11 @@ def _strategies_out_of_range(result: Result) -> Iterator[str]:
         rows = columns_of(result, "invasibility", ["resident", "fitness"], int(number))
         count = np.unique(rows["resident"]).size
         fitness = rows["fitness"][: count**2].reshape(count, count)
-        # Outward: the neighbour inside cannot invade the outermost resident, but is invaded by it.
+        points = columns_of(result, "strategies", ["kind"], int(number))["kind"]
         for key, (outer, inner) in (("trait_min", (0, 1)), ("trait_max", (-1, -2))):
-            beyond[key] += [number] * bool(fitness[outer, inner] < 0 < fitness[inner, outer])
+            # Without any singular point, selection has one direction throughout, which two neighbours show.
+            outward = points[outer] == REPELLER if points.size else fitness[outer, inner] < 0 < fitness[inner, outer]
+            beyond[key] += [number] * bool(outward)
     for key, numbers in beyond.items():
         if numbers:
             yield (

@@ -17,8 +17,8 @@ from ..plots import facets
 _READING = (
     "Survival is read at the length that a fish has after growing. The paper prints the other order, which gives no "
     "cycles at its own parameter values; this one gives them with nothing retuned. It was the best of over 100 "
-    "readings that were tried, so it is an inference, and not a "
-    'known fact about the authors\' code. Set survival_at = "before_growth" for the printed form.'
+    "readings that were tried, so it is an inference, and not a known fact about the authors' code. "
+    'Set survival_at = "before_growth" for the printed form.'
 )
 _CURVES = {
     "abundance": ("Size distribution", "Fish per cm and unit Ω"),

@@ -56,7 +56,7 @@ TABLES: dict[str, Schema] = {
     "invasibility": {
         "resident": Column("mm", "Residents' maturation length"),
         "mutant": Column("mm", "Mutant's maturation length"),
-        "fitness": Column("1/yr", "Growth rate of the rare mutant"),
+        "fitness": Column("1/yr", "Growth rate of the rare mutant; −691 over the period if it leaves no young"),
         "r0": Column("", "Its lifetime recruits per recruit; null unless the residents are at a fixed point"),
         "dynamics": DYNAMICS,
     },

@@ -103,6 +103,8 @@ def test_each_variant_has_its_own_range_and_one_that_misses_a_strategy_is_warned
     found = run(variant="cyclic", years=1, find_strategies=True, trait_points=19)
     assert found.strategies.query("kind == 'stable strategy'")["trait"].round().tolist() == [51, 98, 179]
     assert findings(found) == []
+    coarse = {"variant": "cyclic", "background_mortality": 0.04, "trait_points": 9}
+    assert findings(run(years=1, find_strategies=True, **coarse)) == []
     (warning,) = findings(run(years=1, find_strategies=True, trait_min=70, trait_max=78, trait_points=3))
     assert warning.startswith("At trait_min selection points out")
 
