@@ -282,3 +282,12 @@ def test_a_trait_that_is_cut_stands_exactly_at_its_limit(engine):
     totals = {"room": "sqrt(q - 0.3) * sqrt(0.7 - q)", "cut": "q == 0.3 or q == 0.7"}
     row, fish = after(engine, cohort(200, mature=True, loci=1, q=0.5), {"young": 5}, traits=traits, totals=totals)
     assert row["cut"] == np.isin(fish.own["q"], (0.3, 0.7)).sum() > 300
+
+
+def test_the_alleles_table_names_each_traits_loci(small):
+    traits = {name: {"mean": 0, "sd": 1, "heritability": 0.5, "loci": loci} for name, loci in (("a", 3), ("b", 18))}
+    result = fishevo.run(small | {"traits": traits}, replicates=1, parameters={"amplitude": 0, "record_alleles": True})
+    alleles = result.alleles.query("year == 40").groupby("trait")
+    assert alleles["locus"].agg(list).to_dict() == {"linf": [*range(1, 11)], "a": [1, 2, 3], "b": [*range(1, 19)]}
+    genetic = (2 * alleles["frequency"].sum()["b"] - 18) * math.sqrt(2 * 0.5 / 18)
+    assert genetic == pytest.approx(result.years["genetic_b"].iloc[-1], abs=1e-6)

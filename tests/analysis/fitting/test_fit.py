@@ -200,3 +200,33 @@ def test_a_yearly_series_from_a_file_acts_and_travels_in_the_manifest(small, tmp
         assert message in cli("run", folder / "s.toml").err
     shutil.rmtree(folder)
     pd.testing.assert_frame_equal(fishevo.run("out/manifest.json").years, years)
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    found = []
+    monkeypatch.setattr("fishevo.analysis.reports.page.png", lambda figure: found.append(figure) or b"")
+    return found
+
+
+def test_the_figure_shows_the_fish_and_each_curve(fit, figures):
+    mature = LENGTHS + np.random.default_rng(2).logistic(0, 8, AGES.size) > 70
+    rows = pd.DataFrame({"age": AGES, "length": LENGTHS, "weight": 0.01 * LENGTHS**3, "mature": mature.astype(int)})
+    found = fit(rows.to_csv(index=False), "--out", "s.toml")
+    growth, maturity, weight = ([line.get_xydata().T for line in ax.lines] for ax in figures[0].axes)
+    np.testing.assert_allclose(np.unique(growth[0], axis=1), np.unique([AGES, LENGTHS], axis=1))
+    age, length = growth[1]
+    np.testing.assert_allclose(length, found["linf"] * (1 - np.exp(-found["k"] * (age - found["t0"]))))
+    assert np.interp(0.5, *maturity[1][::-1]) == pytest.approx(70, abs=10)
+    assert maturity[0][1][[0, -1]].tolist() == [0, 1]
+    for length, grams in weight:
+        np.testing.assert_allclose(grams, 0.01 * length**3)
+
+
+def test_a_counted_row_is_drawn_as_large_as_its_count(fit, figures):
+    fit(
+        pd.DataFrame({"age": AGES, "length": LENGTHS, "count": 1 + np.arange(60) % 4}).to_csv(index=False),
+        "--out",
+        "s.toml",
+    )
+    assert np.unique(figures[0].axes[0].collections[0].get_sizes()).tolist() == [54, 104, 154, 204]
