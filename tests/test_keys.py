@@ -26,7 +26,7 @@ ADDED = {"start", "end", "mesa_model", "past_fishing", *TABLES}
 """Keys that the workflow adds to a period or to a scenario."""
 DERIVED = {
     "agents/arrays/fishing.py": {"intercept", "slope", "longest_kept"},
-    "structured/cohorts/engine.py": {"adaptive"},
+    "structured/cohorts/engine.py": {"adaptive", "attack_offset", "voracity_scale"},
     "structured/projection/pike/ibm.py": {"after_growth"},
     "structured/projection/pike/ipm.py": {"after_growth"},
     "structured/spectrum/kernels.py": {"eggs_per_gram", "kind"},

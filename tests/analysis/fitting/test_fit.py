@@ -98,7 +98,7 @@ def test_thousands_separators_are_read_only_when_the_file_shows_its_decimal_mark
         (CLEAN, ("--where", "lake=Saimaa"), "The column has: pyhäjärvi"),
         (CLEAN, ("--where", "lak=x"), "Did you mean 'lake'"),
         (CLEAN, ("--id", "lake"), "two lengths at one age"),
-        (CLEAN, ("--out", "s.toml"), "--length-unit"),
+        (CLEAN, ("--out", "s.toml", "--length-unit", "cm"), "--length-unit"),
         (CLEAN, ("--out", "s.toml", "--length-unit", "cm", "--heritability", "2"), "--heritability 2"),
         ("age,length\n" + "".join(f"{age},{10 * age + age**2 / 9}\n" for age in AGES), (), "no asymptote"),
         ("age,length\n" + "".join(f"{age},50\n" for age in AGES), (), "no asymptote"),
@@ -140,7 +140,7 @@ def test_the_simulated_examples_parameters_are_recovered_and_every_value_has_an_
 
 
 def test_a_fitted_stock_of_100_years_grows_as_fitted_and_stays_put(fit, tmp_path):
-    found = fit(CLEAN, "--length-unit", "cm", "--max-age", "100", "--reproductive-rate", "4", "--out", "s.toml")
+    found = fit(CLEAN, "--length-unit", "cm", "--max-age", "100", "--reproductive-rate", "4", "--out", "s.toml", "--length-unit", "cm")
     document = tomllib.loads((tmp_path / "s.toml").read_text(encoding="utf-8"))
     document |= {"cases": {}, "sweep": {}, "uncertainty": {}}
     calm = {"noise_sd": 0, "fishing_mortality": 0, "record_ages": True, "years": 150}
@@ -212,7 +212,8 @@ def figures(monkeypatch):
 def test_the_figure_shows_the_fish_and_each_curve(fit, figures):
     mature = LENGTHS + np.random.default_rng(2).logistic(0, 8, AGES.size) > 70
     rows = pd.DataFrame({"age": AGES, "length": LENGTHS, "weight": 0.01 * LENGTHS**3, "mature": mature.astype(int)})
-    found = fit(rows.to_csv(index=False), "--out", "s.toml")
+    more = "--weight", "weight", "--weight-unit", "g", "--mature", "mature"
+    found = fit(rows.to_csv(index=False), "--out", "s.toml", "--length-unit", "cm", *more)
     growth, maturity, weight = ([line.get_xydata().T for line in ax.lines] for ax in figures[0].axes)
     np.testing.assert_allclose(np.unique(growth[0], axis=1), np.unique([AGES, LENGTHS], axis=1))
     age, length = growth[1]
@@ -224,9 +225,6 @@ def test_the_figure_shows_the_fish_and_each_curve(fit, figures):
 
 
 def test_a_counted_row_is_drawn_as_large_as_its_count(fit, figures):
-    fit(
-        pd.DataFrame({"age": AGES, "length": LENGTHS, "count": 1 + np.arange(60) % 4}).to_csv(index=False),
-        "--out",
-        "s.toml",
-    )
+    rows = pd.DataFrame({"age": AGES, "length_cm": LENGTHS, "count": 1 + np.arange(60) % 4})
+    fit(rows.to_csv(index=False), "--out", "s.toml")
     assert np.unique(figures[0].axes[0].collections[0].get_sizes()).tolist() == [54, 104, 154, 204]
