@@ -140,7 +140,19 @@ def test_the_simulated_examples_parameters_are_recovered_and_every_value_has_an_
 
 
 def test_a_fitted_stock_of_100_years_grows_as_fitted_and_stays_put(fit, tmp_path):
-    found = fit(CLEAN, "--length-unit", "cm", "--max-age", "100", "--reproductive-rate", "4", "--out", "s.toml", "--length-unit", "cm")
+    found = fit(
+        CLEAN,
+        "--length-unit",
+        "cm",
+        "--max-age",
+        "100",
+        "--reproductive-rate",
+        "4",
+        "--out",
+        "s.toml",
+        "--length-unit",
+        "cm",
+    )
     document = tomllib.loads((tmp_path / "s.toml").read_text(encoding="utf-8"))
     document |= {"cases": {}, "sweep": {}, "uncertainty": {}}
     calm = {"noise_sd": 0, "fishing_mortality": 0, "record_ages": True, "years": 150}

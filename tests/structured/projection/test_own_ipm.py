@@ -283,3 +283,8 @@ def test_an_endless_growth_rate_is_null(tmp_path):
 
 def test_replicates_with_uncertainty_are_not_said_to_be_the_same():
     assert advice(read_study(study({"young": "f"}, f=0.8) | {"replicates": 3, "uncertainty": {"f": {"cv": 0.1}}})) == []
+
+
+@pytest.mark.parametrize(("young", "dynamics"), [(0.4, "declining"), (0.5, "fixed point"), (0.6, "growing")])
+def test_without_crowding_the_growth_rate_names_the_dynamics(young, dynamics):
+    assert fishevo.run(study({"young": young})).outcomes["dynamics"][0] == dynamics
