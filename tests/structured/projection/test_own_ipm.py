@@ -288,3 +288,9 @@ def test_replicates_with_uncertainty_are_not_said_to_be_the_same():
 @pytest.mark.parametrize(("young", "dynamics"), [(0.4, "declining"), (0.5, "fixed point"), (0.6, "growing")])
 def test_without_crowding_the_growth_rate_names_the_dynamics(young, dynamics):
     assert fishevo.run(study({"young": young})).outcomes["dynamics"][0] == dynamics
+
+
+def test_a_total_that_reads_the_year_gives_the_rates_this_years_value():
+    timed = study({"survival": 0, "young": "1000 / weighted"}, {"totals": {"weighted": "year"}}, years=4)
+    with pytest.warns(UserWarning, match="without limit"):
+        assert fishevo.run(timed).years["abundance"].tolist() == pytest.approx(1000 / np.arange(1, 5))
