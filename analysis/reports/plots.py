@@ -140,7 +140,8 @@ def facets(
                 draw(ax, number, palette[name])
                 drawn += 1
     axis_labels(figure, x, y)
-    if len(axes) == 1:  # fixed margins suit a lone panel, and halve the time to draw it
+    # Fixed margins halve the time to draw a lone panel, but leave no room for wide ticks or a wrapped label.
+    if len(axes) == 1 and axes[0].get_yscale() == "linear" and "\n" not in axes[0].get_ylabel():
         figure.set_layout_engine(None)
         figure.subplots_adjust(left=0.13, right=0.97, bottom=0.13, top=0.9)
     if len(palette) > 1:

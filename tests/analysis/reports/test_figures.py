@@ -6,7 +6,6 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import fishevo
-from fishevo.analysis.reports.plots import axis_labels, panels
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -19,12 +18,14 @@ def points(figure):
     return sorted(map(tuple, figure.axes[0].lines[0].get_xydata()))
 
 
-def test_a_long_label_stays_inside_its_figure():
-    figure, _ = panels(2)
-    axis_labels(figure, "Year", "Biomass of all the fish before any evolution (g/m³)")
-    box = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer())
+@pytest.mark.parametrize("sweep", [{}, {"maturation_size": [0.1, 0.2], "cells": [50, 100]}])
+def test_a_long_label_beside_wide_ticks_stays_inside_its_figure(drawn, tmp_path, sweep):
+    run("spectrum", tmp_path, sweep, interference="survival", intensity=0.03, intensity_scale=43.5)
+    figure = drawn["biomass-maturation_size" if sweep else "biomass"]
     figure.draw_without_rendering()
-    assert box.height <= figure.get_figheight()
+    box = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer())
+    assert (box.min >= 0).all()
+    assert (box.max <= figure.get_size_inches()).all()
 
 
 def test_vendace(drawn, small, tmp_path):
