@@ -98,7 +98,7 @@ def test_thousands_separators_are_read_only_when_the_file_shows_its_decimal_mark
         (CLEAN, ("--where", "lake=Saimaa"), "The column has: pyhäjärvi"),
         (CLEAN, ("--where", "lak=x"), "Did you mean 'lake'"),
         (CLEAN, ("--id", "lake"), "two lengths at one age"),
-        (CLEAN, ("--out", "s.toml", "--length-unit", "cm"), "--length-unit"),
+        (CLEAN, ("--out", "s.toml"), "--length-unit"),
         (CLEAN, ("--out", "s.toml", "--length-unit", "cm", "--heritability", "2"), "--heritability 2"),
         ("age,length\n" + "".join(f"{age},{10 * age + age**2 / 9}\n" for age in AGES), (), "no asymptote"),
         ("age,length\n" + "".join(f"{age},50\n" for age in AGES), (), "no asymptote"),
@@ -140,19 +140,7 @@ def test_the_simulated_examples_parameters_are_recovered_and_every_value_has_an_
 
 
 def test_a_fitted_stock_of_100_years_grows_as_fitted_and_stays_put(fit, tmp_path):
-    found = fit(
-        CLEAN,
-        "--length-unit",
-        "cm",
-        "--max-age",
-        "100",
-        "--reproductive-rate",
-        "4",
-        "--out",
-        "s.toml",
-        "--length-unit",
-        "cm",
-    )
+    found = fit(CLEAN, "--length-unit", "cm", "--max-age", "100", "--reproductive-rate", "4", "--out", "s.toml")
     document = tomllib.loads((tmp_path / "s.toml").read_text(encoding="utf-8"))
     document |= {"cases": {}, "sweep": {}, "uncertainty": {}}
     calm = {"noise_sd": 0, "fishing_mortality": 0, "record_ages": True, "years": 150}

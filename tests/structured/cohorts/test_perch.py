@@ -123,7 +123,8 @@ def test_the_census_and_the_outcomes_are_those_of_the_cohorts():
     season = result.season.query(f"year == {year}")
     steps, larvae = season.groupby("day")["resource"].first(), season.query("age == 0")
     assert years["resource"][year] == steps.iloc[-1]
-    assert years["mean_resource"][year] == pytest.approx(np.trapezoid(steps, steps.index) / 90, rel=0.01)
+    area = np.trapezoid(np.r_[years["resource"][year - 1], steps], np.r_[0, steps.index])
+    assert years["mean_resource"][year] == pytest.approx(area / 90, rel=0.01)
     lost = -np.diff(np.r_[years["newborns"][year - 1], larvae["density"]])
     died = values["background_mortality"] * np.trapezoid(larvae["density"], larvae["day"])
     assert years["newborns_eaten"][year] == pytest.approx((lost.sum() - died) / years["newborns"][year - 1], rel=0.005)
