@@ -121,7 +121,7 @@ def test_shards_land_in_one_folder_and_a_manifest_repeats_the_run(small, cli, tm
 def test_many_scenarios_share_files(tmp_path):
     tiny = {"years": 2, "burn_in": 0, "initial_fish": 10, "fishing_start": 1}
     study = {"model": "vendace", "parameters": tiny, "sweep": {"c": list(range(300))}}
-    fishevo.run(study, tmp_path)
+    run(study, tmp_path)
     result = run(study, tmp_path, replicates=2)
     assert len(list((tmp_path / "years").iterdir())) < 30
     assert_frame_equal(result.years, run(study, replicates=2).years)
