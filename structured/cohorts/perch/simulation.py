@@ -121,7 +121,7 @@ def _verdict(census: Array) -> tuple[str, attractors.Attractor]:
         return attractors.UNSETTLED, attractors.Attractor(attractors.UNSETTLED)
     if attractor.kind in (attractors.FIXED_POINT, attractors.CYCLE):
         lengths = [(part["max_length"].min(), part["max_length"].max()) for part in (early, recent)]
-        if not np.allclose(*lengths, rtol=_SAME_LENGTH):
+        if not np.allclose(lengths[0], lengths[1], rtol=_SAME_LENGTH):
             return name, attractors.Attractor(attractors.UNSETTLED)
     return name, attractor
 

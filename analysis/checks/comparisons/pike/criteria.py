@@ -105,8 +105,8 @@ def long_run(values: Values, size: float, start: Array, rng: np.random.Generator
     """The IBM from a sample of a size distribution, after DROPPED years."""
     lengths = midpoints(values).repeat(rng.poisson(start * size))
     lengths += bin_width(values) * rng.uniform(-0.5, 0.5, lengths.size)
-    model, rows = PikeIBM(values | {"system_size": size}, rng, lengths), []
-    sizes = np.zeros((_BATCHES, start.size))
+    model, sizes = PikeIBM(values | {"system_size": size}, rng, lengths), np.zeros((_BATCHES, start.size))
+    rows: list[tuple[float, ...]] = []
     for _ in range(DROPPED):
         model.step()
     for row in ibm_totals(model, years):
