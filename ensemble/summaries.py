@@ -32,6 +32,13 @@ def by_replicate(result: Result, scenario: int, column: str) -> Array:
     return found[column].reshape(-1, int(found["year"].max()))
 
 
+def fitness_matrix(result: Result, scenario: int) -> tuple[Array, Array]:
+    """The traits, and fitness with residents down the rows."""
+    rows = columns_of(result, "invasibility", ["resident", "fitness"], scenario)
+    traits = np.unique(rows["resident"])
+    return traits, rows["fitness"][: traits.size**2].reshape(traits.size, traits.size)
+
+
 def window_mean(samples: Array, first: int, last: int) -> Array:
     """Each replicate's mean over the years from `first` to `last`, leaving out nulls."""
     with nulls_expected():

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from ..base.doubts import Doubt, Idle
 from ..base.errors import some_of
@@ -98,7 +98,7 @@ def doubts(study: Study) -> list[str]:
     )
     idle: dict[Setting, dict[str, None]] = defaultdict(dict)
     effective: set[Setting] = set()
-    raised: dict[str, tuple[str, list[Scenario]]] = {}
+    raised: dict[str, tuple[str, list[int]]] = {}
     for scenario, reasons, found in _scenarios(study):
         case = study.cases.get(name := scenario.labels.get("case", ""), {})
         for_all = (*shared, *study.uncertainty, *period_settings(scenario.values))
@@ -118,13 +118,16 @@ def doubts(study: Study) -> list[str]:
         for doubt in found:
             if not doubt.keys or {*doubt.keys} & {*chosen, *study.sweep, *case}:
                 kind = re.sub(r"[-\d.e+,]*\d", "#", doubt.message)  # a sweep would repeat it with other numbers
-                raised.setdefault(kind, (doubt.message, []))[1].append(scenario._replace(values={}))
-    messages = [f"{message}{_where(study, scenarios)}" for message, scenarios in raised.values()]
+                raised.setdefault(kind, (doubt.message, []))[1].append(scenario.number)
+    messages = [
+        message + (in_scenarios(study, numbers) if len(set(numbers)) < study.scenario_count else "")
+        for message, numbers in raised.values()
+    ]
     idle_reasons = {setting: list(why) for setting, why in idle.items() if setting not in effective}
     return [*study.notes, *_outside_their_range(study), *messages, *idle_messages(idle_reasons)]
 
 
-def _where(study: Study, scenarios: list[Scenario]) -> str:
-    if (count := len({scenario.number for scenario in scenarios})) == study.scenario_count:
-        return ""
-    return f" (In the scenario with {describe(scenarios[0].labels)}{f', and {count - 1:,} more' * (count > 1)}.)"
+def in_scenarios(study: Study, numbers: Sequence[int]) -> str:
+    """The end of a warning that holds for these scenarios."""
+    first, more = describe(study.scenario(numbers[0]).labels), len(set(numbers)) - 1
+    return f" (In the scenario with {first}{f', and {more:,} more' * bool(more)}.)"

@@ -27,13 +27,18 @@ def tables_of(study: Groups, case: Mapping[str, Any] | None = None, formulas: Va
     return tables | {"formulas": tables["formulas"] | (formulas or {})}
 
 
+def names_in(study: Groups, table: str) -> list[str]:
+    """The entries of one table, in the study or in any of its cases."""
+    return list(
+        dict.fromkeys(name for group in (tables_of(study), *study.cases.values()) for name in group.get(table, ()))
+    )
+
+
 def formula_keys(study: Groups) -> set[str]:
     """The keys that take a formula, in a case, in the sweep or from the command."""
     if not (words := vocabulary_of(study.model)):
         return set()
-    groups = [tables_of(study), *study.cases.values()]
-    names = {name for group in groups for name in group.get("formulas", ())}
-    names |= {NEXT + name for group in groups for name in group.get("state", ())}
+    names = {*names_in(study, "formulas"), *(NEXT + name for name in names_in(study, "state"))}
     return {*words.processes, *names} - words.keys.keys()
 
 

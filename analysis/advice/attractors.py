@@ -5,20 +5,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...ensemble.result import Result, study_of
-from ...ensemble.summaries import columns_of
+from ...ensemble.summaries import columns_of, fitness_matrix
 from ...numerics.attractors import UNRESOLVED
-from ...scenarios.study import describe
+from ...scenarios.doubts import in_scenarios
 from ...structured.adaptive import REPELLER
 
 _MOST_EXAMINED = 200
 
 
 def _where(result: Result, numbers: Sequence[float]) -> str:
-    study, more = study_of(result), len(set(numbers)) - 1
-    if study.scenario_count == 1:
-        return ""
-    first = describe(study.scenario(int(numbers[0])).labels)
-    return f" (In the scenario with {first}{f', and {more:,} more' * bool(more)}.)"
+    study = study_of(result)
+    return in_scenarios(study, [*map(int, numbers)]) if study.scenario_count > 1 else ""
 
 
 def _no_critical_variance(result: Result) -> Iterator[str]:
@@ -34,9 +31,7 @@ def _no_critical_variance(result: Result) -> Iterator[str]:
 def _strategies_out_of_range(result: Result) -> Iterator[str]:
     beyond: dict[str, list[float]] = {"trait_min": [], "trait_max": []}
     for number in np.unique(columns_of(result, "invasibility", ["scenario"])["scenario"])[:_MOST_EXAMINED]:
-        rows = columns_of(result, "invasibility", ["resident", "fitness"], int(number))
-        count = np.unique(rows["resident"]).size
-        fitness = rows["fitness"][: count**2].reshape(count, count)
+        fitness = fitness_matrix(result, int(number))[1]
         points = columns_of(result, "strategies", ["kind"], int(number))["kind"]
         for key, (outer, inner) in (("trait_min", (0, 1)), ("trait_max", (-1, -2))):
             # Without any singular point, selection has one direction throughout, which two neighbours show.

@@ -18,7 +18,7 @@ from ...ensemble.summaries import by_replicate, columns_of, nulls_expected, wind
 from ...formulas.script import OWN, with_numbers
 from ...formulas.vocabulary import TABLES
 from ...numerics.arrays import Array
-from ...scenarios.formulas import own_entries, tables_of
+from ...scenarios.formulas import names_in, own_entries
 from ...scenarios.study import Study
 
 COLLAPSED, RECOVERED = 0.1, 0.9
@@ -92,9 +92,7 @@ def stock_of(result: Result, number: int) -> str:
 
 def traits_of(study: Study) -> list[str]:
     """The study's own, in any scenario."""
-    return list(
-        dict.fromkeys(name for group in (tables_of(study), *study.cases.values()) for name in group.get("traits", ()))
-    )
+    return names_in(study, "traits")
 
 
 def schema_of(study: Study) -> Schema:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 
 from ...ensemble.result import Result
-from ...ensemble.summaries import columns_of
+from ...ensemble.summaries import columns_of, fitness_matrix
 from ...numerics.arrays import Array
 from ...structured.adaptive import BRANCHING, REPELLER, STABLE
 from .page import Chart
@@ -18,13 +18,6 @@ _MARKERS: dict[str, dict[str, Any]] = {
     BRANCHING: {"marker": "*", "color": PALETTE[1], "ms": 12, "ls": ""},
     REPELLER: {"marker": "o", "color": "black", "mfc": "white", "ls": ""},
 }
-
-
-def fitness_matrix(result: Result, scenario: int) -> tuple[Array, Array]:
-    """The traits, and fitness with residents down the rows."""
-    rows = columns_of(result, "invasibility", ["resident", "fitness"], scenario)
-    traits = np.unique(rows["resident"])
-    return traits, rows["fitness"][: traits.size**2].reshape(traits.size, traits.size)
 
 
 def shade_positive(ax: Any, traits: Array, values: Array, log: bool) -> None:

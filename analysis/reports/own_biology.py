@@ -12,7 +12,7 @@ from ...base.schedule import fishing_edges
 from ...ensemble.result import Result, finished_scenarios, study_of
 from ...ensemble.summaries import by_replicate, columns_of, mean, nulls_expected, window_mean
 from ...formulas.script import numbers_of
-from ...scenarios.formulas import tables_of
+from ...scenarios.formulas import names_in
 from ...scenarios.models import MODELS
 from ..advice.rules import Window, fished_span, traits_of
 from .blocks import MOST_ROWS, scenario_name, scenario_values, time_charts
@@ -132,9 +132,7 @@ def own_blocks(result: Result, colour_keys: Sequence[str] | None) -> Iterator[Bl
 
 def total_charts(result: Result, colour_keys: Sequence[str] | None) -> Iterator[Chart]:
     study = study_of(result)
-    for name in dict.fromkeys(
-        name for group in (tables_of(study), *study.cases.values()) for name in group.get("totals", ())
-    ):
+    for name in names_in(study, "totals"):
         for chart in time_charts(
             result, name, name, colour_keys, fishing_edges if MODELS[study.model].effort else lambda _: ()
         ):

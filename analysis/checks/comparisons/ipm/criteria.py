@@ -16,7 +16,7 @@ from .....structured.projection.scripted.program import ROW
 from .....structured.projection.scripted.projection import Projection
 from .....structured.projection.scripted.vocabulary import RATES
 from ..verdicts import PASS, UNDECIDED, Verdict, passes
-from .sides import LongRun, finer, on_mesh, sample, years_within
+from .sides import LongRun, finer, on_mesh, sample, years_while, years_within
 
 _CLASSES, _PROBE, _ENOUGH, _MOST_REPEATS, _FEWEST_FOR_MOMENTS = 5, 300_000, 200_000, 30, 1000
 MOST_ERRORS, _SLACK = 4.6, 0.002
@@ -122,7 +122,7 @@ def first_years(ipm_values: Values, ibm_values: Values, rng: np.random.Generator
     system_size = max(_RUN_SIZE / max(fine[:years, 0].max(), start.sum()), 100 / start.sum())
     runs = np.array([sample(ibm_values, start, system_size, rng).through(times[:years]) for _ in range(_RUNS)])
     # Swings and chaos magnify noise, until a year tells nothing.
-    years = max(1, int(np.argmin(np.r_[runs[..., 0].std(axis=0) < 0.1 * fine[:years, 0], False])))
+    years = years_while(runs[..., 0].std(axis=0) < 0.1 * fine[:years, 0])
     runs = runs[:, years - 1]
     fine, coarse, names = fine[years - 1], coarse[years - 1], [*ROW, *ipm_values["totals"]]
     # A mean size is judged against the range, since its own zero is arbitrary.

@@ -35,10 +35,14 @@ def sample(values: Values, n: Array, system_size: float, rng: np.random.Generato
     return Individuals(values | {"system_size": system_size}, rng, sizes)
 
 
+def years_while(holds: Array) -> int:
+    """For how many years from the first, and at least one."""
+    return max(1, int(np.argmin(np.r_[holds, False])))
+
+
 def years_within(abundance: Array, start: float, factor: float) -> int:
-    """For how many years, and at least one, a course stays within a factor of its start."""
-    inside = (abundance < factor * start) & (abundance > start / factor)
-    return max(1, int(np.argmin(np.r_[inside, False])))
+    """For how long a course stays within a factor of its start."""
+    return years_while((abundance < factor * start) & (abundance > start / factor))
 
 
 class LongRun(NamedTuple):

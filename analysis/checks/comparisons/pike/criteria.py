@@ -98,7 +98,7 @@ class LongRun(NamedTuple):
 
     @property
     def cv(self) -> float:
-        return float(self.abundance.std() / self.abundance.mean()) if self.abundance.any() else math.nan
+        return _cv(self.abundance) if self.abundance.any() else math.nan
 
 
 def long_run(values: Values, size: float, start: Array, rng: np.random.Generator, years: int = KEPT) -> LongRun:
