@@ -1,0 +1,80 @@
+"""The page's plots, as options for ECharts. It draws in the browser, so that a frame costs the server little."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..agents.population import Population
+from ..agents.scripted.plan import plan_of
+from .lake import Lake
+
+Chart = dict[str, Any]
+_COLOURS = ["#0072B2", "#D55E00", "#009E73"]  # Okabe and Ito's
+_DASHES = ("solid", "dashed", "dotted")
+_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+def _short(number: float) -> float | None:
+    return float(f"{number:.6g}") if math.isfinite(number) else None
+
+
+def _chart(title: str, x: Chart, y: Chart, *series: Chart) -> Chart:
+    """A study's names go into titles only, which are drawn as text."""
+    return {
+        "animation": False,
+        "color": _COLOURS,
+        "title": {"text": title, "left": "center", "textStyle": {"fontSize": 15}},
+        "tooltip": {"trigger": "axis"},
+        "legend": {"top": 24, "itemStyle": {"opacity": 0}},
+        "grid": {"left": 12, "right": 20, "top": 52, "bottom": 28, "containLabel": True},
+        "xAxis": {"nameLocation": "middle", "nameGap": 26} | x,
+        "yAxis": y,
+        "series": list(series),
+    }
+
+
+def _over_time(lake: Lake, title: str, columns: dict[str, str], from_zero: bool = False) -> Chart:
+    """`columns` has the legend's name for each column of `years`."""
+    rows = lake.history
+    first = int(rows[0]["year"]) if rows else 0
+    x = {"name": "Year", "type": "value", "min": first, "max": max(lake.engine.year, first + 20), "minInterval": 1}
+    lines = (
+        {
+            "type": "line",
+            "name": name,
+            "showSymbol": len(rows) < 30,
+            "lineStyle": {"type": dashes},
+            "data": [(int(row["year"]), _short(row[column])) for row in rows],
+        }
+        for (column, name), dashes in zip(columns.items(), _DASHES, strict=False)
+    )
+    return _chart(title, x, {"scale": not from_zero}, *lines)
+
+
+def _length_by_age(fish: Population, oldest: int) -> Chart:
+    groups = [fish.length[fish.age == age] for age in range(oldest + 1)]
+    boxes = [list(map(_short, np.quantile(group, _QUANTILES))) if group.size else [] for group in groups]
+    x = {"name": "Age", "data": list(range(oldest + 1))}
+    return _chart("Length by age (cm; 5% to 95%)", x, {"min": 0}, {"type": "boxplot", "data": boxes})
+
+
+def _alleles(fish: Population, loci: int) -> Chart:
+    frequencies = fish.alleles[:, :, :loci].mean(axis=(0, 1)).round(3).tolist() if len(fish) else []
+    x = {"name": "Locus", "data": list(range(1, loci + 1))}
+    return _chart("Frequency of the + allele for L∞", x, {"min": 0, "max": 1}, {"type": "bar", "data": frequencies})
+
+
+def charts(lake: Lake) -> list[Chart]:
+    values, fish = lake.founding.values, lake.engine.population()
+    plan = plan_of(lake.trial.study.model, values)
+    masses = {"biomass": "all fish", "catch_biomass": "catch", "spawning_biomass": "spawners"}
+    found = [_over_time(lake, "Biomass and catch (kg)", masses, True), _length_by_age(fish, values["max_age"])]
+    if plan is None or plan.has_linf:
+        found.insert(1, _over_time(lake, "Mean L∞ (cm)", {"mean_linf": ""}))
+        found.append(_alleles(fish, values["loci"]))
+    for name in plan.script.traits if plan else ():
+        found.append(_over_time(lake, f"Mean {name}", {f"genetic_{name}": "genetic", f"mean_{name}": "phenotypic"}))
+    for name in plan.script.totals if plan else ():
+        found.append(_over_time(lake, f"Total {name}", {name: ""}, True))
+    return found

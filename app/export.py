@@ -1,0 +1,66 @@
+"""A trial as a study of its own. The page runs this study and the download writes it, so the two cannot part."""
+
+import copy
+import dataclasses
+
+from ..agents.shared.settings import GEAR_KEYS
+from ..base.values import Values
+from ..data.parameters import table
+from ..formulas.script import OWN
+from ..formulas.vocabulary import TABLES
+from ..scenarios.formulas import drop, names_read
+from ..scenarios.study import SERIES_FILES, Study, describe
+from ..scenarios.writing import as_toml
+from .trial import Trial
+
+_OF_THE_HISTORY = {"gear", "fishing_time", "max_fishing_mortality", *(k for keys in GEAR_KEYS.values() for k in keys)}
+
+
+def no_longer_drawn(trial: Trial) -> list[str]:
+    """As with --set, a range would overrule a slider. And a value that a period gives itself is never drawn."""
+    fishery = trial.fishery()
+    by_period = fishery.keys() if trial.scenario.values["schedule"] else ()
+    return [
+        key
+        for key, entry in trial.study.uncertainty.items()
+        if key in by_period or ("cv" not in entry and key in trial.moved | fishery)
+    ]
+
+
+def _title(trial: Trial) -> str:
+    chosen = describe({key: trial.scenario.labels[key] for key in trial.selectors()})
+    return "From the explorer" + f" ({chosen})" * bool(chosen) + f": {trial.study.title}" * bool(trial.study.title)
+
+
+def study_of(trial: Trial) -> Study:
+    study, values = trial.study, trial.values()
+    given: Values = {key: values[key] for key in table(study.model) if values[key] is not None} | values.get(OWN, {})
+    series = {}
+    for file in SERIES_FILES:
+        if given.get(file.key):
+            series[file.stored_as(given[file.key])] = given.pop(file.fills)
+    # A history of catches is taken with the gear under [parameters], so another gear has to be a case's.
+    past = {key: value for key, value in values.get("past_fishing", {}).items() if key in _OF_THE_HISTORY}
+    case = {key: given[key] for key in past if key in given and given[key] != past[key]}
+    lost = no_longer_drawn(trial)
+    alone = dataclasses.replace(
+        study,
+        title=_title(trial),
+        parameters=given | past,
+        sweep={},
+        cases={"explorer": case} if case else {},
+        series=series,
+        uncertainty={key: entry for key, entry in study.uncertainty.items() if key in given and key not in lost},
+        **{name: values.get(name, {}) for name in TABLES},
+    )
+    if study.has_formulas:
+        alone = copy.deepcopy(alone)
+        drop(alone, names_read(study) - names_read(alone))
+    return alone
+
+
+def study_file(trial: Trial) -> str:
+    """An InputError if `fishevo run` would refuse it."""
+    study = study_of(trial)
+    study.check()
+    return as_toml(study)

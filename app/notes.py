@@ -1,0 +1,81 @@
+"""What the page says in words: the year, and each way in which it differs from a run of its study file."""
+
+from collections.abc import Iterator
+
+from ..agents.scripted.plan import plan_of, uses_gear
+from ..agents.shared.settings import missing_gear_keys
+from ..base.errors import some_of
+from ..base.schedule import fishing_periods, has_effort
+from .export import no_longer_drawn
+from .lake import Lake
+from .sliders import OWN_PARAMETERS, explored_period
+from .trial import Trial
+
+_MET_AGAIN = ("steepness", "unfished_spawning_biomass", "target_depletion", "relative_fishing_mortality")
+
+
+def status(lake: Lake) -> str:
+    engine = lake.engine
+    if (year := engine.extinction_year) is not None:
+        return f"The population went extinct in year {year}{', during the burn-in' * (year < 1)}. Press Reset."
+    text = f"Year {engine.year}: {engine.abundance * engine.scale:,} fish"
+    text += f", of which 1 in {engine.scale:,} is simulated" * (engine.scale > 1)
+    if lake.history and (applied := lake.history[-1]["applied_fishing_mortality"]):
+        text += f". Fished at F = {applied:.3g} per year"
+        text += ", by the history of catches" * (engine.year <= len(lake.trial.scenario.values.get("catch_series", ())))
+        text += ". That is max_fishing_mortality, so the catch falls short" * lake.fell_short
+    return text
+
+
+def pending(lake: Lake, trial: Trial) -> Iterator[str]:
+    """What only a new population would have."""
+    if keys := lake.waiting(trial):
+        old = ", ".join(f"{key} = {lake.trial.value(key):.7g}" for key in keys)
+        yield f"These fish keep {old}, by which their traits were defined. Press Reset to use the slider's value."
+    if (kept := lake.founding.values["max_age"]) != (derived := lake.derived.values["max_age"]):
+        yield f"These fish keep max_age = {kept}. With the sliders' values the study derives {derived}: press Reset."
+
+
+def _timeline(trial: Trial) -> Iterator[str]:
+    values = trial.values()
+    past, last = len(values.get("catch_series", ())), values["years"]
+    periods = [period for period in fishing_periods(values) if has_effort(period)]
+    spans = [f"{period['start']}–{min(period['end'], last)}" for period in periods if period["start"] <= last]
+    if spans:
+        when = f"it fishes in years {some_of(spans)} of {last}, whatever the switch says"
+    elif periods:
+        when = f"it ends with year {last}, before its fishing would start in year {periods[0]['start']}"
+    else:
+        when = f"it has no fishing{' of its own' * bool(past)}"
+    yield f"Sliders act from the next year on. The study file has their values from the start, and {when}."
+    if past:
+        yield f"Years 1–{past} take the history of catches with its own gear. The switch acts after them."
+    if len(values["schedule"]) > 1:
+        period = explored_period(trial.scenario.values)
+        yield (
+            f"The switch fishes as the schedule's period {period['start']}–{period['end']} does, and the sliders of "
+            "the fishery set only that period. The page leaves the other periods out."
+        )
+
+
+def standing(trial: Trial) -> Iterator[str]:
+    yield from _timeline(trial)
+    values, study = trial.scenario.values, trial.study
+    plan = plan_of(study.model, values)
+    own = [key for key, slider in trial.sliders.items() if slider.group == OWN_PARAMETERS]
+    if plan and study.model == "stock" and any(plan.script.roles[key] == "" for key in own):
+        met = [key for key in _MET_AGAIN if trial.period[key]]
+        met += ["k_slope"] * ("k" in plan.read and values["k_slope"] is None)
+        advice = " To let the unfished stock change, give egg_survival and half_saturation_biomass instead."
+        if met:
+            yield (
+                f"When one of the study's own parameters moves, the life table is solved again for {', '.join(met)}, "
+                f"as in a run.{advice * bool(values['unfished_spawning_biomass'])}"
+            )
+    if uses_gear(plan, trial.period) and (missing := missing_gear_keys(study.model, trial.period)):
+        yield f"This scenario cannot be fished without {' and '.join(missing)}: start the explorer again with --set."
+    if plan and "year" in plan.read:
+        yield "Formulas read the year that is shown here, whenever you start to fish."
+    if study.uncertainty:
+        lost = f", except for {', '.join(keys)}" if (keys := no_longer_drawn(trial)) else ""
+        yield f"The page uses the study's own values, and draws nothing from [uncertainty]. The file keeps it{lost}."

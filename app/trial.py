@@ -1,0 +1,119 @@
+"""What the page's controls say: one scenario of a study, the sliders that were moved, and the Fishing switch."""
+
+import functools
+import itertools
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from ..base.errors import InputError, one_of
+from ..base.schedule import fishing_periods, has_effort
+from ..base.values import Values
+from ..formulas.script import with_numbers
+from ..scenarios.study import Scenario, Study, label
+from .sliders import FISHERY, GEAR_SIZE, Slider, explored_period, sliders_for
+
+MODELS = ("vendace", "stock")
+
+
+def require_explorable(study: Study) -> None:
+    if study.model not in MODELS:
+        raise InputError(
+            f"The explorer opens {' and '.join(MODELS)} studies, and this is one of the {study.model} model. "
+            "Use `fishevo run`, whose report draws it."
+        )
+    if study.subclass:
+        raise InputError(
+            f"This study ran the Mesa subclass {study.subclass}, which the explorer's fast engine cannot run. "
+            "Write its biology as formulas to explore it."
+        )
+
+
+def _axes(study: Study) -> dict[str, list[str]]:
+    axes = ({"case": list(study.cases)} if study.cases else {}) | study.sweep
+    return {key: list(map(label, values)) for key, values in axes.items()}
+
+
+def _scenario(study: Study, places: tuple[int, ...]) -> Scenario:
+    sizes = [len(axis) for axis in _axes(study).values()]
+    return study.scenario(1 + int(np.ravel_multi_index(places, sizes)) if places else 1)
+
+
+def _opening(study: Study, key: str) -> list[int]:
+    """A swept key's places, with the model's default first and 0 last."""
+    swept, default = study.sweep[key], study.table[key].value
+    return sorted(range(len(swept)), key=lambda place: (not swept[place], swept[place] != default))
+
+
+@dataclass(frozen=True)
+class Trial:
+    study: Study = field(compare=False)
+    places: tuple[int, ...]
+    """Of its case and its swept values."""
+    moved: dict[str, float] = field(default_factory=dict)
+    fishing: bool = False
+
+    @classmethod
+    def first(cls, study: Study) -> Self:
+        """On a fished scenario, if there is one."""
+        orders = [list(range(len(study.cases)))] * bool(study.cases) + [_opening(study, key) for key in study.sweep]
+        fished = (
+            places
+            for places in itertools.product(*orders)
+            if any(map(has_effort, fishing_periods(_scenario(study, places).values)))
+        )
+        return cls(study, next(fished, tuple(order[0] for order in orders)))
+
+    @functools.cached_property
+    def scenario(self) -> Scenario:
+        return _scenario(self.study, self.places)
+
+    @functools.cached_property
+    def sliders(self) -> dict[str, Slider]:
+        return {slider.key: slider for slider in sliders_for(self.study, self.scenario.values)}
+
+    @property
+    def period(self) -> Values:
+        """The one that the sliders of the fishery set, as the study has it."""
+        return explored_period(self.scenario.values)
+
+    def selectors(self) -> dict[str, tuple[str, list[str]]]:
+        """The chosen entry and all entries of the case, and of each swept key that no slider stands for."""
+        by_period = bool(self.scenario.values["schedule"])
+        covered = {key for key, slider in self.sliders.items() if not (by_period and slider.group == FISHERY)}
+        return {
+            key: (axis[place], axis)
+            for (key, axis), place in zip(_axes(self.study).items(), self.places, strict=True)
+            if key not in covered and len(axis) > 1
+        }
+
+    def select(self, key: str, entry: str) -> Self:
+        """The sliders go back to the study's values, since another scenario may have others."""
+        axes = _axes(self.study)
+        places = dict(zip(axes, self.places, strict=True)) | {key: axes[key].index(one_of(key, entry, axes[key]))}
+        return replace(self, places=tuple(places.values()), moved={})
+
+    def slide(self, key: str, value: float) -> Self:
+        moved = self.moved | {key: value}
+        return replace(self, moved={key: value for key, value in moved.items() if value != self.sliders[key].value})
+
+    def value(self, key: str) -> float:
+        return self.moved.get(key, self.sliders[key].value)
+
+    def fishery(self) -> Values:
+        """The fishery's sliders that were moved, in the model's keys."""
+        moved = {key: value for key, value in self.moved.items() if self.sliders[key].group == FISHERY}
+        if "c" not in self.sliders and moved.keys() & {GEAR_SIZE, "d"}:
+            period = self.period
+            size = moved.pop(GEAR_SIZE, -period["c"] / period["d"])
+            moved["c"] = float(f"{-size * (period | moved)['d']:.12g}")
+        return moved
+
+    def values(self) -> Values:
+        """The scenario with the sliders' values, on the study's own timeline."""
+        values, fishery, start = self.scenario.values, self.fishery(), self.period["start"]
+        if values["schedule"]:
+            fishery = {"schedule": [one | fishery if one["start"] == start else one for one in values["schedule"]]}
+        rest = {key: value for key, value in self.moved.items() if self.sliders[key].group != FISHERY}
+        return with_numbers(values, rest | fishery)

@@ -1,0 +1,166 @@
+"""The explorer without its page."""
+
+import tomllib
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fishevo.agents.simulation import STOCK
+from fishevo.app import lake, notes
+from fishevo.app.export import study_file
+from fishevo.app.session import Session
+from fishevo.app.trial import Trial
+from fishevo.base.errors import InputError
+from fishevo.scenarios.reading import read_study
+
+
+@pytest.fixture
+def stock(stocks):
+    def make(parameters, **tables):
+        small = {"simulated_fish": 3000, "burn_in": 2, "years": 12, "fishing_start": 1}
+        given = {k: v for k, v in (stocks["short-lived"] | small | parameters).items() if v is not None}
+        return read_study({"model": "stock", "parameters": given, **tables})
+
+    return make
+
+
+def opened(study):
+    session = Session(study)
+    session.choose(replace(session.trial, fishing=True))
+    session.work()
+    return session
+
+
+def play(session, years=1, **sliders):
+    for key, value in sliders.items():
+        session.choose(session.trial.slide(key, value))
+    for _ in range(years):
+        session.ask_for_year()
+        session.work()
+    return session.lake.history[-1]
+
+
+def downloaded(session):
+    return read_study(tomllib.loads(study_file(session.trial)))
+
+
+def run(study, number=1):
+    return STOCK.simulate(study.scenario(number).values, 1, lambda share: None)["years"]
+
+
+@pytest.mark.parametrize("name", ["vendace", "cod", "gear-comparison"])
+def test_untouched_sliders_give_each_scenario_back_exactly(name):
+    study = replace(read_study(name, check=False), uncertainty={})
+    first = Trial.first(study)
+    assert first.period.get("fishing_mortality") or first.period["target_depletion"]
+    for trial in [first, *(first.select("case", case) for case in study.cases)]:
+        again = read_study(tomllib.loads(study_file(trial)))
+        assert (again.scenario_count, again.scenario(1).values) == (1, trial.scenario.values)
+        assert all(slider.value in slider.stops and len(slider.stops) > 15 for slider in trial.sliders.values())
+
+
+def test_the_page_is_a_run_of_its_download(stock):
+    trial = replace(Trial.first(stock({"target_depletion": 0.5, "noise_sd": 0.3})), fishing=True)
+    trial = trial.slide("target_depletion", 0.4).slide("trawl_length", 8.0)
+    page = lake.Lake(trial, 1)
+    for _ in range(12):
+        page.step()
+    years, shown = run(read_study(tomllib.loads(study_file(trial)))), np.array(page.history)[1:]
+    assert shown["applied_fishing_mortality"].tolist() == years["applied_fishing_mortality"].tolist()
+    assert shown["catch_biomass"] == pytest.approx(years["catch_biomass"])
+    assert f"{int(years['abundance'][-1]):,} fish" in notes.status(page)
+
+
+def test_the_switch_and_the_slider_give_the_applied_f(stock):
+    session = opened(stock({"fishing_mortality": 0.3, "fishing_start": 5, "fishing_end": 6}))
+    assert play(session)["applied_fishing_mortality"] == 0.3
+    assert play(session, 14, fishing_mortality=0.45)["applied_fishing_mortality"] == 0.45
+    session.choose(replace(session.trial, fishing=False))
+    assert play(session)["catch_biomass"] == 0
+
+
+def test_sliders_set_the_last_fished_period_alone(stock):
+    net = {"start": 4, "end": 6, "gear": "gillnet", "gillnet_length": 11, "gillnet_sd": 2, "catch": 4e5}
+    schedule = [net, {"start": 1, "end": 3}, {"start": 7, "end": 9, "fishing_mortality": 0}]
+    session = opened(stock({"fishing_mortality": 0.3, "schedule": schedule}))
+    assert {"catch", "gillnet_length"} <= session.trial.sliders.keys() - {"trawl_length", "fishing_mortality"}
+    assert play(session, catch=1e6)["catch_biomass"] == pytest.approx(1e6, rel=0.15)
+    assert downloaded(session).scenario(1).values["schedule"] == [net | {"catch": 1e6}, *schedule[1:]]
+    assert "falls short" not in session.view.status
+    play(session, max_fishing_mortality=0.1)
+    assert "falls short" in session.view.status
+
+
+def test_a_history_of_catches_keeps_its_gear_whatever_the_controls_say(stock):
+    study = stock({"fishing_mortality": 0.3, "catch_series": [5e5, 8e5]})
+    page = lake.Lake(trial := Trial.first(study).slide("trawl_length", 12.0), 1)
+    for _ in range(3):
+        page.step()
+    expected = run(study)["applied_fishing_mortality"][:2].tolist()
+    assert [row["applied_fishing_mortality"] for row in page.history] == [0, *expected, 0]
+    again = read_study(tomllib.loads(study_file(trial)))
+    assert run(again)["applied_fishing_mortality"][:3].tolist() == [*expected, 0.3]
+    assert again.scenario(1).values["trawl_length"] == 12
+
+
+def test_a_target_out_of_reach_is_shown_and_stops_the_years_and_the_download(stock):
+    session = opened(stock({"target_depletion": 0.5}))
+    assert play(session, trawl_length=18.0)["year"] == 0
+    assert "out of reach" in session.view.refusal
+    with pytest.raises(InputError, match="out of reach"):
+        study_file(session.trial)
+    assert (play(session, trawl_length=9.0)["year"], session.view.refusal) == (1, "")
+
+
+@pytest.fixture
+def own():
+    return read_study(
+        {
+            "model": "vendace",
+            "parameters": {"burn_in": 10, "extra": 1e-4, "brood": 1, "middle": -3.0},
+            "traits": {"colour": {"mean": "middle", "sd": 0.1, "heritability": 0.5}},
+            "formulas": {"death_rate": "default + 1e4 * (extra - 1e-4)", "young": "default * brood"},
+        }
+    )
+
+
+def test_an_own_parameter_acts_at_once_and_a_failed_year_leaves_no_trace(own, monkeypatch):
+    calm, shaken = opened(own), opened(own)
+    monkeypatch.setattr(lake, "MOST_FISH", 100_000)
+    for sliders, message in (({"extra": 0.0}, "death_rate gave"), ({"extra": 1e-4, "brood": 100}, "at most 100,000")):
+        assert play(shaken, **sliders)["year"] == 0
+        assert message in shaken.view.refusal
+    assert play(shaken, brood=1).tobytes() == play(calm).tobytes()
+    assert play(shaken, brood=0)["juveniles"] == 0 < play(calm)["juveniles"]
+
+
+def test_a_parameter_of_a_trait_waits_for_reset(own):
+    session = opened(own)
+    assert play(session, 3, middle=-1.0)["genetic_colour"] == pytest.approx(-3, abs=0.1)
+    assert "middle = -3" in session.view.pending[0]
+    session.ask_for_restart()
+    assert (play(session)["genetic_colour"], session.view.pending) == (pytest.approx(-1, abs=0.1), ())
+
+
+def test_steepness_is_met_again_and_a_derived_max_age_is_kept_and_reported(stock):
+    given = {"fishing_mortality": 0, "max_age": None, "extra": 0.05}
+    session = opened(stock(given, formulas={"death_rate": "default + extra"}))
+    play(session, 15, extra=0.5)
+    spawners = np.mean([play(session)["spawning_biomass"] for _ in range(20)])
+    assert spawners == pytest.approx(5e6, rel=0.15)
+    assert "keep max_age" in session.view.pending[0]
+    assert any("solved again for steepness" in note for note in notes.standing(session.trial))
+
+
+def test_the_download_drops_what_only_other_scenarios_read_and_ranges_that_a_slider_overrules():
+    study = read_study(
+        {
+            "model": "vendace",
+            "parameters": {"a": 0.1, "b": 0.2},
+            "sweep": {"death_rate": ["default + a", "default + b"]},
+            "uncertainty": {"a": {"low": 0, "high": 1}, "b": {"cv": 0.1}, "natural_mortality": {"cv": 0.1}},
+        }
+    )
+    again = read_study(tomllib.loads(study_file(Trial.first(study).slide("a", 0.15))))
+    assert (again.scenario(1).values["own"], [*again.uncertainty]) == ({"a": 0.15}, ["natural_mortality"])
