@@ -2,6 +2,7 @@
 
 It needs only Python. Whatever follows `start.py` goes to the `fishevo` command, or after `test` to pytest.
 `python start.py check` runs ruff, mypy, the import rules and the checks of folders and parameter keys.
+`python start.py notebook` opens the example notebook in JupyterLab, and `python start.py docs` builds the manual.
 """
 
 import contextlib
@@ -18,7 +19,7 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 LINKS = VENV / "links"
-DEVELOPER = ["dev", "app", "cluster"]
+DEVELOPER = ["dev", "app", "cluster", "docs"]
 FORWARDER = """import pathlib
 __path__ = [str(pathlib.Path(__file__).parents[3] / "package")]
 __file__ = str(pathlib.Path(__path__[0], "__init__.py"))
@@ -118,6 +119,12 @@ def main(arguments):
         install(DEVELOPER)
         os.chdir(ROOT)
         command = ["pytest", "--numprocesses=2", "--dist=worksteal", *arguments[1:]]
+    elif arguments[:1] == ["notebook"]:
+        install(["notebook"])
+        command = ["jupyterlab", str(ROOT / "examples/your-stock.ipynb"), *arguments[1:]]
+    elif arguments == ["docs"]:
+        install(["docs"])
+        command = ["sphinx", "--fail-on-warning", "--nitpicky", "--fresh-env", str(ROOT / "docs"), str(ROOT / "site")]
     else:
         wanted = {"app": arguments[:1] == ["explore"], "cluster": any(a.startswith("--scheduler") for a in arguments)}
         install([extra for extra, needed in wanted.items() if needed])

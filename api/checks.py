@@ -1,68 +1,108 @@
 """Checking a model: against its paper's claims, and one implementation against the other."""
 
 import dataclasses
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any, NamedTuple
+import os
+from collections.abc import Mapping
+from typing import Any
 
 from ..analysis.advice.warnings import advice
-from ..analysis.checks.claims.claim import Claim
-from ..analysis.checks.comparisons.verdicts import Comparison, claim_folder, write_comparison
+from ..analysis.checks.claims.overview import claims_figure, claims_table
+from ..analysis.checks.comparisons.verdicts import Comparison, claim_folder, tables_of, write_comparison
+from ..analysis.figures.formats import file_type
+from ..analysis.reports.content import figures_of
+from ..base.arguments import user_path
 from ..base.errors import InputError, one_of, some_of
-from ..base.values import Values
 from ..ensemble.workers import worker_count
-from ..scenarios.documents import Source
-from ..scenarios.models import MODELS, part, with_part
+from ..scenarios.models import MODELS, Model, part, with_part
 from ..scenarios.reading import only_case, read_study
-from .listener import QUIET, Listener
+from .findings import Findings, findings
+from .listener import listener, verb
 
 
-class Validation(NamedTuple):
-    model: str
-    preface: str
-    """What the reader should know first."""
-    claims: list[Claim]
+def with_claims() -> dict[str, Model]:
+    return {MODELS[name].claims_of or name: MODELS[name] for name in with_part("claims")}
 
 
-def validate(model: str | None = None, workers: int | None = None, listener: Listener = QUIET) -> Iterator[Validation]:
-    """Compute the claims of one model, or of each in turn."""
-    known = {MODELS[name].claims_of or name: MODELS[name] for name in with_part("claims")}
-    for name in [one_of("validation of", model, known)] if model else known:
-        listener.note(f"Validating {name} …")
-        module = part(known[name], "claims")
-        yield Validation(name, module.PREFACE, list(module.claims(workers)))
+@verb
+def validate(model: str | None = None, *, workers: int | None = None) -> Findings:
+    """Compute a paper's claims, and set our numbers beside them. It takes seconds to minutes for each model.
+
+    Args:
+        model: vendace, cod, pike, ipm, perch, harvest or spectrum. By default all of them.
+        workers: How many simulations run at once; by default one per CPU.
+
+    Returns:
+        A row for each claim, with its `model`, the `claim`, our `value` and the `verdict`: holds, known miss, not
+        tested or FAILED. Each model has a figure of its verdicts.
+    """
+    known, claims, prefaces = with_claims(), {}, []
+    for name in known if model is None else [one_of("validation of", str(model), known)]:
+        with listener().busy(f"Validating {name}"):
+            module = part(known[name], "claims")
+            claims[name] = list(module.claims(workers))
+        prefaces.append(f"{name}: {module.PREFACE}")
+    figures = {name: claims_figure(own) for name, own in claims.items()}
+    failed = any(claim.failed for own in claims.values() for claim in own)
+    return findings(claims_table(claims), figures, {}, "\n".join(prefaces), failed)
 
 
+@verb
 def compare(
-    source: Source,
-    out: Path,
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str] | None = None,
     *,
-    parameters: Values | None = None,
     case: str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
     workers: int | None = None,
     overwrite: bool = False,
-    listener: Listener = QUIET,
-    **options: Any,
-) -> Comparison:
-    """Run the cross-check of a model's name or of a study of one scenario, and write its tables and report."""
-    compared = with_part("comparison")
+    format: str = "png",
+    dpi: int = 300,
+) -> Findings:
+    """Test a model's two implementations against each other: a projection against its individuals, or the fast
+    engine against its Mesa twin.
+
+    Args:
+        study: "pike", "vendace", or a study of one scenario as `fishevo.run` takes it.
+        out: A folder for the report, its figures and the tables. Without it nothing is written.
+        case: The case to compare, in a study with several.
+        parameters: Replace the study's values.
+        replicates: Replaces the study's number of replicates.
+        seed: Replaces the study's seed.
+        workers: How many simulations run at once; by default one per CPU.
+        overwrite: Replace another comparison that `out` holds.
+        format: Of the figures in `out`: "png", "pdf" or "svg".
+        dpi: Their dots per inch.
+
+    Returns:
+        A row for each `test`, with what was `measured`, what is `required`, and the `verdict`: pass, FAIL or can't
+        decide. `tables` has the simulated numbers.
+    """
+    compared, kind, source = with_part("comparison"), file_type(format, dpi), study
     if isinstance(source, str) and source in compared:
         source = part(MODELS[source], "comparison").BY_NAME.get(source, source)
-    study = dataclasses.replace(read_study(source, overrides=parameters, **options), uncertainty={})
-    if study.model not in compared:
-        raise InputError(f"The {study.model} model has one implementation. Compare one of: {', '.join(compared)}.")
+    one = read_study(source, overrides=parameters, replicates=replicates, seed=seed)
+    one = dataclasses.replace(one, uncertainty={})
+    if one.model not in compared:
+        raise InputError(f"The {one.model} model has one implementation. Compare one of: {', '.join(compared)}.")
     if case is not None:
-        study = only_case(study, one_of("case", case, study.cases))
-    if study.scenario_count > 1:
-        remedy = [f"choose a --case from {some_of([*study.cases])}"] * (len(study.cases) > 1)
-        remedy += ["set each swept key"] * any(len(values) > 1 for values in study.sweep.values())
+        one = only_case(one, one_of("case", str(case), one.cases))
+    if one.scenario_count > 1:
+        remedy = [f"choose a --case from {some_of([*one.cases])}"] * (len(one.cases) > 1)
+        swept = [key for key in one.varied_keys if key != "case"]
+        remedy += [f"give one value with --set to {some_of(swept)}"] * bool(swept)
         raise InputError(
-            f"compare takes one scenario, but this study has {study.scenario_count}: {', and '.join(remedy)}."
+            f"compare takes one scenario, but this study has {one.scenario_count}: {', and '.join(remedy)}."
         )
-    module, workers = part(MODELS[study.model], "comparison"), worker_count(workers)
+    module, workers = part(MODELS[one.model], "comparison"), worker_count(workers)
     # A key that either side reads has an effect.
-    listener.warn(advice(dataclasses.replace(study, sweep=study.sweep | module.BOTH_SIDES)))
-    claim_folder(study, out, overwrite)
-    found: Comparison = module.compare(study, workers)
-    write_comparison(found, study, out)
-    return found
+    listener().warn(advice(dataclasses.replace(one, sweep=one.sweep | module.BOTH_SIDES)))
+    if folder := None if out is None else user_path(out):
+        claim_folder(one, folder, overwrite)
+    with listener().busy("Running both implementations"):
+        found: Comparison = module.compare(one, workers)
+        tables, blocks = tables_of(found), list(found.blocks())
+        if folder:
+            write_comparison(found, one, tables, blocks, folder, kind)
+    return findings(tables.pop("verdicts"), figures_of(blocks), tables, listener().phrased(found.summary), found.failed)

@@ -1,73 +1,231 @@
-"""From a file of lengths at age to a growth curve, and from that to a study of the stock."""
+"""From lengths at age to a growth curve, and from that to a study of the stock."""
 
 import math
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from ..analysis.fitting.estimates import Estimate
 from ..analysis.fitting.growth import GrowthFit, fit_growth
-from ..analysis.fitting.mortality import Mortality
 from ..analysis.fitting.reading.sample import Columns, Sample, read_sample
 from ..analysis.fitting.stock import Biology, mortality_of, stock_study
+from ..analysis.reports.content import Table
+from ..base.arguments import plain, real_number, user_path
 from ..base.errors import InputError, some_of
-from ..ensemble.files import write_whole
-from ..scenarios.writing import as_toml
-from .listener import QUIET, Listener
+from ..base.values import Values
+from ..ensemble.files import write_new
+from .listener import listener, verb
+from .studies import Study, editable
+from .summary import as_html, warned
 
-__all__ = ["Biology", "Columns", "Fit", "fit"]
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..analysis.figures.figure import Figure
 
 
-class Fit(NamedTuple):
-    sample: Sample
-    growth: GrowthFit
+class Fit:
+    """A growth curve, L(t) = linf · (1 − exp(−k · (t − t0))), and what else `fishevo.fit` found. Ages are in years.
+
+    Attributes:
+        n: The number of lengths that were used.
+        length_unit: That of the estimates; None if the data name none.
+        left_out: The lines of the file that were left out, by reason. A DataFrame's rows count from 1.
+        warnings: What you should know before you use the estimates.
+    """
+
+    def __init__(self, sample: Sample, growth: GrowthFit) -> None:
+        self._sample, self._growth = sample, growth
+        self.n, self.length_unit, self.left_out = sample.n, sample.length_unit, sample.left_out
+        self.warnings = [listener().phrased(message) for message in growth.warnings]
 
     @property
-    def estimates(self) -> dict[str, Estimate]:
-        found = self.growth
-        estimates = {"linf": found.linf, "k": found.k, "t0": found.t0}
-        for name in ("k_intercept", "k_slope", "linf_sd", "measurement_sd") if found.individuals else ():
-            estimates[name] = found.of_individuals(name)
-        if found.ogive:
-            estimates |= {"maturity_length": found.ogive.length, "maturity_width": found.ogive.width}
-        if found.weight:
-            scale = Estimate(*map(math.exp, found.weight.intercept))
-            estimates |= {"weight_scale": scale, "weight_exponent": found.weight.slope}
-        return estimates
+    def estimates(self) -> "pd.DataFrame":
+        """Indexed by name, with the `estimate`, and the `low` and `high` end of its 95% confidence interval.
 
-    @property
-    def mortality(self) -> Mortality | None:
-        return mortality_of(self.sample, self.growth)
+        It always has `linf`, `k` and `t0`. With `id` it also has `k_intercept`, `k_slope`, `linf_sd` and
+        `measurement_sd`; with `mature`, `maturity_length` and `maturity_width`; and with `weight`, `weight_scale` and
+        `weight_exponent`. An interval that cannot be given is null.
+        """
+        import pandas as pd
 
-    def write_study(self, out: Path, biology: Biology, overwrite: bool = False) -> list[str]:
-        """Write the study, and the figure beside it. Returns what its user should know."""
+        found = _estimates(self._growth)
+        names = pd.Index(list(found), name="name")
+        return pd.DataFrame(list(found.values()), names, ["estimate", "low", "high"], float)
+
+    def plot(self) -> "Figure":
+        """The data with the fitted curve, and a panel for each further relation."""
         from ..analysis.fitting.drawing import draw_fit
-        from ..analysis.reports.page import png
 
-        if out.suffix.lower() != ".toml":
-            raise InputError(f"--out {out} is not allowed: it must end in .toml.")
-        biology.check()
-        study, warnings = stock_study(self.sample, self.growth, biology)
-        files = {out: as_toml(study).encode(), out.with_suffix(".png"): png(draw_fit(self.sample, self.growth))}
-        for path, content in files.items():
-            if path.exists() and not overwrite and path.read_bytes() != content:
-                raise InputError(
-                    f"{path} exists, and may hold your edits. Choose another name, or replace it with --overwrite."
-                )
-        for path, content in files.items():
-            write_whole(path, content)
-        return warnings
+        return draw_fit(self._sample, self._growth)
+
+    @verb
+    def study(
+        self,
+        *,
+        natural_mortality: float | None = None,
+        max_age: int | None = None,
+        steepness: float | None = None,
+        reproductive_rate: float | None = None,
+        heritability: float | None = None,
+    ) -> Study:
+        """A study of four ways to fish this stock, for `fishevo.run`. Give what you know and the lengths cannot tell.
+
+        Args:
+            natural_mortality: Per year. By default it comes from `max_age`, or else from growth.
+            max_age: The longevity without fishing.
+            steepness: Of Beverton–Holt recruitment; by default 0.7.
+            reproductive_rate: Daughters per daughter at low density, in place of `steepness`.
+            heritability: Of L∞; by default 0.25.
+        """
+        biology = Biology(steepness, reproductive_rate, heritability, max_age, natural_mortality).checked()
+        found, warnings = stock_study(self._sample, self._growth, biology)
+        listener().warn(warnings)
+        return editable(found)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name} = {one.value:.4g}" for name, one in _estimates(self._growth).items())
+        return f"<fishevo.Fit of {self.n:,.10g} lengths in {self._sample.name}: {values}>"
+
+    def _repr_html_(self) -> str:
+        blocks = _reading(self._sample), estimates_table(self), mortality_words(self), *warned(self.warnings)
+        return as_html(f"Growth of the fish in {self._sample.name}", map(_phrased, blocks))
 
 
-def _reading(sample: Sample) -> list[str]:
+def _phrased(block: Any) -> Any:
+    return listener().phrased(block) if isinstance(block, str) else block
+
+
+def _estimates(found: GrowthFit) -> dict[str, Estimate]:
+    estimates = {"linf": found.linf, "k": found.k, "t0": found.t0}
+    for name in ("k_intercept", "k_slope", "linf_sd", "measurement_sd") if found.individuals else ():
+        estimates[name] = found.of_individuals(name)
+    if found.ogive:
+        estimates |= {"maturity_length": found.ogive.length, "maturity_width": found.ogive.width}
+    if found.weight:
+        scale = Estimate(*map(math.exp, found.weight.intercept))
+        estimates |= {"weight_scale": scale, "weight_exponent": found.weight.slope}
+    return estimates
+
+
+def _reading(sample: Sample) -> str:
     fish = f", for {sample.n:,.10g} fish" * (sample.n != sample.age.size)
-    return [
+    lines = (
         f"Rows used: {sample.age.size:,}{fish}. Left out: {sum(map(len, sample.left_out.values())):,}.",
         *(f"  {len(at):,}: {why} (line{'s' * (len(at) > 1)} {some_of(at)})" for why, at in sample.left_out.items()),
         *sample.notes,
+    )
+    return "\n".join(lines)
+
+
+def estimates_table(found: Fit) -> Table:
+    rows = [
+        (
+            name,
+            f"{value:.6g}",
+            "given" if low == high == value > 0 else f"{low:.5g} to {high:.5g}" if low < high else "–",
+        )
+        for name, (value, low, high) in _estimates(found._growth).items()
     ]
+    unit = found.length_unit or "the unit of the data"
+    title = f"L(t) = linf·(1 − exp(−k·(t − t0))), with lengths in {unit} and ages in years"
+    return Table(title, title, ("", "Estimate", "95% interval"), rows)
 
 
-def fit(path: Path, columns: Columns, linf: float | None = None, listener: Listener = QUIET) -> Fit:
-    sample = read_sample(path, columns)
-    listener.note("\n".join(_reading(sample)))
-    return Fit(sample, fit_growth(sample, linf))
+def mortality_words(found: Fit) -> str:
+    return f"{rate}, after Then et al. (2015)." if (rate := mortality_of(found._sample, found._growth)) else ""
+
+
+def as_document(found: Fit) -> Values:
+    """For programs that read the command's JSON."""
+    growth, estimates = found._growth, _estimates(found._growth)
+    document: Values = {name: estimate.value for name, estimate in estimates.items()} | {"n": found.n}
+    document |= {
+        "intervals": {name: estimate[1:] for name, estimate in estimates.items()},
+        "individuals": len(growth.individuals.own) if growth.individuals else 0,
+        "left_out": {why: len(lines) for why, lines in found.left_out.items()},
+    }
+    if mortality := mortality_of(found._sample, growth):
+        document |= {"m_from_growth": mortality.from_growth, "m_from_oldest": mortality.from_oldest}
+    return document | {"length_unit": found.length_unit}
+
+
+def write_study(found: Fit, study: Study, out: Path, overwrite: bool) -> None:
+    """With the figure and its numbers beside it. Those are not called like the study, as the user's data may be."""
+    from ..analysis.figures.figure import files_of
+    from ..analysis.figures.formats import NUMBERS, USUAL
+
+    drawn = files_of(found.plot(), USUAL)
+    files = {out: study.toml().encode(), out.with_suffix(".png"): drawn["png"]}
+    write_new(files | {out.with_name(f"{out.stem}-figure.{NUMBERS}"): drawn[NUMBERS]}, overwrite)
+
+
+def _texts(given: Any) -> tuple[str, ...]:
+    return tuple(map(str, items if isinstance(items := plain(given), list) else [items]))
+
+
+def _conditions(where: Any) -> tuple[str, ...]:
+    if not hasattr(where, "items"):
+        return () if where is None else _texts(where)
+    if several := [key for key, value in where.items() if isinstance(plain(value), list)]:
+        raise InputError(f"where gives {several[0]!r} several values: give one, or choose the rows with pandas.")
+    return tuple(f"{key}={value}" for key, value in where.items())
+
+
+@verb
+def fit(
+    data: "str | os.PathLike[str] | pd.DataFrame",
+    *,
+    age: str | None = None,
+    length: str | None = None,
+    id: str | None = None,
+    weight: str | None = None,
+    mature: str | None = None,
+    immature: Sequence[Any] = (),
+    count: str | None = None,
+    where: Mapping[str, Any] | Sequence[str] | None = None,
+    pool: bool = False,
+    linf: float | None = None,
+    age_unit: str | None = None,
+    length_unit: str | None = None,
+    weight_unit: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Fit:
+    """Fit a growth curve to lengths at age.
+
+    Args:
+        data: A CSV, TSV or xlsx file, or a DataFrame. A named index counts as a column.
+        age: The column of ages; by default it is found by its name.
+        length: The column of lengths, likewise.
+        id: The column that names each fish, where fish have lengths at several ages.
+        weight: The column of weights, for the relation of weight to length.
+        mature: The column that says whether a fish is mature.
+        immature: The codes in that column that mean immature, unless they are 0, no, false or immature.
+        count: The column that says how many fish a row stands for, or "none"; by default it is found by its name.
+        where: Keep only the rows with these values, as in `{"lake": "Puula"}`.
+        pool: Fit one curve to several species.
+        linf: A known L∞, in the unit of the data, to fit k and t0 to.
+        age_unit: "years", "months", "weeks" or "days", unless the column's name says it. By default years.
+        length_unit: "mm", "cm", "m" or "in", unless the column's name says it.
+        weight_unit: "g", "kg", "lb" or "oz", likewise.
+        sheet: The worksheet, where several could be meant.
+        decimal: "." or ",", where the file does not show which it uses.
+
+    Warns:
+        UserWarning: If rows had to be left out, or if the curve may mislead.
+
+    Raises:
+        InputError: If the data cannot be read with certainty, or give no curve.
+    """
+    names = (None if name is None else str(name) for name in (age, length, id, weight, count, mature))
+    age, length, id, weight, count, mature = names
+    units = age_unit, length_unit, weight_unit
+    columns = Columns(age, length, id, weight, count, _conditions(where), pool, *units, sheet, decimal, mature)
+    source = data if hasattr(data, "columns") else user_path(data)
+    sample = read_sample(source, columns._replace(immature=_texts(immature)))
+    listener().note(_reading(sample), notable=sample.doubtful)
+    found = Fit(sample, fit_growth(sample, None if linf is None else real_number("linf", linf)))
+    listener().warn(found.warnings)
+    return found

@@ -1,12 +1,25 @@
-"""How a verb speaks while it works. From Python it only warns; the command line prints and draws a bar."""
+"""How a verb speaks while it works. In Python it warns, and in a notebook it shows progress; a command prints."""
 
 import contextlib
+import contextvars
+import functools
 import inspect
+import re
 import warnings
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, NamedTuple, ParamSpec, TypeVar
 
-from ..ensemble.runner import Watcher
+from ..base.errors import InputError
+from . import progress
+
+if TYPE_CHECKING:
+    from ..analysis.reports.page import Page
+    from ..ensemble.runner import Watcher
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+_FLAG = re.compile(r"""(?<![\w'"/-])--([a-z]+(?:-[a-z]+)*)(?![\w/])(?: (\S+)(?= is no))?""")
+_KEYWORDS = {"overwrite": "overwrite=True", "pool": "pool=True", "set": "parameters", "output": "outputs"}
 
 
 class Work(NamedTuple):
@@ -29,19 +42,62 @@ def _callers_level() -> int:
     return level
 
 
+def _keyword(flag: re.Match[str]) -> str:
+    return f"`{_KEYWORDS.get(flag[1], flag[1].replace('-', '_'))}`" + f" = {flag[2]}" * bool(flag[2])
+
+
 class Listener:
+    def phrased(self, message: str) -> str:
+        """Messages name a command's flags, and a caller in Python has keywords."""
+        return _FLAG.sub(_keyword, message)
+
     def warn(self, messages: Iterable[str], category: type[Warning] = UserWarning) -> None:
         for message in filter(None, messages):
-            warnings.warn(message, category, stacklevel=_callers_level())
+            warnings.warn(self.phrased(message), category, stacklevel=_callers_level())
 
-    def note(self, text: str) -> None:
-        """What was done, or is being done."""
+    def note(self, text: str, notable: bool = False) -> None:
+        """What was done. What is `notable` must not go unseen."""
+        self.warn([text] * notable)
 
-    def running(self) -> contextlib.AbstractContextManager[Watcher]:
-        return contextlib.nullcontext(lambda done, total: None)
+    def running(self) -> contextlib.AbstractContextManager["Watcher"]:
+        return progress.bar()
+
+    def busy(self, doing: str) -> contextlib.AbstractContextManager[object]:
+        """For work whose length is not known."""
+        return progress.bar(doing)
 
     def ran(self, work: Work) -> None:
         """The replicates are done, and the analysis is still to come."""
 
+    def wrote(self, page: "Page") -> None:
+        """A report is written, and with that the verb is done."""
 
-QUIET = Listener()
+
+_CURRENT = contextvars.ContextVar[Listener | None]("listener", default=None)
+
+
+def listener() -> Listener:
+    return _CURRENT.get() or Listener()
+
+
+@contextlib.contextmanager
+def listening(new: Listener) -> Iterator[None]:
+    token = _CURRENT.set(new)
+    try:
+        yield
+    finally:
+        _CURRENT.reset(token)
+
+
+def verb(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Puts a public function's errors in its caller's terms."""
+
+    @functools.wraps(function)
+    def called(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+        try:
+            return function(*args, **kwargs)
+        except InputError as error:
+            error.args = (listener().phrased(str(error)),)
+            raise
+
+    return called

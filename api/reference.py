@@ -13,32 +13,30 @@ from ..ensemble.parts import key_values
 from ..scenarios.documents import Source
 from ..scenarios.models import MODELS, part, require_complete
 from ..scenarios.reading import read_study
-from .listener import QUIET, Listener
+from .listener import listener, verb
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_WITH_LIFE_TABLE = ("stock", "vendace")
 UNITS = {name: column.unit for name, column in SCHEMA.items()}
 
 
-def reference_rows(
-    source: Source, parameters: Mapping[str, Any] | None = None, listener: Listener = QUIET
-) -> list[Values]:
+def _rows(source: Source, parameters: Mapping[str, Any] | None = None) -> list[Values]:
     """The study need not say how hard it fishes, and a target that is out of reach does not stand in the way."""
     study, rows = read_study(source, overrides=parameters, check=False), []
-    if study.model not in _WITH_LIFE_TABLE:
-        raise InputError(f"The {study.model} model has no reference points; {' and '.join(_WITH_LIFE_TABLE)} have.")
+    if study.model not in (able := [name for name, model in MODELS.items() if model.life_table]):
+        raise InputError(f"The {study.model} model has no reference points; {' and '.join(sorted(able))} have.")
     study.check_size()
     for scenario in map(study.scenario, range(1, study.scenario_count + 1)):
         require_complete(study.model, scenario.values)
         points, reasons = points_of(study.model, with_biology(study.model, scenario.values).values)
         rows.append(key_values(study, scenario.number) | points | {"note": reasons})
     model = MODELS[study.model]
-    listener.warn([*study.notes, *(part(model, "advice").stale_warnings(study) if model.advice else ())])
+    listener().warn([*study.notes, *(part(model, "advice").stale_warnings(study) if model.advice else ())])
     return rows
 
 
+@verb
 def reference_points(
     study: str | os.PathLike[str] | Mapping[str, Any], *, parameters: Mapping[str, Any] | None = None
 ) -> "pd.DataFrame":
@@ -54,4 +52,4 @@ def reference_points(
     """
     import pandas as pd
 
-    return pd.DataFrame(reference_rows(study, parameters))
+    return pd.DataFrame(_rows(study, parameters))

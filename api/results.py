@@ -1,62 +1,163 @@
-"""Opening a result folder, summing it up, and writing its report or its CSV files."""
+"""A run's result as its user has it: tables, fishing rules, figures, the report and CSV files."""
 
+import functools
 import os
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any
 
+from ..analysis.figures.formats import USUAL, FileType, file_type
+from ..base.arguments import user_path
+from ..base.errors import InputError
+from ..ensemble import result as stored
 from ..ensemble.folder import CSV, REPORT
-from ..ensemble.result import Result, UnfinishedRunWarning, finished_scenarios, mixture, shortfall, study_of
-from ..ensemble.summaries import by_replicate, columns_of, mean
-from .listener import QUIET, Listener
+from ..ensemble.result import UnfinishedRunWarning, finished_scenarios, mixture, shortfall, study_of
+from ..scenarios.models import MODELS
+from .listener import listener, verb
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..analysis.figures.figure import Figure
     from ..analysis.reports.page import Page
 
-_MOST_SUMMARISED = 200
+
+class Result(stored.Result):
+    """The result of a run. Each table is a DataFrame attribute, such as `result.years`, and is read when first used.
+
+    It can be copied and pickled. One without a folder takes its tables along.
+
+    Attributes:
+        path: The folder.
+        tables: The names of its tables.
+        manifest: The study as it was run, and the versions that ran it.
+    """
+
+    @functools.cached_property
+    def rules(self) -> "pd.DataFrame":
+        """What each way of fishing did: a row for each replicate of each fished scenario, with its yield, its risk
+        and its genetic change. Only vendace and stock studies have it."""
+        if not MODELS[study_of(self).model].life_table:
+            raise AttributeError
+        return self._rules.to_pandas()
+
+    @functools.cached_property
+    def _rules(self) -> Any:
+        from ..analysis.advice.rules import measure_rules, rules_table
+
+        return rules_table(self, measure_rules(self, finished_scenarios(self)))
+
+    @functools.cached_property
+    def figures(self) -> "dict[str, Figure]":
+        """The report's figures, by name. They are drawn when first used, and no file is written."""
+        from ..analysis.reports.content import figures_of
+        from ..analysis.reports.document import model_blocks
+
+        with listener().busy("Drawing the figures"):
+            return figures_of(model_blocks(self))
+
+    @verb
+    def plot(
+        self,
+        column: str,
+        *,
+        by: str | None = None,
+        where: Mapping[str, Any] | None = None,
+        years: tuple[int, int] | None = None,
+        log: bool = False,
+        apart: bool = False,
+    ) -> "Figure":
+        """A column of `years` through time. Each scenario has a line for its mean, and a band that holds the middle
+        90% of its replicates. Dashes mark changes in fishing.
+
+        Args:
+            column: Such as "biomass" or "mean_linf".
+            by: "case" or a swept key, whose values get the colours that they have in the report. Each mix of the
+                other keys gets a panel. By default the first that varies.
+            where: Draw only these scenarios, as in `{"evolution": True, "case": ["trawl", "slot"]}`.
+            years: The first and the last year to show.
+            log: Use a logarithmic scale.
+            apart: Give each scenario a panel of its own, for lines that would hide each other.
+
+        Warns:
+            UserWarning: If there are more scenarios than a figure can show, which is 12 panels of 10 lines.
+        """
+        from ..analysis.reports.on_request import column_figure
+
+        figure, left_out = column_figure(self, column, by, where, years, log=log, apart=apart)
+        listener().warn([f"{left_out.strip()} Choose some with `where`." * bool(left_out)])
+        return figure
+
+    @verb
+    def report(self, *, format: str = "png", dpi: int = 300) -> Path:
+        """Write the folder's report.html again, and its figures and their numbers into `figures/`.
+
+        Args:
+            format: "png", "pdf" or "svg". Files of the other formats stay.
+            dpi: Dots per inch of a PNG, and of the clouds of points and images within a PDF or an SVG.
+
+        Returns:
+            The report's path.
+        """
+        kind, folder = file_type(format, dpi), self._kept("or save its `figures` one by one")
+        with listener().busy("Writing the report"):
+            page = write_page(self, folder, kind)
+        listener().wrote(page)
+        return page.path
+
+    @verb
+    def export(self, out: str | os.PathLike[str] | None = None, *, overwrite: bool = False) -> list[Path]:
+        """Write each table as a CSV file, and `rules` too if anything is fished.
+
+        Args:
+            out: The folder for the files; by default `csv` within the result's.
+            overwrite: Replace files of the same names.
+
+        Returns:
+            The files' paths.
+        """
+        from ..analysis.advice.rules import has_rules
+        from ..ensemble.export import export_csv  # it loads pyarrow's compute functions, which a run does not need
+
+        folder = self._kept("or give `out` here") / CSV if out is None else user_path(out)
+        return export_csv(self, folder, overwrite, {"rules": lambda: self._rules} if has_rules(self) else {})
+
+    def _kept(self, otherwise: str) -> Path:
+        if self._temporary:
+            raise InputError(f"This result has no folder to write to. Give `fishevo.run` one, {otherwise}.")
+        return self.path.relative_to(Path.cwd()) if self.path.is_relative_to(Path.cwd()) else self.path
+
+    def _repr_html_(self) -> str:
+        from ..analysis.advice.warnings import advice, findings
+        from ..analysis.reports.inputs import size_of
+        from ..analysis.reports.overview import overview
+        from .summary import as_html, warned
+
+        study = study_of(self)
+        warnings = map(listener().phrased, (shortfall(self), *advice(study), *findings(self)))
+        names = [*self.tables, *["rules"] * MODELS[study.model].life_table]
+        where = (
+            "It has no folder, and lasts as long as this object." if self._temporary else f"Folder: {self._kept('')}."
+        )
+        more = f"Tables: {', '.join(names)}. {where} Try .plot({study.headline[0]!r}) and .figures."
+        return as_html(study.title or study.model, [size_of(study), *warned(warnings), *overview(self), more])
 
 
-class Headline(NamedTuple):
-    last_year: dict[str, tuple[float, float, str]]
-    """Each main column's lowest and highest mean over a scenario's replicates, and its unit."""
-    extinct: int
-    replicates: int
+@verb
+def load(path: str | os.PathLike[str]) -> Result:
+    """Open a result folder.
 
-
-def opened(path: str | os.PathLike[str], listener: Listener = QUIET) -> Result:
+    Warns:
+        UnfinishedRunWarning: If replicates are missing, failed or damaged.
+    """
     result = Result(path)
-    listener.warn([mixture(result)])
-    listener.warn([shortfall(result)], UnfinishedRunWarning)
+    listener().warn([mixture(result)])
+    listener().warn([shortfall(result)], UnfinishedRunWarning)
     return result
 
 
-def load(path: str | os.PathLike[str]) -> Result:
-    """Open a result folder. An UnfinishedRunWarning says if replicates are missing, failed or damaged."""
-    return opened(path)
-
-
-def headline(result: Result) -> Headline:
-    study, numbers, spans = study_of(result), finished_scenarios(result), {}
-    for column in study.headline if len(numbers) <= _MOST_SUMMARISED else ():
-        last = [mean(by_replicate(result, number, column)[:, -1]) for number in numbers]
-        if last := [value for value in last if value == value]:
-            spans[column] = min(last), max(last), study.tables["years"][column].unit
-    years = columns_of(result, "outcomes", ["extinction_year"])["extinction_year"]
-    return Headline(spans, int((years == years).sum()), years.size)
-
-
-def write_page(result: Result, folder: Path) -> "Page":
+def write_page(result: Result, folder: Path, kind: FileType = USUAL) -> "Page":
+    """`folder` is the result's, as its user names it."""
     from ..analysis.reports.document import write_report
 
-    return write_report(result)._replace(path=folder / REPORT)
-
-
-def report(folder: Path, listener: Listener = QUIET) -> "Page":
-    """Write a folder's report.html and figures again."""
-    return write_page(opened(folder, listener), folder)
-
-
-def export(folder: Path, out: Path | None = None, *, overwrite: bool = False, listener: Listener = QUIET) -> list[Path]:
-    """Write a folder's tables as CSV."""
-    from ..ensemble.export import export_csv  # it loads pyarrow's compute functions, which a run does not need
-
-    return export_csv(opened(folder, listener), out or folder / CSV, overwrite)
+    return write_report(result, kind)._replace(path=folder / REPORT)

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..analysis.advice.warnings import advice, findings, stale_export
+from ..analysis.reports.overview import Headline, headline
 from ..base.arguments import user_path
 from ..base.errors import InputError, SimulationError
 from ..ensemble.files import TemporaryFolder
 from ..ensemble.folder import Shard
 from ..ensemble.parts import part_files
 from ..ensemble.result import (
-    Result,
     UnfinishedRunWarning,
     finished_scenarios,
     in_temporary,
@@ -26,8 +26,8 @@ from ..ensemble.workers import connect, worker_count
 from ..scenarios.documents import Source
 from ..scenarios.reading import read_study
 from ..scenarios.study import Study, describe
-from .listener import QUIET, Listener, Work
-from .results import write_page
+from .listener import Work, listener, verb
+from .results import Result, write_page
 
 if TYPE_CHECKING:
     from ..analysis.reports.page import Page
@@ -52,13 +52,13 @@ class Cost(NamedTuple):
     disk: float
 
 
-def work(study: Study, folder: Path, listener: Listener, scheduler: str | None = None, **options: Any) -> Work:
+def work(study: Study, folder: Path, scheduler: str | None = None, **options: Any) -> Work:
     """Run the replicates that the folder lacks. The options are those of `run_study`."""
     started = time.monotonic()
     with contextlib.ExitStack() as held:
         options |= {"client": held.enter_context(connect(scheduler))} if scheduler else {}
         try:
-            summary = run_study(study, folder, watcher=held.enter_context(listener.running()), **options)
+            summary = run_study(study, folder, watcher=held.enter_context(listener().running()), **options)
         except BaseException as error:
             if not isinstance(error, InputError | SimulationError) and part_files(folder, ["outcomes"]):
                 error.add_note("Finished replicates are kept: the same command goes on from them.")
@@ -70,7 +70,7 @@ def work(study: Study, folder: Path, listener: Listener, scheduler: str | None =
         first = f"replicate {replicate} of {where}:\n{message}"
     shape = f"{study.model}, scenarios × replicates = {study.scenario_count:,} × {study.replicates:,}"
     counts = summary.ran, summary.kept, summary.discarded, len(summary.failures)
-    listener.ran(done := Work(shape, *counts, first, time.monotonic() - started))
+    listener().ran(done := Work(shape, *counts, first, time.monotonic() - started))
     return done
 
 
@@ -81,37 +81,42 @@ def run_into(
     *,
     shard: str = "1/1",
     report: bool = True,
-    listener: Listener = QUIET,
     **options: Any,
 ) -> Run:
     """`reading` holds the options of `read_study`. Without a folder, the tables last as long as the result."""
     share, study = Shard.parse(shard), read_study(source, **reading)
-    listener.warn(advice(study))
+    listener().warn(advice(study))
     if out is None:
-        failed = work(study, (temporary := TemporaryFolder()).path, listener, **options).failed
-        result = in_temporary(temporary)
+        failed = work(study, (temporary := TemporaryFolder()).path, **options).failed
+        result = in_temporary(temporary, Result)
     else:
-        failed = work(study, out, listener, shard=share, **options).failed
+        failed = work(study, out, shard=share, **options).failed
         result = Result(out)
-    listener.warn(findings(result) + stale_export(result))
+    listener().warn(findings(result) + stale_export(result))
     summed_up = bool(finished_scenarios(result)) and (result.complete or share.of == 1)
-    page = write_page(result, out) if out is not None and report and summed_up else None
+    page = None
+    if out is not None and report and summed_up:
+        with listener().busy("Writing the report"):
+            page = write_page(result, out)
     return Run(result, failed, shortfall(result), summed_up, page)
 
 
-def cost(
-    source: Source, reading: Mapping[str, Any], workers: int | None, shard: str = "1/1", listener: Listener = QUIET
-) -> Cost:
+def last_year(run: Run) -> Headline:
+    return headline(run.result)
+
+
+def cost(source: Source, reading: Mapping[str, Any], workers: int | None, shard: str = "1/1") -> Cost:
     """From short trials. Nothing is written."""
     from ..ensemble.estimate import estimate
 
     share, study = Shard.parse(shard), read_study(source, **reading)
-    listener.warn(advice(study))
+    listener().warn(advice(study))
     runs = len(share.units(study))
     workers = max(1, min(worker_count(workers), runs))
     return Cost(study.model, study.scenario_count, runs, workers, *estimate(study, runs, workers))
 
 
+@verb
 def run(
     study: str | os.PathLike[str] | Mapping[str, Any],
     out: str | os.PathLike[str] | None = None,
@@ -125,9 +130,10 @@ def run(
     overwrite: bool = False,
     report: bool = True,
 ) -> Result:
-    """Run a study: a bundled name, a TOML file, a manifest, or a dict laid out like a study file.
+    """Run a study. In a notebook it shows its progress.
 
     Args:
+        study: A bundled study's name, a TOML file, a manifest, a `Study`, or a dict laid out like a study file.
         out: The result folder. A run that it holds already is taken up where it stopped. Without it the tables
             last as long as the result, and no report is made.
         replicates: Replaces the study's number of replicates.
@@ -152,5 +158,5 @@ def run(
     done = run_into(study, folder, reading, workers=workers, client=client, overwrite=overwrite, report=report)
     if not done.summed_up:
         require_no_failures(done.result)
-    QUIET.warn([done.shortfall], UnfinishedRunWarning)
+    listener().warn([done.shortfall], UnfinishedRunWarning)
     return done.result

@@ -1,17 +1,141 @@
-"""What there is to run: the bundled studies, a study written out in full, and what to cite."""
+"""What there is to run: the bundled studies, a study to edit, and what to cite."""
 
-from typing import NamedTuple
+import copy
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from ..base.errors import one_of
+from ..base.arguments import as_table, user_path
+from ..base.errors import InputError, one_of, suggestion
 from ..base.values import Values
 from ..data.citations import with_fishevo
-from ..scenarios.documents import Source, bundled
+from ..data.parameters import layered, lookup, with_defaults
+from ..ensemble.files import write_new
+from ..formulas.vocabulary import TABLES
+from ..scenarios import study as checked
+from ..scenarios.documents import bundled
 from ..scenarios.models import MODELS
 from ..scenarios.overrides import parse_settings
 from ..scenarios.reading import read_study
 from ..scenarios.writing import as_toml
+from .listener import listener, verb
 
-__all__ = ["Listed", "cite", "listing", "parse_settings", "show"]
+__all__ = ["Listed", "Study", "cite", "editable", "listing", "parse_settings", "study"]
+_VALUES = ("model", "title", "replicates", "seed", "subclass")
+_TABLES = ("parameters", "sweep", "cases", "uncertainty", *TABLES, "provenance", "series")
+
+
+class _Parameters(dict[str, Any]):
+    """Holds what the study gives, and answers with the model's default for the rest."""
+
+    model: str
+    sweep: Values
+
+    def __missing__(self, key: str) -> Any:
+        if key in self.sweep:
+            raise KeyError(f"{key} is swept: its values are under sweep.")
+        try:
+            lookup(self.model, key)
+        except InputError as error:
+            raise KeyError(str(error)) from None
+        if (default := with_defaults(self.model, layered(self.model, self))[key]) is None:
+            raise KeyError(f"The study does not give {key}, which has no default.")
+        return self.setdefault(key, list(default)) if isinstance(default, list) else default  # it may be appended to
+
+
+class Study(dict[str, Any]):
+    """A study to edit: a dict laid out like a study file, whose entries are also attributes.
+
+    It is checked when it is run or saved. `copy()` gives one that shares nothing with it.
+
+    Attributes:
+        model: The model's name.
+        title: A title for the report.
+        replicates: How often each scenario is run.
+        seed: The random seed.
+        parameters: The values that the study gives. For any other key, `parameters[key]` is the model's default.
+        sweep: A list of values for each swept key. Every combination is a scenario.
+        cases: Named sets of values, which are crossed with the sweep.
+        uncertainty: The values that each replicate draws.
+        formulas: The study's own biology, as are `traits`, `state`, `totals` and `encounters`.
+    """
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in (*_VALUES, *_TABLES):
+            raise AttributeError(self._no(name))
+        return self[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in (*_VALUES, *_TABLES):
+            raise AttributeError(self._no(name))
+        self[name] = value
+
+    def _no(self, name: str) -> str:
+        hint = suggestion(name, (*_VALUES, *_TABLES))
+        return f"A study has no {name!r}. {hint} A parameter goes into study.parameters[{name!r}]."
+
+    def __getitem__(self, name: str) -> Any:
+        if name == "parameters":
+            if not isinstance(given := self.get(name, {}), _Parameters):
+                self[name] = given = _Parameters(as_table(name, given))
+            given.model, given.sweep = self["model"], self.get("sweep", {})
+        return super().__getitem__(name)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *_VALUES, *_TABLES]
+
+    def copy(self) -> "Study":
+        return copy.deepcopy(self)
+
+    @verb
+    def toml(self) -> str:
+        """The study as a complete file, with each value's meaning, unit and source."""
+        return as_toml(read_study(self, check=False))
+
+    @verb
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write that file. A different file of this name is replaced only with `overwrite`."""
+        write_new({(file := study_file(path)): self.toml().encode()}, overwrite)
+        return file
+
+    def _repr_html_(self) -> str:
+        from ..analysis.reports.content import Table
+        from ..analysis.reports.inputs import formula_table, parameter_table, size_of
+        from .summary import as_html, warned
+
+        try:
+            found = read_study(self, check=False)
+        except InputError as error:
+            return as_html("This study cannot be run", warned([str(error)]))
+        given = {*found.parameters, *found.sweep, *(key for case in found.cases.values() for key in case)}
+        rows = [(row[0], *row[2:5], row[-1]) for row in parameter_table(found).rows if row[0] in given]
+        table = Table("", "Other keys have their defaults.", ("Key", "Value", "Unit", "Status", "Meaning"), rows)
+        return as_html(found.title or found.model, [size_of(found), table, *formula_table(found)])
+
+
+def study_file(path: str | os.PathLike[str]) -> Path:
+    if (file := user_path(path)).suffix.lower() != ".toml":
+        raise InputError(f"{file} is not allowed as the name of a study: it must end in .toml.")
+    return file
+
+
+def editable(found: checked.Study) -> Study:
+    return Study({name: copy.deepcopy(getattr(found, name)) for name in (*_VALUES, *_TABLES)})
+
+
+@verb
+def study(source: str | os.PathLike[str] | Mapping[str, Any], *, parameters: Mapping[str, Any] | None = None) -> Study:
+    """A study to edit, run and save.
+
+    Args:
+        source: A bundled study's name, a TOML file, a manifest, or a dict laid out like a study file.
+        parameters: Replace the study's values wherever it gives them, also in its sweep and its cases. A list for a
+            key that takes one value sweeps it.
+    """
+    found = read_study(source, overrides=parameters, check=False)
+    listener().warn(found.notes)
+    return editable(found)
 
 
 class Listed(NamedTuple):
@@ -25,12 +149,6 @@ class Listed(NamedTuple):
 def listing() -> list[Listed]:
     studies = {name: read_study(path, check=False) for name, path in bundled().items()}
     return [Listed(name, s.model, s.scenario_count, s.replicates, s.title) for name, s in studies.items()]
-
-
-def show(source: Source, parameters: Values | None = None) -> tuple[str, tuple[str, ...]]:
-    """A complete, commented study file, and any warnings about how the study was read."""
-    study = read_study(source, overrides=parameters, check=False)
-    return as_toml(study), study.notes
 
 
 def cite(model: str | None = None) -> list[str]:

@@ -49,6 +49,12 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
+def real_number(name: str, value: Any) -> float:
+    if type(value := plain(value)) not in (int, float):
+        raise InputError(f"{name} = {value!r:.80} is not allowed: it must be a number.")
+    return float(value)
+
+
 def user_path(path: str | os.PathLike[str]) -> Path:
     """With ~ for the home folder, which only a shell would otherwise know."""
     if not isinstance(path, str | os.PathLike):

@@ -1,5 +1,6 @@
 """The commands and their flags. Each imports what it needs, so that `--help` is quick."""
 
+import math
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -29,6 +30,8 @@ Replicates = Annotated[int | None, typer.Option(help="Replicates of each scenari
 Seed = Annotated[int | None, typer.Option(help="The random seed.")]
 Workers = Annotated[int | None, typer.Option(help="Replicates to run at once. [default: one per CPU]")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier command wrote there.")]
+Format = Annotated[str, typer.Option(metavar="png|pdf|svg", help="Of the files in figures/.")]
+Dpi = Annotated[int, typer.Option(help="Dots per inch of a PNG, and of any image within a PDF or an SVG.")]
 
 
 def _default_out(study: str, suffix: str = "") -> Path:
@@ -55,9 +58,14 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Holds the options that come before a command."""
+    from ..api.listener import listening
+    from .printer import Printer
+
+    context.with_resource(listening(Printer()))
 
 
 @app.command()
@@ -76,15 +84,13 @@ def run(
 ) -> None:
     """Run a study, or go on with one that was stopped."""
     from ..api.running import cost, run_into
-    from .running import Printer, say_cost, say_run
+    from .running import say_cost, say_run
 
     reading = {"replicates": replicates, "seed": seed, "overrides": _parsed(settings)}
     if dry_run:
-        return say_cost(cost(study, reading, workers, shard, Printer()))
+        return say_cost(cost(study, reading, workers, shard))
     options: dict[str, Any] = {"workers": workers, "shard": shard, "scheduler": scheduler, "overwrite": overwrite}
-    done = run_into(
-        study, out := out or _default_out(study), reading, report=not no_report, listener=Printer(), **options
-    )
+    done = run_into(study, out := out or _default_out(study), reading, report=not no_report, **options)
     say_run(done, out, shard)
     raise typer.Exit(int(done.failed > 0))
 
@@ -103,20 +109,17 @@ def list_studies() -> None:
 def show(study: StudyName, settings: Settings = None) -> None:
     """Print a complete, commented study file to edit."""
     from ..api import studies
-    from .output import warn
 
-    text, warnings = studies.show(study, _parsed(settings))
-    warn(warnings)
+    text = studies.study(study, parameters=_parsed(settings)).toml()
     sys.stdout.buffer.write(text.encode())  # TOML is UTF-8, whatever the terminal's code page
 
 
 @app.command()
-def report(folder: Folder) -> None:
-    """Write a result folder's report.html and figures again."""
-    from ..api import results
-    from .running import Printer, say_page
+def report(folder: Folder, format: Format = "png", dpi: Dpi = 300) -> None:
+    """Write a result folder's report.html again, with each figure and its numbers in figures/."""
+    from ..api.results import load
 
-    say_page(results.report(folder, Printer()))
+    load(folder).report(format=format, dpi=dpi)
 
 
 @app.command()
@@ -128,12 +131,11 @@ def export(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a result folder's tables as CSV."""
-    from ..api import results
+    """Write a result folder's tables, and that of its fishing rules, as CSV."""
+    from ..api.results import load
     from .output import say
-    from .running import Printer
 
-    say("\n".join(map(str, results.export(folder, out, overwrite=overwrite, listener=Printer()))))
+    say("\n".join(map(str, load(folder).export(out, overwrite=overwrite))))
 
 
 @app.command()
@@ -144,15 +146,15 @@ def validate(
     """Compute the papers' claims and print a verdict on each."""
     from ..api import checks
     from .output import print_table, say
-    from .running import Printer
 
     failed = 0
-    for name, preface, claims in checks.validate(model, workers, Printer()):
-        rows = [(claim.statement, claim.value, claim.verdict) for claim in claims]
-        print_table(f"{name}: {preface}", ("Claim", "Our value", "Verdict"), rows, lines=True)
-        verdicts = [claim.verdict.partition(":")[0] for claim in claims]
+    for name in [model] if model else checks.with_claims():
+        found = checks.validate(name, workers=workers)
+        rows = found[["claim", "value", "verdict"]].to_numpy()
+        print_table(found.summary, ("Claim", "Our value", "Verdict"), rows, lines=True)
+        verdicts = [verdict.partition(":")[0] for verdict in found["verdict"]]
         say(f"{name}: " + "; ".join(f"{verdict}: {verdicts.count(verdict)}" for verdict in sorted(set(verdicts))))
-        failed += sum(claim.failed for claim in claims)
+        failed += found.failed
     raise typer.Exit(int(failed > 0))
 
 
@@ -170,17 +172,17 @@ def compare(
     seed: Seed = None,
     workers: Workers = None,
     overwrite: Overwrite = False,
+    format: Format = "png",
+    dpi: Dpi = 300,
 ) -> None:
     """Test a model's two implementations against each other."""
     from ..api import checks
-    from .output import console, print_table, say
-    from .running import Printer
+    from .output import print_table, say
 
     out = out or _default_out(model, "-comparison")
     options: dict[str, Any] = {"replicates": replicates, "seed": seed, "workers": workers, "overwrite": overwrite}
-    with console(stderr=True).status("Running both implementations …"):
-        found = checks.compare(model, out, parameters=_parsed(settings), case=case, listener=Printer(), **options)
-    print_table(found.summary, ("Test", "Measured", "Required", "Verdict"), found.verdicts)
+    found = checks.compare(model, out, case=case, parameters=_parsed(settings), format=format, dpi=dpi, **options)
+    print_table(found.summary, ("Test", "Measured", "Required", "Verdict"), found.to_numpy())
     say(f"Report and tables: {out / 'report.html'}")
     raise typer.Exit(int(found.failed))
 
@@ -229,20 +231,23 @@ def fit(
 ) -> None:
     """Fit growth to lengths at age, and write a study of your own stock."""
     from ..api import fitting
-    from .fitting import say_estimates
+    from ..api.listener import listening
+    from ..api.studies import study_file
+    from .fitting import FitPrinter
     from .output import say
-    from .running import Printer
 
-    units = age_unit, length_unit, weight_unit
-    columns = fitting.Columns(age, length, fish_id, weight, count, tuple(where or ()), pool, *units, sheet, decimal)
-    columns = columns._replace(mature=mature, immature=tuple(immature or ()))
-    biology = fitting.Biology(steepness, reproductive_rate, heritability, max_age, natural_mortality)
-    found = fitting.fit(file, columns, linf, Printer(notes_to_stderr=as_json))
-    warnings = list(found.growth.warnings)
-    try:
-        warnings += found.write_study(out, biology, overwrite) if out else []
-    finally:  # the estimates stand, even where no study can be made of them
-        say_estimates(found, warnings, as_json)
+    columns: dict[str, Any] = {"age": age, "length": length, "id": fish_id, "weight": weight, "mature": mature}
+    columns |= {"immature": immature or (), "count": count, "where": where, "pool": pool, "sheet": sheet}
+    columns |= {"age_unit": age_unit, "length_unit": length_unit, "weight_unit": weight_unit, "decimal": decimal}
+    biology: dict[str, Any] = {"natural_mortality": natural_mortality, "max_age": max_age, "steepness": steepness}
+    biology |= {"reproductive_rate": reproductive_rate, "heritability": heritability}
+    with listening(printer := FitPrinter(as_json)):
+        found = fitting.fit(file, linf=linf, **columns)
+        try:
+            if out:
+                fitting.write_study(found, found.study(**biology), study_file(out), overwrite)
+        finally:  # the estimates stand, even where no study can be made of them
+            printer.say_estimates(found)
     if out:
         next_step = f"Study: {out}. Read its assumed values, then: fishevo run {out}"
         say(f"Figure: {out.with_suffix('.png')}\n{next_step}", stderr=as_json)
@@ -257,11 +262,10 @@ def reference_points(
     as_json: Annotated[bool, typer.Option("--json", help="Print a list with an entry for each scenario.")] = False,
 ) -> None:
     """Print each scenario's F_MSY, MSY and other reference points, without simulating."""
-    from ..api.reference import reference_rows
+    from ..api import reference
     from .reference import say_points
-    from .running import Printer
 
-    say_points(reference_rows(study, _parsed(settings), Printer()), as_json)
+    say_points(reference.reference_points(study, parameters=_parsed(settings)).to_dict("records"), as_json)
 
 
 @app.command()
@@ -284,38 +288,46 @@ def sensitivity(
     workers: Workers = None,
     settings: Settings = None,
     overwrite: Overwrite = False,
+    format: Format = "png",
+    dpi: Dpi = 300,
 ) -> None:
     """Rank a study's parameters by their effect on its results."""
+    from ..api.listener import listening
     from ..api.sensitivity import sensitivity as rank
-    from .running import Printer, say_page
+    from .printer import Printer
 
-    page = rank(
-        study,
-        out or _default_out(study, "-sensitivity"),
-        vary=vary or (),
-        spread=spread,
-        outputs=output or (),
-        method=method,
-        samples=samples,
-        replicates=replicates,
-        seed=seed,
-        parameters=_parsed(settings),
-        workers=workers,
-        overwrite=overwrite,
-        listener=Printer(),
-    )
-    say_page(page, most_rows=None)
+    with listening(Printer(most_rows=math.inf)):
+        rank(
+            study,
+            out or _default_out(study, "-sensitivity"),
+            vary=vary or (),
+            spread=spread,
+            outputs=output or (),
+            method=method,
+            samples=samples,
+            parameters=_parsed(settings),
+            replicates=replicates,
+            seed=seed,
+            workers=workers,
+            overwrite=overwrite,
+            format=format,
+            dpi=dpi,
+        )
 
 
 @app.command()
 def explore(
+    study: Annotated[
+        str, typer.Argument(metavar="[STUDY]", help="A vendace or stock study: a bundled one or a file.")
+    ] = "vendace",
+    settings: Settings = None,
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port on localhost.")] = 8765,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Print the address, and open nothing.")] = False,
 ) -> None:
-    """Play with the vendace model in the browser."""
+    """Try a vendace or stock study in the browser, with sliders."""
     from ..app.server import serve
 
-    serve(port, open_browser=not no_browser)
+    serve(study, _parsed(settings), port, open_browser=not no_browser)
 
 
 @app.command()

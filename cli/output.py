@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..base.errors import printable
+from ..base.units import duration
 
 _LOG_SECONDS = 10
 
@@ -47,18 +48,6 @@ def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]
 def print_json(document: object) -> None:
     """With null for NaN, which JSON lacks."""
     print(json.dumps(json.loads(json.dumps(document), parse_constant=lambda name: None)))
-
-
-def duration(seconds: float) -> str:
-    for limit, size, unit in ((100, 1, "s"), (6000, 60, "min"), (200_000, 3600, "h")):
-        if seconds < limit:
-            return f"{seconds / size:.{int(seconds < 10 * size)}f} {unit}"
-    return f"{seconds / 86400:,.0f} days"
-
-
-def size(count: float) -> str:
-    scale, unit = (1e9, "GB") if count >= 1e9 else (1e6, "MB") if count >= 1e6 else (1e3, "kB")
-    return f"{count / scale:,.{int(count < 10 * scale)}f} {unit}"
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """A result's tables as CSV."""
 
 import os
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,20 +21,26 @@ def _as_text(table: Any) -> Any:
     return table
 
 
-def export_csv(result: Result, folder: Path, overwrite: bool) -> list[Path]:
-    """One file per table, written part by part."""
+def csv_bytes(table: Any, header: bool = True) -> bytes:
+    sink = pa.BufferOutputStream()
+    pyarrow.csv.write_csv(_as_text(table), sink, pyarrow.csv.WriteOptions(include_header=header))
+    return bytes(sink.getvalue())
+
+
+def export_csv(result: Result, folder: Path, overwrite: bool, derived: Mapping[str, Callable[[], Any]]) -> list[Path]:
+    """One file per table, written part by part. `derived` gives the tables that are worked out from the others."""
     if not finished_scenarios(result):
         raise InputError(f"{result.path} has no finished replicate to export.")
-    paths = [folder / f"{name}.csv" for name in result.tables]
+    paths = [folder / f"{name}.csv" for name in (*result.tables, *derived)]
     if not overwrite and (present := [path for path in paths if path.exists()]):
         raise InputError(f"{present[0]} exists. Choose another folder with --out, or replace it with --overwrite.")
     folder.mkdir(parents=True, exist_ok=True)
     for path in paths:
         temporary = path.with_suffix(".part")
         try:
+            parts: Iterable[Any] = [derived[path.stem]()] if path.stem in derived else arrow_parts(result, path.stem)
             with temporary.open("wb") as file:
-                for index, table in enumerate(arrow_parts(result, path.stem)):
-                    pyarrow.csv.write_csv(_as_text(table), file, pyarrow.csv.WriteOptions(include_header=not index))
+                file.writelines(csv_bytes(table, header=not index) for index, table in enumerate(parts))
             os.replace(temporary, path)
         finally:
             temporary.unlink(missing_ok=True)

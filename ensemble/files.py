@@ -9,6 +9,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..base.errors import InputError
+
 
 def write_whole(path: Path, content: bytes | str, staging: Path | None = None) -> None:
     """Write, then rename. `staging` is a folder on the same disk for the half-written file; by default the file's."""
@@ -19,6 +21,19 @@ def write_whole(path: Path, content: bytes | str, staging: Path | None = None) -
         os.replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def write_new(files: Mapping[Path, bytes], overwrite: bool) -> None:
+    """Write all or none. A file that differs is replaced only with `overwrite`."""
+    for path, content in files.items():
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Choose another name.")
+        if path.exists() and not overwrite and path.read_bytes() != content:
+            raise InputError(
+                f"{path} exists, and may hold your edits. Choose another name, or replace it with --overwrite."
+            )
+    for path, content in files.items():
+        write_whole(path, content)
 
 
 def _remove(path: Path, owner: int) -> None:

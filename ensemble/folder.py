@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -107,16 +108,27 @@ def _clear(folder: Path, study: Study) -> None:
             (folder / name).rmdir()
 
 
+def _page(folder: Path) -> str:
+    try:
+        return (folder / REPORT).read_text(encoding="utf-8", errors="replace")
+    except FileNotFoundError:
+        return ""
+
+
+def figure_files(folder: Path) -> dict[str, list[str]]:
+    """The endings of each figure's files, as the report lists them. Any other file in that folder is the user's."""
+    found = re.findall(r'id="figure-([\w-]+)"(?: data-files="([a-z ]+)")?', _page(folder))
+    return {name: endings.split() or ["png"] for name, endings in found}
+
+
 def remove_report(folder: Path) -> None:
     """Remove the report, and the figures and the table that it names."""
-    with contextlib.suppress(FileNotFoundError):
-        page = (folder / REPORT).read_text(encoding="utf-8", errors="replace")
-        for path in (folder / FIGURES).glob("*.png"):
-            if f'id="figure-{path.stem}"' in page:
-                path.unlink(missing_ok=True)
-        if RULES in page:
-            (folder / RULES).unlink(missing_ok=True)
-        (folder / REPORT).unlink()
+    for name, endings in figure_files(folder).items():
+        for ending in endings:
+            (folder / FIGURES / f"{name}.{ending}").unlink(missing_ok=True)
+    if RULES in _page(folder):
+        (folder / RULES).unlink(missing_ok=True)
+    (folder / REPORT).unlink(missing_ok=True)
 
 
 def require_own_folder(folder: Path, name: str, record: Mapping[str, object], overwrite: bool) -> None:

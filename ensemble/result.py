@@ -34,7 +34,7 @@ class UnfinishedRunWarning(UserWarning):
 
 
 class Result:
-    """The tables of a run. Each is a DataFrame attribute (`result.years`), read when first used."""
+    """The tables of a run. Users get the subclass in `api/results.py`, which can also analyse them."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = user_path(path).absolute()
@@ -49,8 +49,8 @@ class Result:
         """A result without a folder of the user's takes its files along."""
         tables = {name: self.__dict__[name] for name in self.tables if name in self.__dict__}
         if self._temporary is None:
-            return object.__new__, (type(self),), self.__dict__
-        return in_temporary, (self._temporary,), tables
+            return object.__new__, (type(self),), {k: v for k, v in self.__dict__.items() if k != "figures"}
+        return in_temporary, (self._temporary, type(self)), tables
 
     @property
     def complete(self) -> bool:
@@ -67,7 +67,7 @@ class Result:
         return [rows[unit] for unit in sorted(rows.keys() - self._inventory.finished)]
 
     def table(self, name: str, *, columns: Sequence[str] | None = None, scenario: int | None = None) -> "pd.DataFrame":
-        """A table in order of scenario and replicate, or some columns or one scenario of it."""
+        """A table in order of scenario and replicate, or some columns or one scenario of it. Only those are read."""
         names = None if columns is None else [columns] if isinstance(columns, str) else list(columns)
         return arrow_rows(self, name, names, scenario).to_pandas()
 
@@ -163,8 +163,8 @@ def arrow_rows(result: Result, name: str, columns: Sequence[str] | None = None, 
     return table.select(columns) if columns else table
 
 
-def in_temporary(folder: TemporaryFolder) -> Result:
-    result = Result(folder.path)
+def in_temporary(folder: TemporaryFolder, kind: Any = Result) -> Any:
+    result = kind(folder.path)
     result._temporary = folder
     return result
 

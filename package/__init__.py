@@ -4,21 +4,53 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fishevo.analysis.figures.figure import Figure
+    from fishevo.api.checks import compare, validate
+    from fishevo.api.findings import Findings
+    from fishevo.api.fitting import Fit, fit
     from fishevo.api.reference import reference_points
-    from fishevo.api.results import load
+    from fishevo.api.results import Result, load
     from fishevo.api.running import run
+    from fishevo.api.sensitivity import sensitivity
+    from fishevo.api.studies import Study, study
     from fishevo.base.errors import InputError, SimulationError
-    from fishevo.ensemble.result import Result, UnfinishedRunWarning
+    from fishevo.ensemble.result import UnfinishedRunWarning
 
-__all__ = ["InputError", "Result", "SimulationError", "UnfinishedRunWarning", "load", "reference_points", "run"]
+__all__ = [
+    "Figure",
+    "Findings",
+    "Fit",
+    "InputError",
+    "Result",
+    "SimulationError",
+    "Study",
+    "UnfinishedRunWarning",
+    "compare",
+    "fit",
+    "load",
+    "reference_points",
+    "run",
+    "sensitivity",
+    "study",
+    "validate",
+]
 _HOMES = {
+    "Figure": "analysis.figures.figure",
+    "Findings": "api.findings",
+    "Fit": "api.fitting",
     "InputError": "base.errors",
-    "Result": "ensemble.result",
+    "Result": "api.results",
     "SimulationError": "base.errors",
+    "Study": "api.studies",
     "UnfinishedRunWarning": "ensemble.result",
+    "compare": "api.checks",
+    "fit": "api.fitting",
     "load": "api.results",
     "reference_points": "api.reference",
     "run": "api.running",
+    "sensitivity": "api.sensitivity",
+    "study": "api.studies",
+    "validate": "api.checks",
 }
 
 

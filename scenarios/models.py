@@ -65,6 +65,8 @@ class Model(NamedTuple):
     formulas: str = ""
     effort: str = ""
     """The key that says how hard it is fished, if it can be."""
+    life_table: bool = False
+    """Whether it has reference points, and fishing rules that can be scored."""
     uncertain: bool = False
     """Whether its studies may have an [uncertainty]. Its simulation then has `with_draws(values, drawn)`."""
     parameters: Path | None = None
@@ -142,6 +144,7 @@ register(
         comparison="fishevo.analysis.checks.comparisons.vendace",
         formulas="fishevo.agents.simulation:VENDACE",
         effort="fishing_mortality",
+        life_table=True,
         uncertain=True,
     )
 )
@@ -159,6 +162,7 @@ register(
         advice="fishevo.analysis.advice.stock",
         formulas="fishevo.agents.simulation:STOCK",
         effort="fishing_mortality",
+        life_table=True,
         uncertain=True,
     )
 )

@@ -100,6 +100,14 @@ class Study:
     def label_keys(self) -> list[str]:
         return ["case"] * bool(self.cases) + list(self.sweep)
 
+    @property
+    def varied_keys(self) -> list[str]:
+        return [key for key in self.label_keys if len(self.values_of(key)) > 1]
+
+    def values_of(self, key: str) -> list[Any]:
+        """Of one of the `label_keys`."""
+        return list(self.cases) if key == "case" else self.sweep[key]
+
     @functools.cached_property
     def own(self) -> dict[str, Parameter]:
         """The keys that its formulas add to the model's."""

@@ -1,10 +1,12 @@
 import contextlib
 import io
+import itertools
 import math
 import os
 import shutil
 import signal
 import sys
+import warnings
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -131,18 +133,65 @@ class Drawn(dict):
 
 @pytest.fixture
 def drawn(monkeypatch):
+    """It also holds each report to what all must be: see `fit_for_print`."""
     from fishevo.analysis.reports import page
 
-    found, figures, write = Drawn(), [], page.write_whole
+    found, reports, write = Drawn(), {}, page._write_figure
 
-    def keep(path, content):
-        if path.suffix == ".png":
-            found[path.stem] = figures.pop()
-        write(path, content)
+    def keep(folder, chart, *others):
+        found[chart.name] = reports.setdefault(folder, {})[chart.name] = chart.figure
+        return write(folder, chart, *others)
 
-    monkeypatch.setattr(page, "png", lambda figure: figures.append(figure) or b"")
-    monkeypatch.setattr(page, "write_whole", keep)
-    return found
+    monkeypatch.setattr(page, "_write_figure", keep)
+    monkeypatch.setattr("fishevo.analysis.figures.figure.rendered", lambda *arguments: b"")
+    yield found
+    for figures in reports.values():
+        _fit_for_print(figures)
+
+
+def _fit_for_print(figures):
+    """Each is a column or two wide, with legible text that is whole and clear of other text, and has all its marks
+    among its numbers. Through all of them, a hue has one meaning and a meaning one hue."""
+    from matplotlib.colors import to_hex, to_rgb
+
+    from fishevo.analysis.figures.numbers import artists_of, marks_of
+
+    meanings = set()
+    for name, figure in figures.items():
+        assert round(25.4 * figure.get_figwidth()) in (85, 175), name
+        assert 25.4 * figure.get_figheight() <= 240, name
+        texts = _texts(figure)
+        for text, box in texts:
+            assert text.get_fontsize() >= 7, (name, text)
+            assert figure.bbox.padded(1).contains(*box.min) and figure.bbox.padded(1).contains(*box.max), (name, text)
+        for (first, a), (second, b) in itertools.combinations(texts, 2):
+            assert not a.padded(-1).overlaps(b.padded(-1)), (name, first, second)
+        for artist in (one for ax in figure.axes if ax.get_label() != "<colorbar>" for one in artists_of(ax)):
+            assert marks_of(artist) or not artist.get_paths(), (name, artist)
+        for box in figure.legends:
+            key = box.get_title().get_text().partition(" (")[0]
+            for text, line in zip(box.get_texts(), box.get_lines(), strict=True):
+                if len({*to_rgb(line.get_color())}) > 1:
+                    label = " ".join(text.get_text().split()).split(", ")[0]
+                    meanings.add((to_hex(line.get_color()), f"{key} = {label}" if key else label))
+    assert len(meanings) == len(dict(meanings)) == len({label for _, label in meanings}), sorted(meanings)
+
+
+def _texts(figure):
+    """Those that are drawn, with their boxes."""
+    from matplotlib.text import Text
+
+    drawn, draw = {}, Text.draw
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Text, "draw", lambda text, renderer: (drawn.update({text: renderer}), draw(text, renderer)))
+        with warnings.catch_warnings(action="ignore"):
+            figure.draw_without_rendering()
+            return [(t, t.get_window_extent(r)) for t, r in drawn.items() if t.get_visible() and t.get_text()]
+
+
+@pytest.fixture
+def fit_for_print():
+    return _fit_for_print
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 import functools
 import json
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,13 +12,15 @@ from ...agents.scripted.plan import plan_of
 from ...base.schedule import fished_periods
 from ...base.values import Values
 from ...data import parameters
-from ...data.columns import Column, Rows, Schema
+from ...data.columns import Column, Rows, Schema, stack
+from ...ensemble.parts import arrow_table, key_columns, key_values
 from ...ensemble.result import Result, finished_scenarios, study_of
 from ...ensemble.summaries import by_replicate, columns_of, nulls_expected, window_mean
 from ...formulas.script import OWN, with_numbers
 from ...formulas.vocabulary import TABLES
 from ...numerics.arrays import Array
 from ...scenarios.formulas import names_in, own_entries
+from ...scenarios.models import MODELS
 from ...scenarios.study import Study
 
 COLLAPSED, RECOVERED = 0.1, 0.9
@@ -103,6 +105,29 @@ def schema_of(study: Study) -> Schema:
     return SCHEMA | own
 
 
+def compares_rules(study: Study) -> bool:
+    """Whether its report sets ways of fishing side by side."""
+    return MODELS[study.model].life_table and (
+        study.model == "stock" or any(key == "case" or study.table[key].role == "fishing" for key in study.varied_keys)
+    )
+
+
+def has_rules(result: Result) -> bool:
+    study = study_of(result)
+    fished = (fished_span(study.scenario(number).values) for number in finished_scenarios(result))
+    return MODELS[study.model].life_table and any(fished)
+
+
+def rules_table(result: Result, rules: list[Rule]) -> Any:
+    """As an Arrow table, with a row for each replicate of each rule."""
+    study, pieces = study_of(result), []
+    schema = key_columns(study) | schema_of(study)
+    for rule in rules:
+        keys = {key: np.full(rule.replicates.size, value) for key, value in key_values(study, rule.scenario).items()}
+        pieces.append(keys | {"replicate": rule.replicates} | rule.measures)
+    return arrow_table(schema, stack(pieces, schema))
+
+
 def _replicates(result: Result, number: int) -> Array:
     return columns_of(result, "outcomes", ["replicate"], number)["replicate"]
 
@@ -124,10 +149,10 @@ def measure_rules(result: Result, scenarios: list[int]) -> list[Rule]:
     """
     spans = {n: fished_span(study_of(result).scenario(n).values) for n in finished_scenarios(result)}
     unfished = {stock_of(result, n): n for n, span in reversed(spans.items()) if not span}
-    fished = [span for span in spans.values() if span]
-    rules = []
+    if not (fished := [span for span in spans.values() if span]):
+        return []
+    rules, window = [], Window(min(span.start for span in fished), max(span.end for span in fished))
     for number in filter(spans.get, scenarios):
-        window = Window(min(span.start for span in fished), max(span.end for span in fished))
         control = unfished.get(stock_of(result, number))
         paired = control and np.array_equal(_replicates(result, number), _replicates(result, control))
         rules.append(measure(result, number, control if paired else None, window))

@@ -9,6 +9,7 @@ from ...agents.demography.biology import HERITABILITY, K_SD, age_reached_by_few
 from ...agents.demography.equilibrium import Equilibria, steepness_of
 from ...agents.derivation import with_biology
 from ...agents.shared.settings import GEAR_KEYS
+from ...base.arguments import real_number, whole_number
 from ...base.errors import InputError
 from ...base.values import Values
 from ...data import parameters
@@ -37,7 +38,7 @@ class Biology(NamedTuple):
     max_age: int | None = None
     natural_mortality: float | None = None
 
-    def check(self) -> None:
+    def checked(self) -> "Biology":
         for option, value, low, high in (
             ("--steepness", self.steepness, 0.2, 1),
             ("--reproductive-rate", self.reproductive_rate, 1, 1000),
@@ -45,10 +46,11 @@ class Biology(NamedTuple):
             ("--max-age", self.max_age, 0, OLDEST),
             ("--natural-mortality", self.natural_mortality, 0, 10),
         ):
-            if value is not None and not low < value <= high:
+            if value is not None and not low < real_number(option, value) <= high:
                 raise InputError(f"{option} {value} is not allowed: it must be above {low} and at most {high}.")
         if self.steepness and self.reproductive_rate:
             raise InputError("--steepness and --reproductive-rate say the same in two ways: give one.")
+        return self._replace(max_age=self.max_age and whole_number("--max-age", self.max_age, 1, OLDEST))
 
 
 class _Ledger:

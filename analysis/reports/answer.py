@@ -17,8 +17,8 @@ from ..advice import ranking
 from ..advice.expectations import SETTLING_GENERATIONS, points_of, why_it_will_not_last
 from ..advice.rules import Rule
 from .blocks import scenario_values
+from .content import Note
 from .fishing import effort_of
-from .page import Note
 from .rule_labels import Compared, Evolving, figures
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from ...ensemble.result import Result, study_of
 from ...ensemble.summaries import by_replicate
-from .page import Chart
-from .plots import MOST_PANELS, PALETTE, axis_labels, grouped, key_label, panels, thinned, titled
+from ..figures.facets import MOST_PANELS, grouped, key_label
+from ..figures.layout import axis_labels, dots, panels, plain_logs, thinned, titled
+from .content import Chart
 
 _FEWEST_VALUES, _MOST_VALUES, _MOST_FIGURES = 8, 400, 3
 
@@ -30,14 +31,14 @@ def bifurcation_charts(
     per_figure = len(groups) if len(groups) <= 16 else MOST_PANELS
     for start in range(0, len(groups), per_figure):
         chosen = groups[start : start + per_figure]
-        figure, axes = panels(len(chosen), 4 if len(chosen) > MOST_PANELS else 3, share="x", height=2.5)
+        figure, axes = panels(len(chosen), 4 if len(chosen) > MOST_PANELS else 3, share="x")
         for ax, (title, numbers) in zip(axes, chosen, strict=True):
             points = []
             for number in thinned(numbers, _MOST_VALUES):
                 samples = by_replicate(result, number, column)
                 kept = np.unique(samples[:5, -min(last, -(-samples.shape[1] // 2)) :])
                 points += [(study.scenario(number).labels[key], value) for value in kept if value > 0 or not log]
-            ax.plot(*np.reshape(points, (-1, 2)).T, ".", ms=2, color=PALETTE[0])
+            dots(ax, *np.reshape(points, (-1, 2)).T, ms=2.8, label="a year")
             if log and points:
                 ax.set_yscale("log")
             else:
@@ -45,6 +46,7 @@ def bifurcation_charts(
             titled(ax, title)
         unit = study.tables["years"][column].unit
         axis_labels(figure, key_label(result, key), f"{what} ({unit})" if unit else what)
+        plain_logs(figure)
         caption = f"The last {last} years of each run, or its second half if that is shorter."
         caption += f" {len(groups)} of {len(every)} panels are shown." * (len(groups) < len(every))
         yield Chart(

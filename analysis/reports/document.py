@@ -10,23 +10,30 @@ from ...ensemble.result import Result, finished_scenarios, shortfall, study_of
 from ...ensemble.summaries import columns_of
 from ...scenarios.models import MODELS, part
 from ..advice.warnings import advice, findings
-from .blocks import MOST_ROWS, formula_table, parameter_table, scenario_name
-from .page import Block, Chart, Note, Page, Table, write_page
+from ..figures.facets import scenario_name
+from ..figures.formats import FileType
+from .blocks import MOST_ROWS
+from .content import Block, Chart, Note, Table
+from .inputs import formula_table, parameter_table, size_of
+from .page import Page, write_page
 
 _FIT = "It rests on calibrated values: see Parameters."
 
 
-def write_report(result: Result) -> Page:
-    """Write the report and its figures."""
+def model_blocks(result: Result) -> Iterator[Block]:
+    """Those of the result's model."""
     if not finished_scenarios(result):
         raise InputError(f"{result.path} has no finished replicate to report on.")
-    study = study_of(result)
-    model = MODELS[study.model].title
-    size = f"Scenarios: {study.scenario_count:,}. Replicates of each: {study.replicates:,}. Seed: {study.seed}."
-    return write_page(result.path, study.title or model, f"{model}. {size}", _blocks(result))
+    yield from part(MODELS[study_of(result).model], "report").blocks(result)
 
 
-def _blocks(result: Result) -> Iterator[Block]:
+def write_report(result: Result, kind: FileType) -> Page:
+    """Write the report, its figures and the tables that it names."""
+    study, blocks = study_of(result), _blocks(result, model_blocks(result))
+    return write_page(result.path, study.title or MODELS[study.model].title, size_of(study), blocks, kind)
+
+
+def _blocks(result: Result, own: Iterator[Block]) -> Iterator[Block]:
     study = study_of(result)
     if message := shortfall(result):
         yield Note("This run is unfinished", message.replace(f" in {result.path}", ""), warning=True)
@@ -34,7 +41,7 @@ def _blocks(result: Result) -> Iterator[Block]:
         yield Note("Check this study", "\n\n".join(warnings), warning=True)
     yield from _extinctions(result)
     calibrated = any(study.origin(key)[0] == "calibrated" for key in study.table)
-    for block in part(MODELS[study.model], "report").blocks(result):
+    for block in own:
         yield (
             block._replace(caption=f"{block.caption} {_FIT}".strip())
             if calibrated and isinstance(block, Chart)

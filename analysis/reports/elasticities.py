@@ -3,34 +3,42 @@
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 
-from ...ensemble.result import Result, finished_scenarios
+from ...ensemble.result import Result, finished_scenarios, study_of
 from ...ensemble.summaries import columns_of
-from .blocks import scenario_name
-from .page import Chart
-from .plots import PALETTE, colours, legend, panels, thinned, titled
+from ..figures.colours import DASHES, INK, line_styles
+from ..figures.facets import scenario_name
+from ..figures.layout import NORMAL, legend, panels, thinned
+from ..figures.numbers import series
+from .content import Chart
 
 
 def elasticity_chart(result: Result, column: str, what: str) -> Iterator[Chart]:
     chosen = thinned(finished_scenarios(result), 4)
     found = [columns_of(result, "elasticities", ["parameter", column], number) for number in chosen]
-    series = {
-        scenario_name(result, n): dict(zip(*rows.values(), strict=True)) for n, rows in zip(chosen, found, strict=True)
-    }
-    size = {key: abs(value) for values in series.values() for key, value in values.items() if abs(value) > 0}
+    by_scenario = [dict(zip(*rows.values(), strict=True)) for rows in found]
+    size = {key: abs(value) for values in by_scenario for key, value in values.items() if abs(value) > 0}
     if not (keys := sorted(size, key=size.__getitem__)):
         return
-    figure, (ax,) = panels(1)
-    figure.set_size_inches(9, 1.5 + 0.25 * len(keys))
-    palette = dict(zip(series, colours(list(series)), strict=True))
-    for index, (name, values) in enumerate(series.items()):
-        place = np.arange(len(keys)) + 0.8 * (index + 0.5) / len(series) - 0.4
-        ax.barh(place, [values.get(key, np.nan) for key in keys], 0.8 / len(series), color=palette[name])
+    figure, (ax,) = panels(1, height=0.3 + (0.11 + 0.03 * len(chosen)) * len(keys))
+    entries = {}
+    for index, (number, style) in enumerate(zip(chosen, line_styles(study_of(result), chosen), strict=True)):
+        place = np.arange(len(keys)) - 0.8 * (index + 0.5) / len(chosen) + 0.4
+        shade = {
+            "color": "0.55" if style["color"] == INK else style["color"],
+            "alpha": 1 - DASHES.index(style["ls"]) / len(chosen),
+        }
+        with series(ax, name := scenario_name(result, number)):
+            lengths = [by_scenario[index].get(key, np.nan) for key in keys]
+            ax.barh(place, lengths, 0.8 / len(chosen), label=keys, lw=0, **shade)
+        entries[name] = shade | {"lw": 5}
     ax.set_yticks(range(len(keys)), keys)
-    ax.axvline(0, color=PALETTE[6], lw=0.7)
-    titled(ax, x=f"% change in {what} per 1% change")
-    if len(series) > 1:
-        legend(figure, palette)
+    ax.margins(y=0.01)
+    ax.xaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10)))
+    ax.axvline(0, color="0.5", lw=0.6)
+    figure.supxlabel(f"% change in {what} per 1% change", fontsize=NORMAL)
+    legend(figure, entries if len(chosen) > 1 else {})
     caption = "Each parameter changes by 1% away from zero. Those that are 0 or have no effect are left out."
     name = "elasticities" if column == "elasticity" else column
     yield Chart(name, f"Elasticities of {what}", caption, figure)

@@ -8,17 +8,17 @@ from ...agents.derivation import with_biology
 from ...base.errors import some_of
 from ...base.schedule import EFFORTS, fished_periods
 from ...base.values import Values
-from ...data.columns import stack
-from ...ensemble.files import write_whole
 from ...ensemble.folder import RULES
-from ...ensemble.parts import arrow_table, key_columns, key_values, parquet_bytes
+from ...ensemble.parts import parquet_bytes
 from ...ensemble.result import finished_scenarios, study_of
 from ..advice import rules
 from ..advice.rules import Rule
-from .bands import BAND
+from ..figures.bands import BAND
+from ..figures.facets import MOST_LINES
+from ..figures.layout import legend, panels, titled
+from ..figures.numbers import series
 from .blocks import MOST_ROWS, scenario_values
-from .page import Block, Chart, Table
-from .plots import MOST_LINES, legend, panels, plain_text, titled
+from .content import Block, Chart, File, Table
 from .rule_labels import INTERVALS, LINF, Compared, Evolving, figures, interval, risk, summary, with_range
 
 
@@ -115,7 +115,7 @@ def set_by(values: Values) -> str:
 
 
 def fishing_blocks(found: Compared) -> Iterator[Block]:
-    _write_measures(found)
+    yield File(RULES, parquet_bytes(rules.rules_table(found.result, found.every)))
     yield _footing(found)
     yield _yield_and_risk(found)
     yield from _evolution(found)
@@ -153,15 +153,6 @@ def _evolution(found: Compared) -> Iterator[Table]:
         yield Table(title, caption.format("each trait's mean"), names, rows, in_terminal=True)
 
 
-def _write_measures(found: Compared) -> None:
-    study, pieces = study_of(found.result), []
-    schema = key_columns(study) | rules.schema_of(study)
-    for rule in found.every:
-        keys = {key: np.full(rule.replicates.size, value) for key, value in key_values(study, rule.scenario).items()}
-        pieces.append(keys | {"replicate": rule.replicates} | rule.measures)
-    write_whole(found.result.path / RULES, parquet_bytes(arrow_table(schema, stack(pieces, schema))))
-
-
 def _genetic_and_plastic(found: Compared) -> Iterator[Table]:
     others = [rule for rule in found.every if rule.scenario not in {one.scenario for one in found.shown}]
     frozen, rows = {rules.identity(found.result, rule.scenario, {"evolution"}): rule for rule in others}, []
@@ -188,15 +179,16 @@ def _genetic_and_plastic(found: Compared) -> Iterator[Table]:
 
 def trade_off(found: Compared, trait: Evolving) -> Chart:
     figure, (ax,) = panels(1)
-    figure.set_size_inches(9, 3.9)
     for rule in found.shown:
         (x, *across), (y, *up) = (summary(rule.measures[key]) for key in (trait.change, "lasting_yield"))
-        ax.plot(across, [y, y], [x, x], up, color=found.style(rule)["color"], lw=1, alpha=0.6)
-        ax.plot(x, y, ms=8, zorder=5, **found.style(rule))
-    ax.axvline(0, color="0.5", lw=0.7)
+        with series(ax, found.name(rule)):
+            for ends in ((across, [y, y]), ([x, x], up)):
+                ax.plot(*ends, color=found.style(rule)["color"], lw=0.7, alpha=0.6, label="middle 90% of replicates")
+            ax.plot(x, y, ms=5, ls="", zorder=5, label="mean", **found.style(rule))
+    ax.axvline(0, color="0.5", lw=0.6)
     ax.update_datalim([(0, 0)])
     ax.margins(y=0.03)
-    titled(ax, x=plain_text(trait.with_unit(f"Genetic change in {trait.words}"), 90), y="Lasting yield (kg/yr)")
+    titled(ax, x=trait.with_unit(f"Genetic change in {trait.words}"), y="Lasting yield (kg/yr)")
     if len(found.shown) <= MOST_LINES:
         legend(figure, {found.name(rule): found.style(rule) | {"ls": ""} for rule in found.shown})
     return Chart("yield-evolution", "Yield against evolutionary change", INTERVALS, figure)

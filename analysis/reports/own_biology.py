@@ -15,12 +15,25 @@ from ...formulas.script import numbers_of
 from ...scenarios.formulas import names_in
 from ...scenarios.models import MODELS
 from ..advice.rules import Window, fished_span, traits_of
-from .blocks import MOST_ROWS, scenario_name, scenario_values, time_charts
-from .page import Block, Chart, Table
-from .plots import MOST_PANELS, PALETTE, axis_labels, legend, panels, thinned, titled
+from ..figures.colours import spare_hues
+from ..figures.facets import MOST_PANELS, scenario_name
+from ..figures.layout import axis_labels, legend, panels, thinned, titled
+from ..figures.numbers import series
+from .blocks import MOST_ROWS, scenario_values, time_charts
+from .content import Block, Chart, Table
 from .rule_labels import INTERVALS, interval
 
 _LEVELS = (0.25, 0.5, 0.75)
+_WHEN: dict[str, tuple[str, dict[str, Any]]] = {
+    "first": ("Before fishing", {"ls": "-", "marker": "o"}),
+    "fished": ("When fishing ends", {"ls": "-", "marker": "^"}),
+    "last": ("At the run's end", {"ls": "--", "marker": "x", "mew": 0.6}),
+}
+
+
+def _styles(result: Result) -> dict[str, tuple[str, dict[str, Any]]]:
+    hues = zip(_WHEN.items(), [*spare_hues(study_of(result)), "black"], strict=True)
+    return {when: (words, style | {"color": hue}) for (when, (words, style)), hue in hues}
 
 
 def _rates(result: Result, traits: list[str]) -> Table:
@@ -53,9 +66,7 @@ def _norm_years(values: dict[str, Any]) -> dict[str, int]:
     return {"first": max(span.start - 1, 1), "fished": span.end} | after
 
 
-def _draw_norm(
-    ax: Any, result: Result, number: int, styles: dict[str, dict[str, Any]], at_maturation: list[float]
-) -> None:
+def _draw_norm(ax: Any, result: Result, number: int, at_maturation: list[float]) -> None:
     model = study_of(result).model
     values = with_biology(model, scenario_values(result, number)).values
     script = plan_of(model, values).script  # type: ignore[union-attr]
@@ -67,15 +78,16 @@ def _draw_norm(
         known |= {name: mean(by_replicate(result, number, f"genetic_{name}")[:, year - 1]) for name in script.traits}
         chance = np.broadcast_to(script.on_arrays(script.named["maturation_probability"], known), (200, 60))
         if np.nan_to_num(chance).min() < _LEVELS[1] < np.nan_to_num(chance).max():
-            widths = [0.5, 1.8, 0.5] if when != "last" else [0, 1.5, 0]
-            style = {"colors": [styles[when]["color"]], "linestyles": styles[when]["ls"], "linewidths": widths}
-            ax.contour(ages, lengths[:, 0], chance, _LEVELS, **style)
+            (words, style), widths = _styles(result)[when], [0.4, 1.3, 0.4] if when != "last" else [0, 1, 0]
+            lines = {"colors": [style["color"]], "linestyles": style["ls"], "linewidths": widths}
+            ax.contour(ages, lengths[:, 0], chance, _LEVELS, **lines).set_label(f"{words}: chance to mature")
     if values["record_ages"]:
         rows = columns_of(result, "ages", ["year", "age", "mean_length"], number)
         shown = np.arange(first, int(ages[-1]) + 1)
         for when, year in _norm_years(values).items():
             grown = [mean(rows["mean_length"][(rows["year"] == year) & (rows["age"] == age)]) for age in shown]
-            ax.plot(shown, grown, "o", ms=3, clip_on=False, color=styles[when]["color"])
+            words, style = _styles(result)[when]
+            ax.plot(shown, grown, ms=2.5, clip_on=False, label=f"{words}: mean length", **style | {"ls": ""})
 
 
 def _has_norm(result: Result, number: int) -> bool:
@@ -95,22 +107,17 @@ def _reaction_norm(result: Result) -> Iterator[Chart]:
     at_maturation = [mean([mean(by_replicate(result, n, column)) for n in numbers]) for column in columns]
     if np.isnan(at_maturation).any():
         return
-    styles = {
-        "first": {"color": PALETTE[0], "ls": "-"},
-        "fished": {"color": PALETTE[1], "ls": "-"},
-        "last": {"color": PALETTE[2], "ls": "--"},
-    }
     figure, axes = panels(len(numbers))
     for ax, number in zip(axes, numbers, strict=True):
         titled(ax, scenario_name(result, number) * (len(numbers) > 1))
-        _draw_norm(ax, result, number, styles, at_maturation)
+        with series(ax, scenario_name(result, number)):
+            _draw_norm(ax, result, number, at_maturation)
     axis_labels(figure, "Age (yr)", "Length (cm)")
-    words = {"first": "Before fishing", "fished": "When fishing ends", "last": "At the run's end"}
     used = {when for number in numbers for when in _norm_years(scenario_values(result, number))}
-    legend(figure, {text: styles[when] for when, text in words.items() if when in used})
+    legend(figure, dict(entry for when, entry in _styles(result).items() if when in used))
     caption = (
         "The length at which an immature fish of each age has an even chance to mature that year, for the mean genetic "
-        "values of the traits. Thin lines are chances of a quarter and three quarters. With record_ages, dots are the "
+        "values of the traits. Thin lines are chances of a quarter and three quarters. With record_ages, marks are the "
         "mean lengths at age."
     )
     yield Chart("reaction-norm", "The maturation reaction norm", caption, figure)

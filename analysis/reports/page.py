@@ -1,51 +1,17 @@
 """A self-contained HTML page of figures, tables and notes."""
 
 import base64
-import io
-import math
-import numbers
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
 
 from ...ensemble.files import write_whole
-from ...ensemble.folder import FIGURES, REPORT
-
-_DPI = 110
-
-
-class Chart(NamedTuple):
-    name: str
-    """Of its file under figures/."""
-    title: str
-    caption: str
-    figure: Any
-    lead: bool = False
-    """Whether it belongs on the first screen, above the contents."""
-
-
-class Table(NamedTuple):
-    title: str
-    caption: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[Any]]
-    in_terminal: bool = False
-    """Whether the command line prints it too."""
-
-    def as_text(self) -> list[list[str]]:
-        return [[cell(value) for value in row] for row in self.rows]
-
-
-class Note(NamedTuple):
-    title: str
-    text: str
-    code: str = ""
-    warning: bool = False
-    lead: bool = False
-    """Whether it belongs on the first screen, and in the terminal."""
+from ...ensemble.folder import FIGURES, REPORT, figure_files
+from ..figures.figure import SCREEN_PIXELS, files_of, rendered
+from ..figures.formats import USUAL, FileType
+from .content import Block, Chart, File, Note, Table, cell
 
 
 class Page(NamedTuple):
@@ -56,35 +22,30 @@ class Page(NamedTuple):
     tables: list[Table]
 
 
-Block = Chart | Table | Note
+def _write_figure(folder: Path, chart: Chart, kind: FileType, earlier: list[str]) -> dict[str, Any]:
+    """Returns what the page needs of it. Files of other formats stay, and stay listed."""
+    files = files_of(chart.figure, kind)
+    for ending, content in files.items():
+        write_whole(folder / FIGURES / f"{chart.name}.{ending}", content)
+    image = files["png"] if kind == USUAL else rendered(chart.figure, *USUAL)
+    return {
+        "figure": None,
+        "image": base64.b64encode(image).decode(),
+        "width": round(SCREEN_PIXELS * chart.figure.get_figwidth()),
+        "endings": " ".join(sorted({*files, *earlier})),
+    }
 
 
-def cell(value: Any) -> str:
-    """A value as a table shows it: four significant figures, and a dash for nothing."""
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "–"
-    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
-        return f"{float(value):,.0f}" if 1e4 <= abs(float(value)) < 1e7 else f"{float(value):.4g}"
-    return str(value)
-
-
-def png(figure: Any) -> bytes:
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's label in a script that the font lacks
-        figure.savefig(buffer, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
-    return buffer.getvalue()
-
-
-def write_page(folder: Path, title: str, subtitle: str, blocks: Iterable[Block]) -> Page:
-    """Write report.html, and each figure as a file too."""
-    shown, page = [], Page(folder / REPORT, [], [])
+def write_page(folder: Path, title: str, subtitle: str, blocks: Iterable[Block], kind: FileType = USUAL) -> Page:
+    """Write report.html, and each figure as a file too, with its numbers."""
+    shown, page, earlier = [], Page(folder / REPORT, [], []), figure_files(folder)
     for block in blocks:
+        if isinstance(block, File):
+            write_whole(folder / block.name, block.content)
+            continue
         fields = block._asdict() | {"kind": type(block).__name__}
         if isinstance(block, Chart):
-            image = png(fields.pop("figure"))
-            write_whole(folder / FIGURES / f"{block.name}.png", image)
-            fields["image"] = base64.b64encode(image).decode()
+            fields |= _write_figure(folder, block, kind, earlier.get(block.name, []))
         elif isinstance(block, Table) and block.in_terminal:
             page.tables.append(block)
         elif isinstance(block, Note) and block.lead:

@@ -13,9 +13,11 @@ from ...numerics.arrays import Array
 from ..advice import expectations
 from ..advice.expectations import most_drawn, points_of
 from ..advice.rules import Rule, drawn_stocks
+from ..figures.facets import MOST_LINES
+from ..figures.layout import SMALL, legend, panels, thinned, titled
+from ..figures.numbers import series
 from .blocks import scenario_values
-from .page import Block, Chart, Table
-from .plots import MOST_LINES, legend, panels, thinned, titled
+from .content import Block, Chart, Table
 from .rule_labels import Compared, figures
 
 HEADINGS = {
@@ -30,6 +32,10 @@ HEADINGS = {
     "generation_time": "Generation (yr)",
 }
 _MOST_TABLED = 40
+_MARKS: dict[str, dict[str, Any]] = {
+    "f_msy": {"marker": "*", "ms": 7, "ls": "", "mew": 0.5},
+    "f_spr40": {"marker": "|", "ms": 7, "ls": ""},
+}
 
 
 def _table(found: Compared) -> Table:
@@ -81,7 +87,8 @@ def add_paths(found: Compared, chart: Chart) -> Chart:
         path = expectations.evolutionary_path(
             stock, _range_of_f(stock, rule, 14, 1.6), rule.window.end - rule.window.start + 1
         )
-        chart.figure.axes[0].plot(*path, color=found.style(rule)["color"], lw=1.2, ls="--")
+        with series(ax := chart.figure.axes[0], found.name(rule)):
+            ax.plot(*path, color=found.style(rule)["color"], lw=0.8, ls="--", label="at other F, by the life table")
     caption = (
         "Points are the simulated rules, with the middle 90% of their replicates. Dashed lines follow each gear from "
         "no fishing to heavy fishing, by a life table and the breeder's equation for the study's own values: a guide, "
@@ -91,12 +98,11 @@ def add_paths(found: Compared, chart: Chart) -> Chart:
 
 
 def _entries(found: Compared, rules: list[Rule]) -> dict[str, Any]:
-    return {found.name(rule): found.style(rule) | {"lw": 1.5} for rule in rules}
+    return {found.name(rule): found.style(rule) for rule in rules}
 
 
 def _curves(found: Compared, rules: list[Rule]) -> Chart:
-    figure, axes = panels(2, share="x", height=3.3)
-    figure.set_figwidth(10.5)
+    figure, axes = panels(2, share="x")
     for rule in reversed(rules):
         stock, style = (
             expectations.stock_under("stock", scenario_values(found.result, rule.scenario)),
@@ -107,29 +113,19 @@ def _curves(found: Compared, rules: list[Rule]) -> Chart:
         for ax, field, measure in zip(
             axes, ("catch", "spawning_biomass"), ("lasting_yield", "spawning_biomass"), strict=True
         ):
-            ax.plot(mortalities, [getattr(rest, field) for rest in rests], color=style["color"], lw=1.3)
-            for key, marker in (("f_msy", "*"), ("f_spr40", "|")):
-                if points[key] <= mortalities[-1]:
-                    ax.plot(
-                        points[key], getattr(stock.at(points[key]), field), marker, color=style["color"], ms=11, mew=1.2
-                    )
-            ax.plot(
-                mean(rule.measures["mean_fishing_mortality"]),
-                mean(rule.measures[measure]),
-                ms=6,
-                mfc="white",
-                zorder=5,
-                **style,
-            )
+            with series(ax, found.name(rule)):
+                ax.plot(mortalities, [getattr(rest, field) for rest in rests], color=style["color"], label="at rest")
+                for key, mark in _MARKS.items():
+                    if points[key] <= mortalities[-1]:
+                        there = getattr(stock.at(points[key]), field)
+                        ax.plot(points[key], there, color=style["color"], label=HEADINGS[key], **mark)
+                simulated = (mean(rule.measures[key]) for key in ("mean_fishing_mortality", measure))
+                ax.plot(*simulated, ms=4, mfc="white", ls="", zorder=5, label="simulated", **style)
     for ax, what in zip(axes, ("Lasting yield (kg/yr)", "Spawning biomass (kg)"), strict=True):
         titled(ax, x="Fishing mortality (1/yr)", y=what)
         ax.set(xlim=(0, None), ylim=(0, None))
-    marks: dict[str, dict[str, Any]] = {
-        "F_MSY": {"marker": "*", "ms": 10},
-        "F at SPR 40%": {"marker": "|", "ms": 10},
-    }
     lines = {name: style | {"mfc": "white"} for name, style in _entries(found, rules).items()}
-    legend(figure, lines | {name: {"color": "0.3", "ls": ""} | mark for name, mark in marks.items()})
+    legend(figure, lines | {HEADINGS[key]: {"color": "0.3"} | mark for key, mark in _MARKS.items()})
     caption = (
         "Lines are where the stock comes to rest under each gear, for the study's own values and without evolution; "
         "rules that share a gear share a line. Open points are the simulated means of the last quarter."
@@ -138,8 +134,7 @@ def _curves(found: Compared, rules: list[Rule]) -> Chart:
 
 
 def _kobe(found: Compared, rules: list[Rule]) -> Iterator[Chart]:
-    figure, (ax,) = panels(1)
-    figure.set_size_inches(8, 4.8)
+    figure, (ax,) = panels(1, height=2.5)
     drawn, most = [], most_drawn(found.result)
     for rule in rules:
         stocks = drawn_stocks(found.result, rule.scenario, rule.replicates[:most])
@@ -153,24 +148,24 @@ def _kobe(found: Compared, rules: list[Rule]) -> Iterator[Chart]:
         )
         x, y = (column[known] / level[known, None] for column, level in zip(columns, best.T, strict=True))
         (start, end), style = rule.window, found.style(rule)
-        ax.plot(*(np.median(z[:, start - 1 : end], axis=0) for z in (x, y)), color=style["color"], lw=1)
-        dots = [window_mean(z, rule.window.late, end) for z in (x, y)]
-        ax.plot(*dots, ".", color=style["color"], alpha=0.4, ms=5)
-        ax.plot(*map(np.median, dots), ms=9, mec="white", zorder=5, **style)
+        late = [window_mean(z, rule.window.late, end) for z in (x, y)]
+        with series(ax, found.name(rule)):
+            course = (np.median(z[:, start - 1 : end], axis=0) for z in (x, y))
+            ax.plot(*course, color=style["color"], lw=0.7, label="median of each year")
+            ax.plot(*late, ".", color=style["color"], alpha=0.5, ms=4, mew=0, label="a replicate's last quarter")
+            ax.plot(*map(np.median, late), ms=6, mec="white", mew=0.6, ls="", zorder=5, label="their median", **style)
         drawn.append(rule)
     right, top = max(ax.get_xlim()[1], 2), max(ax.get_ylim()[1], 2)
-    for across, up, colour in (
-        ((0, 1), (1, top), "#f6d5cc"),
-        ((1, right), (0, 1), "#dcefe0"),
-        ((0, 1), (0, 1), "#fdf4d3"),
-        ((1, right), (1, top), "#fdf4d3"),
-    ):
-        ax.fill_between(across, *up, color=colour, lw=0, zorder=0)
+    ax.fill_between((0, 1), 0, top, color="black", alpha=0.07, lw=0, zorder=0, label="overfished")
+    ax.fill_between((0, right), 1, top, color="black", alpha=0.07, lw=0, zorder=0, label="overfishing")
+    words = {"fontsize": SMALL, "color": "0.35", "transform": ax.transAxes}
+    ax.text(0.015, 0.015, "overfished", va="bottom", **words)
+    ax.text(0.985, 0.985, "overfishing", ha="right", va="top", **words)
     ax.set(xlim=(0, right), ylim=(0, top))
     titled(ax, x="Spawning biomass / that at MSY", y="F / F_MSY")
     legend(figure, _entries(found, drawn))
     caption = (
-        "Left of 1 the stock is overfished, and above 1 it is being overfished. Small dots are the last quarter of up "
+        "Left of 1 the stock is overfished, and above 1 there is overfishing. Small dots are the last quarter of up "
         f"to {most} replicates, each against the reference points of its own drawn stock; large ones are their "
         "medians. Lines are the median course through the scored years."
     )

@@ -11,10 +11,11 @@ from ...numerics.arrays import Array
 from ...scenarios.study import describe, label
 from ..advice import rules
 from ..advice.rules import Rule
-from .bands import BAND, band
+from ..figures.bands import BAND, band
+from ..figures.colours import colour_of, main_key
+from ..figures.layout import thinned
 from .blocks import MOST_ROWS, scenario_values
-from .page import cell
-from .plots import key_colours, thinned, varied_keys
+from .content import cell
 
 INTERVALS = "Means over replicates, with the range of the middle 90% of them."
 _MARKERS = "osD^vP<>Xh"
@@ -53,7 +54,7 @@ class Compared(NamedTuple):
 
     @property
     def colour_key(self) -> str:
-        return next((key for key in varied_keys(self.result) if key != "evolution"), "")
+        return "" if (key := main_key(study_of(self.result))) == "evolution" else key
 
     @property
     def traits(self) -> list[Evolving]:
@@ -67,7 +68,7 @@ class Compared(NamedTuple):
 
     def name(self, rule: Rule) -> str:
         labels = study_of(self.result).scenario(rule.scenario).labels
-        keys = [key for key in varied_keys(self.result) if key != "evolution"]
+        keys = [key for key in study_of(self.result).varied_keys if key != "evolution"]
         return describe({key: labels[key] for key in keys}) or "fished"
 
     def style(self, rule: Rule) -> dict[str, Any]:
@@ -77,7 +78,7 @@ class Compared(NamedTuple):
             return label(study_of(self.result).scenario(one.scenario).labels.get(self.colour_key, ""))
 
         alike = [one.scenario for one in (*self.shown, *self.controls) if value(one) == value(rule)]
-        colour = key_colours(self.result, self.colour_key).get(value(rule), "0.5")
+        colour = colour_of(study_of(self.result), rule.scenario, self.colour_key)
         return {"color": colour, "marker": _MARKERS[alike.index(rule.scenario) % len(_MARKERS)]}
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...base.arguments import real_number
 from ...base.errors import InputError, suggestion
 from ...base.values import Values
 from ...data import parameters
@@ -89,7 +90,7 @@ def _ranges(study: Study, varied: Sequence[str], spread: float) -> dict[str, tup
 def make_design(base: Study, method: str, varied: Sequence[str], spread: float, samples: int | None) -> Design:
     if method not in _DEFAULT_SAMPLES:
         raise InputError(f"--method {method} is not known. {suggestion(method, _DEFAULT_SAMPLES)}")
-    if not 0 < spread < 1:
+    if not 0 < real_number("--spread", spread) < 1:
         raise InputError(f"--spread {spread} is not allowed: it must be above 0 and below 1.")
     ranges, samples = _ranges(base, varied, spread), _DEFAULT_SAMPLES[method] if samples is None else samples
     if samples < 2 or (method == "sobol" and samples & (samples - 1)):

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,22 @@ from ...ensemble.result import Result
 from ...ensemble.summaries import by_replicate, columns_of, nulls_expected, window_mean
 from ...numerics.arrays import Array
 from ...scenarios.study import FORMAT
-from ..reports.page import Note, Page, write_page
+from ..figures.formats import FileType
+from ..reports.content import Block, Note
+from ..reports.page import Page, write_page
 from .design import Design, Response
 from .ranking import INDICES, ranking
 
 RUNS = "runs"
 _RECORD = "sensitivity.json", {"format": FORMAT, "holds": "sensitivity"}
+
+
+class Analysis(NamedTuple):
+    responses: Any
+    indices: Any
+    """Both are Arrow tables."""
+    blocks: list[Block]
+    summary: str
 
 
 def claim_folder(out: Path, overwrite: bool) -> None:
@@ -60,8 +71,14 @@ def _indices(design: Design, outputs: Array) -> dict[str, Array]:
     return {name: np.asarray(found[name], float) for name in (*names, f"{names[0]}_conf")}
 
 
-def analyse(result: Result, design: Design, responses: list[Response], out: Path) -> Page:
-    """Write the responses, the indices and the report. Returns the rankings."""
+def _written(out: Path, name: str, schema: Schema, rows: list[list[Any]]) -> Any:
+    table = arrow_table(schema, from_rows(rows, schema))
+    write_whole(out / name / "all.parquet", parquet_bytes(table), out)
+    return table
+
+
+def analyse(result: Result, design: Design, responses: list[Response], out: Path) -> Analysis:
+    """Write the responses and the indices."""
     base, names = design.base, list(INDICES[design.method])
     measured = {response.name: _measure(result, design, response) for response in responses}
     with nulls_expected():
@@ -77,7 +94,8 @@ def analyse(result: Result, design: Design, responses: list[Response], out: Path
         for i, point in enumerate(design.points)
         for s, own in enumerate(labels)
     ]
-    write_whole(out / "responses/all.parquet", parquet_bytes(arrow_table(schema, from_rows(rows, schema))), out)
+    remove_report(out)
+    at_points = _written(out, "responses", schema, rows)
     for name, values in means.items():
         if min(_complete(design, outputs).mean() for outputs in values.T) <= 0.5:
             raise InputError(
@@ -95,18 +113,15 @@ def analyse(result: Result, design: Design, responses: list[Response], out: Path
         for own, found in zip(labels, by_scenario, strict=True)
         for i, key in enumerate(design.ranges)
     ]
-    write_whole(out / "indices/all.parquet", parquet_bytes(arrow_table(schema, from_rows(rows, schema))), out)
-    remove_report(out)
     blocks = [block for name in means for block in ranking(design, name, indices[name], measured[name])]
-    blocks.append(
-        Note(
-            "The runs",
-            f"They are an ordinary result folder, {RUNS}, which repeats with:",
-            f"fishevo run {RUNS}/manifest.json --out again",
-        )
-    )
     size = (
         f"{design.method.capitalize()} design of {len(design.points):,} points. Scenarios at each: "
         f"{base.scenario_count}. Replicates: {base.replicates}."
     )
-    return write_page(out, f"Sensitivity: {base.title or base.model}", size, blocks)
+    return Analysis(at_points, _written(out, "indices", schema, rows), blocks, size)
+
+
+def write_report(design: Design, found: Analysis, out: Path, kind: FileType) -> Page:
+    text = f"They are an ordinary result folder, {RUNS}, which repeats with:"
+    blocks = [*found.blocks, Note("The runs", text, f"fishevo run {RUNS}/manifest.json --out again")]
+    return write_page(out, f"Sensitivity: {design.base.title or design.base.model}", found.summary, blocks, kind)

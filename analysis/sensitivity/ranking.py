@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...numerics.arrays import Array
-from ..reports.page import Block, Chart, Note, Table
-from ..reports.plots import PALETTE, panels, titled
+from ..figures.colours import INK, RED
+from ..figures.layout import NORMAL, panels
+from ..reports.content import Block, Chart, Note, Table
 from .design import Design
 
 INDICES = {
@@ -25,11 +26,12 @@ def ranking(design: Design, name: str, by_scenario: list[dict[str, Array]], valu
     main, keys = next(iter(described)), list(design.ranges)
     mean = {index: np.mean([found[index] for found in by_scenario], axis=0) for index in by_scenario[0]}
     order = np.argsort(mean[main], kind="stable")
-    figure, (ax,) = panels(1)
-    figure.set_size_inches(8, 1.4 + 0.3 * len(keys))
-    ax.barh(range(len(keys)), mean[main][order], xerr=mean[f"{main}_conf"][order], color=PALETTE[5])
+    figure, (ax,) = panels(1, height=0.4 + 0.15 * len(keys))
+    ax.barh(range(len(keys)), mean[main][order], color="0.7", label=[keys[i] for i in order])
+    ends = mean[main][order] + np.outer([-1, 1], mean[f"{main}_conf"][order])
+    ax.hlines(range(len(keys)), *ends, color=INK, lw=0.8, label="95% interval")
     ax.set_yticks(range(len(keys)), [keys[i] for i in order])
-    titled(ax, x=described[main])
+    figure.supxlabel(described[main], fontsize=NORMAL)
     caption = "Bars carry 95% bootstrap intervals." + " Indices are means over the study's scenarios." * (
         len(by_scenario) > 1
     )
@@ -44,7 +46,7 @@ def ranking(design: Design, name: str, by_scenario: list[dict[str, Array]], valu
             if design.method == "morris"
             else variance / (np.nanvar(values.mean(axis=2), axis=0).mean() or math.inf)
         )
-        ax.axvline(floor, color=PALETTE[1], ls="--")
+        ax.axvline(floor, color=RED, ls="--", lw=0.8, label="chance alone")
         caption += f" Chance alone gives about {floor:.2g}, the dashed line."
     yield Chart(f"ranking-{name}", f"What {name} depends on", caption, figure)
     rows = [(keys[i], *design.ranges[keys[i]], *(mean[index][i] for index in described)) for i in order[::-1]]

@@ -43,7 +43,7 @@ def words(title: str) -> list[str]:
     return re.findall(r"[^\W_]+", folded(title))
 
 
-def _clean(value: Any) -> Cell:
+def clean(value: Any) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     text = "" if value is None else str(value)
@@ -58,7 +58,7 @@ def text_lines(text: str, delimiter: str, path: Path) -> Iterator[Line]:
         for row in reader:
             if any(cell.count("\n") > 1 and cell.count(delimiter) > cell.count("\n") for cell in row):
                 raise InputError(f"{path}, line {line}: a quotation mark opens and swallows the rows after it.")
-            yield line, [_clean(cell) for cell in row]
+            yield line, [clean(cell) for cell in row]
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, line {line}: {error}. Is a quotation mark left open?") from None
@@ -85,7 +85,7 @@ def _worksheet_lines(sheet: Any, path: Path) -> Iterator[Line]:
                 continue
             cells = []
             for value in row:
-                cells.append(_clean(value))
+                cells.append(clean(value))
                 if not (left := left - (value is not None)):
                     break
             if len(cells) == _WIDEST:

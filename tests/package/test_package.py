@@ -55,4 +55,17 @@ def test_the_wheel_holds_every_file_and_runs_with_no_writable_home_under_spawn(w
 def test_the_public_names():
     assert {*fishevo.__all__} >= {"InputError", "Result", "SimulationError", "UnfinishedRunWarning", "load", "run"}
     assert all(getattr(fishevo, name) and name in dir(fishevo) for name in fishevo.__all__)
-    assert {name for name in vars(fishevo.Result) if not name.startswith("_")} == {"complete", "failures", "table"}
+    assert {
+        kind.__name__: {name for name in {*dir(kind)} - {*dir(base)} if not name.startswith("_")}
+        for kind, base in {
+            fishevo.Result: object,
+            fishevo.Fit: object,
+            fishevo.Study: dict,
+            fishevo.Figure: fishevo.Figure.__base__,
+        }.items()
+    } == {
+        "Result": {"complete", "failures", "table", "rules", "figures", "plot", "report", "export"},
+        "Fit": {"estimates", "plot", "study"},
+        "Study": {"save", "toml"},
+        "Figure": {"numbers"},
+    }

@@ -18,9 +18,10 @@ from ....ensemble.summaries import nulls_expected, window_mean
 from ....ensemble.workers import local_pool
 from ....numerics.arrays import Array
 from ....scenarios.study import Study
-from ...reports.bands import BAND_CAPTION, band
-from ...reports.page import Block, Chart
-from ...reports.plots import PALETTE, legend, panels, titled
+from ...figures.bands import BAND_CAPTION, band
+from ...figures.colours import BLUE, RED
+from ...figures.layout import legend, panels, titled
+from ...reports.content import Block, Chart
 from .verdicts import FAIL, PASS, UNDECIDED, Comparison, Verdict
 
 BY_NAME = {
@@ -191,7 +192,7 @@ def compare(study: Study, workers: int) -> Comparison:
 def _charts(runs: dict[str, Runs], tested: Mapping[str, Measure], schema: Schema) -> Iterator[Block]:
     drawn = {name: one.column for name, one in tested.items() if not one.per_fish}
     figure, axes = panels(len(drawn), share="x")
-    styles = {"arrays": {"color": PALETTE[0], "lw": 2.0}, "mesa": {"color": PALETTE[1], "lw": 1.0}}
+    styles = {"arrays": {"color": BLUE, "lw": 1.8}, "mesa": {"color": RED, "lw": 0.7}}
     for ax, (name, column) in zip(axes, drawn.items(), strict=True):
         for engine, style in styles.items():
             band(runs[engine][column]).draw(ax, style["color"], lw=style["lw"])

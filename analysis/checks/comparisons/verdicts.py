@@ -6,14 +6,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ....base.values import Values
-from ....data.columns import Column, Rows, Schema
+from ....data.columns import Column, Rows, Schema, from_rows
 from ....ensemble.files import write_whole
 from ....ensemble.folder import remove_report, require_own_folder
 from ....ensemble.parts import arrow_table, parquet_bytes
 from ....ensemble.platforms import this_platform
 from ....scenarios.study import FORMAT, Study
-from ...reports.blocks import formula_table, parameter_table
-from ...reports.page import Block, Note, Table, write_page
+from ...figures.formats import FileType
+from ...reports.content import Block, Note, Table
+from ...reports.inputs import formula_table, parameter_table
+from ...reports.page import write_page
 
 PASS, FAIL, UNDECIDED = "pass", "FAIL", "can't decide"
 _RECORD = "comparison.json"
@@ -50,20 +52,27 @@ def claim_folder(study: Study, out: Path, overwrite: bool) -> None:
     require_own_folder(out, _RECORD, _record(study), overwrite)
 
 
-def write_comparison(found: Comparison, study: Study, out: Path) -> None:
+def tables_of(found: Comparison) -> dict[str, Any]:
+    """As Arrow tables."""
     schema = {name: Column("", name.capitalize(), "text") for name in Verdict._fields}
-    verdicts = {name: [getattr(row, name) for row in found.verdicts] for name in schema}
-    for name, table in (found.tables | {"verdicts": (schema, verdicts)}).items():
-        write_whole(out / name / "all.parquet", parquet_bytes(arrow_table(*table)), out)
+    verdicts = schema, from_rows(found.verdicts, schema)
+    return {name: arrow_table(*table) for name, table in (found.tables | {"verdicts": verdicts}).items()}
+
+
+def write_comparison(
+    found: Comparison, study: Study, tables: dict[str, Any], own: list[Block], out: Path, kind: FileType
+) -> None:
+    for name, table in tables.items():
+        write_whole(out / name / "all.parquet", parquet_bytes(table), out)
     remove_report(out)
     header = [name.capitalize() for name in Verdict._fields]
     repeat = Note("Repeat this comparison", "From this folder:", f"fishevo compare {_RECORD} --out again")
     blocks = [
         Table("Verdicts", found.summary, header, found.verdicts),
-        *found.blocks(),
+        *own,
         *formula_table(study),
         parameter_table(study),
         repeat,
     ]
-    write_page(out, found.title, f"Seed: {study.seed}.", blocks)
+    write_page(out, found.title, f"Seed: {study.seed}.", blocks, kind)
     write_whole(out / _RECORD, json.dumps(_record(study) | this_platform(), indent=1))

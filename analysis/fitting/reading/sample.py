@@ -4,13 +4,14 @@ import math
 import os
 from collections import defaultdict
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....base.errors import InputError, printable
 from ....numerics.arrays import Array
 from ....scenarios.files.cells import Cell, folded
+from ....scenarios.files.frames import frame_sheet
 from ....scenarios.files.numbers import is_missing, numbers
 from ....scenarios.files.tabular import Sheet, read_sheet
 from . import counts, groups, layouts, screening, titles, units
@@ -63,6 +64,8 @@ class Sample(NamedTuple):
     weight_unit: str | None
     left_out: dict[str, list[int]]
     """The lines that were left out, by reason."""
+    doubtful: bool
+    """Whether any were that the user did not ask to leave out."""
     notes: list[str]
     warnings: list[str]
 
@@ -103,7 +106,7 @@ def _candidates(header: list[str], columns: Columns) -> tuple[list[int], list[in
     return ages, lengths, series
 
 
-def _read(path: Path, columns: Columns) -> Sheet:
+def _read(source: Any, columns: Columns) -> Sheet:
     def is_header(header: list[str]) -> bool:
         ages, lengths, series = _candidates(header, columns)
         named_are_there = (ages or not columns.age) and (lengths or not columns.length)
@@ -113,7 +116,11 @@ def _read(path: Path, columns: Columns) -> Sheet:
         f"the column {name!r}" if (name := getattr(columns, what)) else f"a column for {what} (name it with --{what})"
         for what in ("age", "length")
     )
-    return read_sheet(path, is_header, wanted, columns.sheet)
+    if isinstance(source, Path):
+        return read_sheet(source, is_header, wanted, columns.sheet)
+    if columns.sheet is not None:
+        raise InputError("--sheet is for a workbook, and a DataFrame has no sheets.")
+    return frame_sheet(source, is_header, wanted)
 
 
 def _one(sheet: Sheet, found: list[int], given: str | None, what: str) -> int:
@@ -238,16 +245,19 @@ def _reading_warnings(sheet: Sheet, places: Places, number: Array) -> list[str]:
     return warnings
 
 
-def read_sample(path: Path, columns: Columns) -> Sample:
+def read_sample(source: Any, columns: Columns) -> Sample:
+    """From the path of a file, or from a DataFrame."""
     if columns.decimal not in (None, ".", ","):
         raise InputError(f"--decimal {columns.decimal} is not allowed: it must be . or ,")
-    sheet, left_out = units.with_unit_row(_read(path, columns)), defaultdict[str, list[int]](list)
+    sheet, left_out = units.with_unit_row(_read(source, columns)), defaultdict[str, list[int]](list)
     notes, rows = list(sheet.notes), _Rows(sheet, left_out)
     rows.drop(np.isin(rows.line, screening.summary_lines(sheet)), "the row is a total or another summary")
     sheet, places = _long_table(rows.of(sheet), columns, notes)
     rows = _Rows(sheet, left_out)
+    before = {*left_out}
     for condition in columns.where:
         _choose(sheet, condition, rows)
+    unwanted = left_out.keys() - before
 
     # Numbers are read from all rows, since the others may show the decimal mark.
     age = units.measured(sheet, places.age, "age", columns.age_unit, columns.decimal)
@@ -291,7 +301,7 @@ def read_sample(path: Path, columns: Columns) -> Sample:
         raise InputError("--immature names codes of a column: name the column with --mature.")
     factors = (length.values / length.written.clip(1e-300))[kept]
     return Sample(
-        name=printable(os.fsencode(path.name).decode(errors="replace")),
+        name=printable(os.fsencode(sheet.path.name).decode(errors="replace")),
         line=rows.line[kept],
         age=age.values[kept],
         length=length.values[kept],
@@ -305,6 +315,7 @@ def read_sample(path: Path, columns: Columns) -> Sample:
         length_factor=float(factors[0]) if factors.size and np.allclose(factors, factors[0]) else 1.0,
         weight_unit=weight_unit,
         left_out=dict(left_out),
+        doubtful=bool(left_out.keys() - unwanted),
         notes=notes,
         warnings=_reading_warnings(rows.of(sheet), places, number[kept])
         + screening.plus_group(rows.of(sheet), places.age, age.values[kept], number[kept])

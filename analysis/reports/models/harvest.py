@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from ....base.schedule import fishing_edges
-from ....ensemble.result import Result, study_of
+from ....ensemble.result import Result, finished_scenarios, study_of
 from ..blocks import rows_table, scenario_values, time_charts
+from ..content import Block, Note
 from ..invasibility import invasibility_chart
-from ..page import Block, Note
 
 QUALITATIVE = (
     "This is a qualitative reproduction. The physiology follows the supplementary tables of de Roos et al. (2006), "
@@ -24,6 +24,7 @@ def blocks(result: Result) -> Iterator[Block]:
         caption = "Stable against small mutations only: the plot shows which large ones can invade."
         yield rows_table(result, "strategies", "Singular strategies", caption, headings)
     cyclic = scenario_values(result, study_of(result).scenario_count)["variant"] == "cyclic"
+    fished = any(fishing_edges(scenario_values(result, number)) for number in finished_scenarios(result))
     for column, what in (
         ("mean_maturation_length", "Maturation length"),
         ("first_spawning_age", "Age at first spawning"),
@@ -31,7 +32,8 @@ def blocks(result: Result) -> Iterator[Block]:
         ("catch_biomass", "Catch"),
     ):
         apart = cyclic and column != "mean_maturation_length"  # cycles drawn over each other would hide each other
-        yield from time_charts(result, column, what, [""] if apart else None, fishing_edges)
+        if fished or column != "catch_biomass":
+            yield from time_charts(result, column, what, [""] if apart else None, fishing_edges, points=apart)
     caption = "Unsettled: numbers or maturation length are still changing, or the fishing changed too lately to tell."
     yield rows_table(
         result, "outcomes", "Where the runs end", caption, {"dynamics": "Dynamics", "period": "Period (yr)"}

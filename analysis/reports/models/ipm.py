@@ -1,5 +1,6 @@
 """The report of a user's own projection model: its course, its vital rates and kernel, and what they imply."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,15 +12,19 @@ from ....ensemble.summaries import by_replicate, columns_of
 from ....numerics.arrays import Array
 from ....structured.projection.scripted.linear import linear
 from ....structured.projection.scripted.vocabulary import bin_width, is_crowded
-from ..bands import band
+from ...figures.bands import band
+from ...figures.colours import line_styles, main_key
+from ...figures.facets import facets, grouped, key_label, scenario_name
+from ...figures.layout import colour_bar, legend, panels, thinned, titled
+from ...figures.numbers import series
 from ..bifurcation import bifurcation_charts, fine_keys
-from ..blocks import rows_table, scenario_name, scenario_values, time_charts
+from ..blocks import rows_table, scenario_values, time_charts
+from ..content import Block, Chart
 from ..elasticities import elasticity_chart
 from ..own_biology import total_charts
-from ..page import Block, Chart
-from ..plots import PALETTE, colours, facets, grouped, key_label, legend, panels, thinned, titled, varied_keys
 
 _MOST_CURVES = 6
+_RATES = "survival", "next_size", "young", "young_size"
 _GROWTH = {
     "growth_rate": "λ",
     "net_reproductive_rate": "R0",
@@ -40,20 +45,20 @@ def _by_size(result: Result, number: int) -> dict[str, Array]:
 
 
 def _curves(result: Result, numbers: list[int]) -> Iterator[Chart]:
-    (rates, axes), (implied, more) = panels(4, share="x", height=2.7), panels(3, share="x")
-    palette = colours([*map(str, numbers)])
-    for number, colour in zip(numbers, palette, strict=True):
+    (rates, axes), (implied, more) = panels(4, 4, share="x", height=1.5), panels(4, 4, share="x", height=1.5)
+    styles = line_styles(study_of(result), numbers)
+    for number, style in zip(numbers, styles, strict=True):
         rows, width = _by_size(result, number), bin_width(scenario_values(result, number))
         size = rows["size"]
-        for ax, name in zip(axes, ("survival", "next_size", "young", "young_size"), strict=True):
-            ax.plot(size, rows[name], color=colour)
-            if (sd := rows.get(f"{name}_sd")) is not None:
-                ax.fill_between(size, rows[name] - sd, rows[name] + sd, color=colour, alpha=0.18, lw=0)
-        more[0].plot(size, rows["stable_share"] / width, color=colour)
-        more[1].plot(size, rows["reproductive_value"], color=colour)
-        more[2].plot(size, rows["survival_elasticity"] / width, color=colour)
-        more[2].plot(size, rows["young_elasticity"] / width, color=colour, ls="--")
-    axes[1].plot(size, size, color="0.5", lw=0.7, ls=":")
+        curves = [rows[name] for name in _RATES]
+        curves += [rows["stable_share"] / width, rows["reproductive_value"], rows["survival_elasticity"] / width]
+        curves += [rows["young_elasticity"] / width]
+        for ax, curve, name in itertools.zip_longest((*axes, *more), curves, _RATES):
+            with series(ax, scenario_name(result, number)):
+                ax.plot(size, curve, **style)
+                if (sd := rows.get(f"{name}_sd")) is not None:
+                    ax.fill_between(size, curve - sd, curve + sd, color=style["color"], alpha=0.2, lw=0, label="± 1 sd")
+    axes[1].plot(size, size, color="0.5", lw=0.6, ls=":", label="no growth")
     names = (
         "Survival",
         "Next size",
@@ -61,19 +66,20 @@ def _curves(result: Result, numbers: list[int]) -> Iterator[Chart]:
         "Size of the young",
         "Share per unit of size",
         "Reproductive value",
-        "Elasticity per unit of size",
+        "Elasticity to survival and growth",
+        "Elasticity to young",
     )
     for ax, name in zip((*axes, *more), names, strict=True):
         titled(ax, x="Size", y=name)
     for figure in (rates, implied) if len(numbers) > 1 else ():
-        legend(figure, {scenario_name(result, number): colour for number, colour in zip(numbers, palette, strict=True)})
+        legend(figure, {scenario_name(result, number): style for number, style in zip(numbers, styles, strict=True)})
     caption = (
         "In an empty habitat and the mean environment. Bands are one standard deviation; the dotted line is no growth."
     )
     yield Chart("vital-rates", "Vital rates", caption, rates)
     caption = (
         "The sizes that a population comes to while nothing crowds it; what one individual of each size adds to later "
-        "numbers; and how much of λ runs through the survival and growth (solid) and the young (dashed) of each size."
+        "numbers; and how much of λ runs through the survival and growth, and through the young, per unit of size."
     )
     yield Chart("stable", "Stable distribution, reproductive value and elasticity", caption, implied)
 
@@ -81,17 +87,17 @@ def _curves(result: Result, numbers: list[int]) -> Iterator[Chart]:
 def _kernel(result: Result, number: int) -> Chart:
     values = scenario_values(result, number)
     found, width = linear(values), bin_width(values)
-    figure, axes = panels(3, height=3.2)
+    figure, axes = panels(3)
     parts = {"Survival and growth": found.survival, "Young": found.young}
     parts["Elasticity of λ"] = np.nan_to_num(found.elasticity(found.survival + found.young)) / width
     for ax, (name, matrix) in zip(axes, parts.items(), strict=True):
         extent = [values["size_min"], values["size_max"]] * 2
         image = ax.imshow(
-            matrix / width, origin="lower", extent=extent, aspect="auto", cmap="viridis", norm=PowerNorm(0.5, 0)
+            matrix / width, origin="lower", extent=extent, aspect="auto", cmap="Greys", norm=PowerNorm(0.5, 0)
         )
-        figure.colorbar(image, ax=ax, shrink=0.8)
+        colour_bar(ax, image)
         titled(ax, name, "Size", "Size at the next census" * (ax is axes[0]))
-    caption = "Per individual and unit of size, in an empty habitat. The colours follow the square root."
+    caption = "Per individual and unit of size, in an empty habitat. The shades follow the square root."
     caption += f" For {scenario_name(result, number)}." * (study_of(result).scenario_count > 1)
     return Chart("kernel", "The kernel", caption, figure)
 
@@ -106,7 +112,7 @@ def _sizes(result: Result, colour_key: str) -> Iterator[Chart]:
         )
         if rows["year"].size:
             last = rows["abundance"][rows["year"] == rows["year"].max()].reshape(-1, values["bins"])
-            band(last / bin_width(values), rows["size"][: values["bins"]]).draw(ax, colour, lw=1.4)
+            band(last / bin_width(values), rows["size"][: values["bins"]]).draw(ax, colour, lw=1)
             drawn.append(number)
 
     figure, note = facets(result, draw, "Size", "Individuals per unit of size", colour_key=colour_key, share="x")
@@ -124,14 +130,17 @@ def _along(result: Result, key: str) -> Chart:
     )
     figure, axes = panels(len(drawn), share="x")
     rows = columns_of(result, "outcomes", ["scenario", *drawn])
+    styles = line_styles(study, [numbers[0] for _, numbers in groups], key)
     for ax, (column, name) in zip(axes, drawn.items(), strict=True):
         found = dict(zip(rows["scenario"][::-1], rows[column][::-1], strict=True))
-        for (_, numbers), colour in zip(groups, PALETTE, strict=False):
-            ax.plot(*np.array(sorted((study.scenario(n).labels[key], found[n]) for n in numbers)).T, ".-", color=colour)
+        for (title, numbers), style in zip(groups, styles, strict=True):
+            with series(ax, title):
+                points = sorted((study.scenario(n).labels[key], found[n]) for n in numbers)
+                ax.plot(*np.array(points).T, marker=".", **style)
         ax.axhline(1, color="0.5", lw=0.7)
         titled(ax, x=key_label(result, key), y=name)
     if len(groups) > 1:
-        legend(figure, {title: colour for (title, _), colour in zip(groups, PALETTE, strict=False)})
+        legend(figure, {title: style for (title, _), style in zip(groups, styles, strict=True)})
     caption = (
         "Above a λ of 1 a rare population grows." + " Above an eigenvalue of 1 its equilibrium is unstable." * crowded
     )
@@ -139,7 +148,7 @@ def _along(result: Result, key: str) -> Chart:
 
 
 def blocks(result: Result) -> Iterator[Block]:
-    numbers, varied = finished_scenarios(result), varied_keys(result)
+    numbers = finished_scenarios(result)
     caption = (
         "In an empty habitat. λ is the yearly factor of growth in the mean environment, and R0 that per generation."
     )
@@ -155,7 +164,7 @@ def blocks(result: Result) -> Iterator[Block]:
         yield from time_charts(result, "abundance", "Abundance", log=bool(not crowded or first.max() > 100 * first[0]))
         yield from time_charts(result, "mean_size", "Mean size")
         yield from total_charts(result, None)
-        yield from _sizes(result, varied[0] if varied else "")
+        yield from _sizes(result, main_key(study_of(result)))
     yield from _curves(result, thinned(numbers, _MOST_CURVES))
     yield _kernel(result, numbers[0])
     for column, what in (

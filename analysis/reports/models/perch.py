@@ -10,19 +10,29 @@ from ....ensemble.result import Result, finished_scenarios, study_of
 from ....ensemble.summaries import columns_of
 from ....numerics.attractors import EXTINCT, UNSETTLED
 from ....structured.cohorts.perch.simulation import CANNIBAL_DRIVEN, DWARFS_AND_GIANTS, OTHER, SINGLE_COHORT
+from ...figures.colours import AMBER, BLUE, CYAN, PURPLE, RED
+from ...figures.facets import facets, grouped, key_label, scenario_name
+from ...figures.layout import cells, colour_bar, legend, panels, plain_logs, thinned, titled
 from ..bifurcation import bifurcation_charts, fine_keys
-from ..blocks import rows_table, scenario_name, scenario_values, time_charts
-from ..page import Block, Chart
-from ..plots import PALETTE, facets, grouped, key_label, legend, panels, thinned, titled
+from ..blocks import rows_table, scenario_values, time_charts
+from ..content import Block, Chart
 
 _REGIMES = {
-    SINGLE_COHORT: PALETTE[0],
-    CANNIBAL_DRIVEN: PALETTE[2],
-    DWARFS_AND_GIANTS: PALETTE[4],
+    SINGLE_COHORT: BLUE,
+    CANNIBAL_DRIVEN: RED,
+    DWARFS_AND_GIANTS: AMBER,
     OTHER: "0.6",
     UNSETTLED: "0.88",
     EXTINCT: "black",
 }
+_STAGES = BLUE, RED, AMBER  # a report has regimes or stages, never both
+_COHORTS: dict[bool, dict[str, Any]] = {
+    True: {"color": "black", "lw": 1, "label": "an abundant cohort"},
+    False: {"color": "0.55", "lw": 0.5, "label": "a rare cohort"},
+}
+_BARS = "0.65"
+_FOODS = {"plankton": CYAN, "fish": PURPLE}
+_EGGS: dict[str, Any] = {"color": RED, "marker": "o", "mfc": "none", "ls": "", "ms": 3, "mew": 0.6}
 _RAREST_SHOWN = 1e-12  # per litre, as in the paper's size histograms
 
 
@@ -63,15 +73,13 @@ def _maps(result: Result, x_key: str, y_key: str) -> Iterator[Chart]:
             labels = study.scenario(number).labels
             cell = y.index(labels[y_key]), x.index(labels[x_key])
             regimes[cell], lengths[cell] = list(_REGIMES).index(found["regime"][row]), found["lasting_length"][row]
-        figure, (left, right) = panels(2, height=3.4)
-        figure.set_figwidth(11)
-        left.pcolormesh(
-            x, y, regimes, cmap=ListedColormap(list(_REGIMES.values())), vmin=-0.5, vmax=len(_REGIMES) - 0.5
-        )
-        figure.colorbar(right.pcolormesh(x, y, lengths, cmap="viridis"), label="mm")
+        figure, (left, right) = panels(2)
+        shades = ListedColormap(list(_REGIMES.values()))
+        cells(left, x, y, regimes, list(_REGIMES), cmap=shades, vmin=-0.5, vmax=len(_REGIMES) - 0.5)
+        colour_bar(right, cells(right, x, y, lengths, cmap="viridis", label="length (mm)"), "mm")
         titled(left, "Regime", key_label(result, x_key), key_label(result, y_key))
         titled(right, "Length that some fish always has", key_label(result, x_key))
-        legend(figure, {name: {"color": c, "lw": 8} for i, (name, c) in enumerate(_REGIMES.items()) if i in regimes})
+        legend(figure, {name: {"color": c, "lw": 5} for i, (name, c) in enumerate(_REGIMES.items()) if i in regimes})
         caption = "Each run starts from one newborn cohort. Lengths far above 200 mm mean permanent piscivores."
         yield Chart(f"map-{index}", f"Regime map {title}", caption, figure)
 
@@ -90,20 +98,21 @@ def _seasons(result: Result, number: int) -> Chart | None:
         "juveniles": (rows["age"] > 0) & ~adult,
         "adults": (rows["age"] > 0) & adult,
     }
-    figure, (top, middle, bottom) = panels(3, 1, share="x", height=2.0)
-    figure.set_figwidth(10)
-    for chosen, colour in zip(stages.values(), PALETTE, strict=False):
+    figure, (top, middle, bottom) = panels(3, 1, share="x", height=1.15, wide=True)
+    for chosen, colour in zip(stages.values(), _STAGES, strict=True):
         density = np.bincount(place, rows["density"] * chosen)
-        top.semilogy(times, np.where(density > 1e-9, density, np.nan), color=colour, lw=1.2)
-    middle.semilogy(time, rows["resource"], color="black", lw=1)
+        top.semilogy(times, np.where(density > 1e-9, density, np.nan), color=colour)
+    middle.semilogy(time, rows["resource"], color="black", lw=0.8)
     for cohort in np.unique(born):
         own = born == cohort
         dense = rows["density"][own & (rows["day"] > values["season_length"] / 2)].max(initial=0) > 1e-6
-        bottom.plot(time[own], rows["length"][own], color="black" if dense else "0.55", lw=1.3 if dense else 0.7)
-    titled(top, y="Density (1/L)")
-    titled(middle, y="Zooplankton (1/L)")
+        bottom.plot(time[own], rows["length"][own], **_COHORTS[bool(dense)])
+    titled(top, scenario_name(result, number) * (study_of(result).scenario_count > 1), y="Density (1/L)")
+    bottom.locator_params(axis="x", integer=True)
+    plain_logs(figure)
+    titled(middle, y="Plankton (1/L)")
     titled(bottom, x="Year (growing seasons)", y="Length (mm)")
-    legend(figure, dict(zip(stages, PALETTE, strict=False)))
+    legend(figure, dict(zip(stages, _STAGES, strict=True)))
     caption = "Densities above 1e-9 per litre, and the growth of every cohort; the abundant ones are black."
     return Chart(f"seasons-{number}", f"Through the seasons: {scenario_name(result, number)}", caption, figure)
 
@@ -116,18 +125,19 @@ def _size_structure(result: Result) -> Chart:
         last = (rows["year"] == rows["year"].max()) & (rows["replicate"] == rows["replicate"][0])
         length, density, fecundity = (rows[name][last] for name in ("length", "density", "fecundity"))
         edges = np.arange(0, length.max() + 10, 10)
-        ax.bar(edges[:-1], np.histogram(length, edges, weights=density)[0], 9, align="edge", color=colour)
-        ax.plot(length[fecundity > 0], 1e-9 * fecundity[fecundity > 0], "o", mfc="none", ms=4, color=PALETTE[1])
+        ax.bar(
+            edges[:-1],
+            np.histogram(length, edges, weights=density)[0],
+            9,
+            align="edge",
+            color=_BARS,
+            label=["density"] * (edges.size - 1),
+        )
+        ax.plot(length[fecundity > 0], 1e-9 * fecundity[fecundity > 0], label="eggs per fish × 1e-9", **_EGGS)
         ax.set(yscale="log", ylim=(_RAREST_SHOWN, 10))
 
     figure, note = facets(result, draw, "Length (mm)", "Density (1/L)")
-    legend(
-        figure,
-        {
-            "density": {"color": PALETTE[0], "lw": 8},
-            "eggs per fish × 1e-9": {"color": PALETTE[1], "marker": "o", "mfc": "none", "ls": ""},
-        },
-    )
+    legend(figure, {"density": {"color": _BARS, "lw": 5}, "eggs per fish × 1e-9": _EGGS})
     caption = "The last recorded census, in classes of 10 mm. Circles also show cohorts that are too rare for a bar."
     return Chart("size_structure", "Size structure", caption + note, figure)
 
@@ -138,11 +148,11 @@ def _energy(result: Result) -> Chart:
         length, first = np.unique(rows["length"], return_index=True)
         plankton, fish, net = (rows[name][first] for name in ("planktivory", "piscivory", "net"))
         cost = plankton + fish - net
-        ax.stackplot(length, plankton / cost, fish / cost, colors=[PALETTE[2], PALETTE[4]])
-        ax.axhline(1, color="black", lw=1)
+        ax.stackplot(length, plankton / cost, fish / cost, colors=[*_FOODS.values()], labels=[*_FOODS], lw=0)
+        ax.axhline(1, color="black", lw=0.8, label="maintenance")
 
     figure, note = facets(result, draw, "Length (mm)", "Assimilation / maintenance")
-    legend(figure, {"plankton": {"color": PALETTE[2], "lw": 8}, "fish": {"color": PALETTE[4], "lw": 8}})
+    legend(figure, {name: {"color": colour, "lw": 5} for name, colour in _FOODS.items()})
     caption = (
         "Means over the last season, for a fish in juvenile condition. Fish can grow where the sum is above the line."
     )

@@ -7,12 +7,12 @@ import numpy as np
 
 from ....ensemble.result import Result, finished_scenarios, study_of
 from ....ensemble.summaries import columns_of
-from ..bands import band
+from ...figures.bands import band
+from ...figures.facets import facets
 from ..bifurcation import bifurcation_charts, fine_keys
 from ..blocks import rows_table, scenario_values, time_charts
+from ..content import Block, Chart, Note
 from ..elasticities import elasticity_chart
-from ..page import Block, Chart, Note
-from ..plots import facets
 
 _READING = (
     "Survival is read at the length that a fish has after growing. The paper prints the other order, which gives no "
@@ -22,7 +22,7 @@ _READING = (
 )
 _CURVES = {
     "abundance": ("Size distribution", "Fish per cm and unit Ω"),
-    "cannibalism_survival": ("Chance of escaping cannibalism", "exp(−ω)"),
+    "cannibalism_survival": ("Chance of escaping cannibalism", "Chance of escaping cannibalism"),
     "next_length": ("Mean growth", "Growth in a year (cm)"),
 }
 
@@ -61,8 +61,8 @@ def _size_charts(result: Result, scenarios: list[int], columns: list[str], where
             x = np.unique(rows["length"])
             curves = rows[column].reshape(-1, years.size, x.size)
             curves = {"abundance": curves / (x[1] - x[0]), "next_length": curves - x}.get(column, curves)
-            ax.plot(x, curves[:, -11:-1].mean(axis=0).T, color="0.7", lw=0.6)
-            band(curves[:, -1], x).draw(ax, colour, lw=1.5)
+            ax.plot(x, curves[:, -11:-1].mean(axis=0).T, color="0.7", lw=0.5, label="an earlier year")
+            band(curves[:, -1], x).draw(ax, colour, lw=1.1)
             drawn.append(number)
 
         title, y = _CURVES[column]

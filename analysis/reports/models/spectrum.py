@@ -13,10 +13,13 @@ from ....numerics.arrays import Array
 from ....numerics.attractors import FIXED_POINT
 from ....structured.spectrum.assembly import AT_REST, UNFINISHED
 from ....structured.spectrum.tables import TABLES
+from ...figures.colours import line_styles, spare_hues
+from ...figures.facets import MOST_LINES, facets, grouped
+from ...figures.layout import NORMAL, cells, legend, panels, plain_logs, thinned, titled
+from ...figures.numbers import series
 from ..blocks import rows_table, scenario_values, time_charts
+from ..content import Block, Chart, Note
 from ..invasibility import invasibility_chart
-from ..page import Block, Chart, Note
-from ..plots import MOST_LINES, PALETTE, facets, grouped, legend, panels, thinned, titled
 
 _SHOWN_DIET = 0.15
 _DEMOGRAPHY = {
@@ -74,6 +77,8 @@ def blocks(result: Result) -> Iterator[Block]:
 
 def _against_intensity(result: Result, outcomes: dict[str, Array], assembled: bool) -> Iterator[Chart]:
     groups = thinned(list(grouped(result, "intensity").items()), MOST_LINES)
+    styles = line_styles(study_of(result), [numbers[0] for _, numbers in groups], "intensity")
+    names = [title.removeprefix("interference = ") for title, _ in groups]
     place = {int(number): index for index, number in enumerate(outcomes["scenario"])}
     ended = np.array([not text.startswith(UNFINISHED) for text in outcomes["evolution_ended"]])
 
@@ -81,22 +86,24 @@ def _against_intensity(result: Result, outcomes: dict[str, Array], assembled: bo
         figure, axes = panels(len(columns), share="x")
         for ax, (column, what) in zip(axes, columns.items(), strict=True):
             unit = TABLES["outcomes"][column].unit
-            for (_, numbers), colour in zip(groups, PALETTE, strict=False):
+            for (_, numbers), group, style in zip(groups, names, styles, strict=True):
                 x, rows = np.array(
                     sorted((scenario_values(result, n)["intensity"], place[n]) for n in numbers if n in place)
                 ).T
                 y, filled = outcomes[column][rows.astype(int)], solid[rows.astype(int)]
                 if not x[0] and column in _DEMOGRAPHY and y[0]:
-                    y, unit = y / y[0], "relative to no interference"
+                    y, unit = y / y[0], "1 without interference"
                 joined = (x > 0) & ended[rows.astype(int)]  # a line to an unfinished assembly would suggest a trend
-                ax.plot(x[joined], y[joined], color=colour)
-                ax.plot(x[x > 0], y[x > 0], "o", color=colour, mfc="white", ms=5)
-                ax.plot(x[filled & (x > 0)], y[filled & (x > 0)], "o", color=colour, ms=5)
+                with series(ax, group):
+                    ax.plot(x[joined], y[joined], **style)
+                    for chosen, face, words in ((~filled, "white", "open"), (filled, style["color"], "filled")):
+                        shown = chosen & (x > 0)
+                        ax.plot(x[shown], y[shown], "o", color=style["color"], mfc=face, ms=3, mew=0.7, label=words)
             ax.set(xscale="log", yscale="log" if log and column == next(iter(columns)) else "linear")
-            titled(ax, what, "Intensity", unit)
-        legend(
-            figure, {title.removeprefix("interference = "): c for (title, _), c in zip(groups, PALETTE, strict=False)}
-        )
+            titled(ax, y=f"{what} ({unit})" if unit else what)
+        figure.supxlabel("Intensity of interference", fontsize=NORMAL)
+        plain_logs(figure)
+        legend(figure, dict(zip(names, styles, strict=True)) if len(groups) > 1 else {})
         return Chart(name, title, caption, figure)
 
     if assembled:
@@ -132,16 +139,30 @@ def _community(result: Result) -> Iterator[Chart]:
         for lineage in np.unique(rows["lineage"]):
             own = np.flatnonzero(rows["lineage"] == lineage)
             points = np.r_[np.flatnonzero(rows["lineage"] == rows["parent"][own[0]])[-1:], own]
-            ax.semilogy(x[points], rows["size"][points], color=colour, lw=1)
-        ax.plot(x[rows["cycling"] > 0], rows["size"][rows["cycling"] > 0], ".", color=PALETTE[1], ms=2)
+            ax.semilogy(x[points], rows["size"][points], color=colour, lw=0.7, label=f"lineage {lineage:g}")
+        cycling = rows["cycling"] > 0
+        ax.plot(x[cycling], rows["size"][cycling], "o", color="0.75", ms=3, mew=0, zorder=1, label="cycling")
 
     def spectra(ax: Any, number: int, colour: Any) -> None:
         rows = _first(result, "spectra", number)
         mass, count = rows["mass"], int(rows["ecotype"].max(initial=0))
-        for ecotype, shade in enumerate(["green", *colormaps["plasma"](np.linspace(0, 0.85, count))]):
-            own = rows["ecotype"] == ecotype
-            ax.loglog(mass[own], (rows["density"] * mass**2)[own], color=shade, lw=1, ls="-" if ecotype else "--")
-        ax.loglog(mass, rows["ungrazed"] * mass**2, color="green", lw=1)
+        for ecotype, shade in enumerate(["0.6", *colormaps["Greys"](np.linspace(1, 0.6, count))]):
+            own, name = rows["ecotype"] == ecotype, f"ecotype {ecotype}" if ecotype else "resource, grazed"
+            ax.loglog(
+                mass[own],
+                (rows["density"] * mass**2)[own],
+                color=shade,
+                lw=0.7,
+                ls="-" if ecotype else "--",
+                label=name,
+            )
+        ax.loglog(
+            mass[own := rows["ecotype"] == 0],
+            (rows["ungrazed"] * mass**2)[own],
+            ":",
+            color="0.6",
+            label="resource, ungrazed",
+        )
         top = np.nanmax(rows["ungrazed"] * mass**2)
         ax.set(ylim=(1e-8 * top, 30 * top))
 
@@ -153,21 +174,24 @@ def _community(result: Result) -> Iterator[Chart]:
         ):
             if share > _SHOWN_DIET or share == diets["share"][diets["ecotype"] == eater].max():
                 shade = "0.45" if share > _SHOWN_DIET else "0.8"
-                arrow = {"arrowstyle": "->", "color": shade, "lw": 0.4 + 1.2 * share, "shrinkB": 5}
-                ax.annotate("", (eater, levels[eater]), (prey, levels[prey]), arrowprops=arrow, zorder=1)
-        ax.plot(levels, "o", color=colour)
+                arrow = {"arrowstyle": "->", "color": shade, "lw": 0.3 + 0.8 * share, "mutation_scale": 6}
+                ax.annotate("", (eater, levels[eater]), (prey, levels[prey]), arrowprops=arrow, zorder=1).value = share
+        ax.plot(levels, "o", color=colour, ms=3, label="ecotype")
         ax.locator_params(axis="x", integer=True)
 
     if "tree" in result.tables:
         timed = scenario_values(result, finished_scenarios(result)[0])["evolution"] == "canonical"
         figure, note = facets(result, tree, "Time (yr)" if timed else "Evolutionary step", "Maturation size (g)")
-        caption = (
-            "" if timed else "Steps are not time. Orange: the residents were cycling, and selection was simulated."
-        )
+        caption = "" if timed else "Steps are not time. Grey: the residents were cycling, and selection was simulated."
         yield Chart("tree", "Evolution", caption + note, figure)
     figure, note = facets(result, spectra, "Body mass (g)", "Biomass per ln mass (g/m³)")
+    resource = {f"resource, {how}": {"color": "0.6", "ls": ls} for how, ls in (("ungrazed", ":"), ("grazed", "--"))}
+    legend(figure, {"ecotypes": {"color": "black"}} | resource)
     yield Chart(
-        "spectra", "Size spectra", f"Each ecotype; in green the resource, ungrazed and (dashed) grazed.{note}", figure
+        "spectra",
+        "Size spectra",
+        f"Each ecotype has a line; larger ones are paler.{note}",
+        figure,
     )
     figure, note = facets(result, web, "Ecotype, by size (0 is the resource)", "Trophic level")
     yield Chart(
@@ -180,6 +204,8 @@ def _community(result: Result) -> Iterator[Chart]:
 
 
 def _trait_evolution(result: Result) -> Chart:
+    hues = dict(zip(("smaller", "larger"), spare_hues(study_of(result)), strict=True))
+
     def draw(ax: Any, number: int, colour: Any) -> None:
         rows, sizes = (
             _first(result, "coexistence", number),
@@ -194,26 +220,43 @@ def _trait_evolution(result: Result) -> Chart:
             grid[cell] = rows[column]
             return grid
 
-        ax.pcolormesh(sizes, sizes, gridded("coexist"), cmap=ListedColormap(["#238b45", "#c7e9c0"]), vmin=0, vmax=1)
-        for name, shade in (("smaller", PALETTE[0]), ("larger", PALETTE[1])):
+        shades = ListedColormap(["0.6", "0.9"])
+        cells(ax, sizes, sizes, gridded("coexist"), ["one dies out", "coexist"], cmap=shades, vmin=0, vmax=1)
+        for name, shade in hues.items():
             slope = gridded(f"{name}_slope")
-            for part, width in ((slope, 1), (np.where(gridded(f"{name}_curvature") < 0, slope, np.nan), 3.5)):
+            for part, width in ((slope, 0.7), (np.where(gridded(f"{name}_curvature") < 0, slope, np.nan), 2.2)):
                 if (part > 0).any() and (part < 0).any():
-                    ax.contour(sizes, sizes, part, [0], colors=[shade], linewidths=width)
+                    lines = ax.contour(sizes, sizes, part, [0], colors=[shade], linewidths=width)
+                    lines.set_label(f"no selection on the {name}" + ", stabilising" * (width > 1))
         sparse = (cell[0] % 2 == 0) & (cell[1] % 2 == 0) & (rows["coexist"] > 0)
         direction = (np.sign(rows[f"{name}_slope"][sparse]) for name in ("smaller", "larger"))
-        ax.quiver(rows["smaller"][sparse], rows["larger"][sparse], *direction, color="0.35", scale=45, width=0.003)
+        ax.quiver(
+            rows["smaller"][sparse],
+            rows["larger"][sparse],
+            *direction,
+            color="0.35",
+            scale=45,
+            width=0.003,
+            label="selection",
+        )
         if "tree" in result.tables:
             tree = _first(result, "tree", number)
             pairs = [np.sort(tree["size"][tree["step"] == step]) for step in np.unique(tree["step"])]
-            ax.plot(*np.array([pair if pair.size == 2 else [np.nan] * 2 for pair in pairs]).T, "--", color="black")
+            ax.plot(
+                *np.array([pair if pair.size == 2 else [np.nan] * 2 for pair in pairs]).T,
+                "--",
+                color="black",
+                label="evolving pair",
+            )
         ax.set(xscale="log", yscale="log", xlim=sizes[[0, -1]], ylim=sizes[[0, -1]], box_aspect=1)
 
-    figure, note = facets(result, draw, "Smaller ecotype's maturation size (g)", "Larger ecotype's (g)", share=False)
-    figure.set_figheight(max(figure.get_figheight(), 6))
+    figure, note = facets(
+        result, draw, "Smaller ecotype's maturation size (g)", "Larger ecotype's (g)", share=False, height=2.8
+    )
+    legend(figure, {f"no selection on the {name}": shade for name, shade in hues.items()})
     caption = (
-        "Light green: the two coexist. Dark green: each can invade the other, but one then dies out. Arrows give the "
-        "direction of selection. On the blue and orange lines it stops for the smaller and the larger; thick where it "
+        "Light grey: the two coexist. Dark grey: each can invade the other, but one then dies out. Arrows give the "
+        "direction of selection. On the coloured lines it stops for one of the two; they are thick where it "
         "is stabilising. Dashes follow any pairs of the evolution above."
     )
     return Chart("trait_evolution", "Trait evolution", caption + note, figure)

@@ -7,12 +7,13 @@ from ....base.schedule import fishing_edges
 from ....base.values import Values
 from ....data.parameters import table
 from ....ensemble.result import Result, finished_scenarios
+from ...figures.facets import scenario_name
+from ...figures.layout import thinned
 from ..answer import answer
-from ..blocks import scenario_name, scenario_values, time_charts
+from ..blocks import scenario_values, time_charts
+from ..content import Block, Table
 from ..fishing import fishing_blocks, trade_off
 from ..own_biology import own_blocks
-from ..page import Block, Table
-from ..plots import thinned
 from ..reference_points import add_paths, reference_blocks
 from ..rule_labels import compared, has_linf
 

@@ -1,5 +1,6 @@
 """The vendace report: Figures 2–7 of Ahti et al. (2022), drawn for any sweep."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,12 +10,14 @@ from ....agents.shared.settings import last_pristine_year
 from ....base.schedule import fishing_edges
 from ....ensemble.result import Result, finished_scenarios, study_of
 from ....ensemble.summaries import by_replicate, columns_of
-from ..bands import BAND_CAPTION, band
-from ..blocks import scenario_values, time_charts
+from ...advice.rules import compares_rules
+from ...figures.bands import BAND_CAPTION, band
+from ...figures.facets import facets
+from ...figures.layout import dots, thinned
+from ..blocks import MOST_ROWS, scenario_values, time_charts
+from ..content import Block, Chart
 from ..fishing import fishing_blocks, trade_off
 from ..own_biology import own_blocks
-from ..page import Block, Chart
-from ..plots import facets, varied_keys
 from ..rule_labels import compared, has_linf
 
 FEWEST_FEMALES = 100
@@ -23,22 +26,34 @@ _PHASE_YEARS = 120
 
 
 def blocks(result: Result) -> Iterator[Block]:
-    varied = varied_keys(result)
+    varied = study_of(result).varied_keys
     as_in_paper = set(varied) == {"amplitude", "wavelength"} and not study_of(result).has_formulas
-    keys = ["amplitude", "wavelength"] if as_in_paper else varied[:2] or [""]
+    keys = ["amplitude", "wavelength"] if as_in_paper else sorted(varied, key="evolution".__eq__)[:2] or [""]
     charts = [
         *time_charts(result, "mean_linf", "Mean L∞", keys * has_linf(result), fishing_edges),
         *_lifetime_output(result, keys[-1]),
-        *time_charts(result, "biomass", "Biomass", keys, fishing_edges),
+        *_biomass(result, keys),
         _phase_diagram(result, keys[0]),
     ]
     for number, chart in enumerate(charts, start=2):
         yield chart._replace(title=f"Figure {number}. {chart.title}") if as_in_paper and len(charts) == 6 else chart
-    of_fishing = any(key == "case" or study_of(result).table[key].role == "fishing" for key in varied)
-    if of_fishing and (found := compared(result)).every:
+    if compares_rules(study_of(result)) and (found := compared(result)).every:
         yield from fishing_blocks(found)
         yield from (trade_off(found, trait) for trait in found.traits[:1])
     yield from own_blocks(result, keys[:1])
+
+
+def _biomass(result: Result, keys: list[str]) -> Iterator[Chart]:
+    """Oscillations would hide each other, so each has a panel. A second figure shows them close up."""
+    every = [scenario_values(result, number) for number in thinned(finished_scenarios(result), MOST_ROWS)]
+    if not (longest := max(values["wavelength"] * (values["amplitude"] > 0) for values in every)):
+        yield from time_charts(result, "biomass", "Biomass", keys, fishing_edges)
+        return
+    yield from time_charts(result, "biomass", "Biomass", keys[:1], fishing_edges, apart=True)
+    turn, reach = min(last_pristine_year(values) or values["years"] for values in every), math.ceil(2 * longest)
+    first, last = years = max(turn - reach + 1, 1), min(turn + reach, max(values["years"] for values in every))
+    for chart in time_charts(result, "biomass", "Biomass", keys[1:], fishing_edges, apart=True, years=years):
+        yield chart._replace(title=f"{chart.title}, in the years {first}–{last}")
 
 
 def _lifetime_output(result: Result, colour_key: str) -> Iterator[Chart]:
@@ -71,11 +86,11 @@ def _phase_diagram(result: Result, colour_key: str) -> Chart:
         last = last_pristine_year(values) or values["years"]
         years = slice(max(0, last - _PHASE_YEARS), last)
         juveniles, recruits = (by_replicate(result, number, name)[:, years] for name in ("juveniles", "recruits"))
-        ax.plot(juveniles[:10].ravel(), recruits[:10].ravel(), ".", color=colour, alpha=0.15, ms=2)
-        ax.plot(juveniles.mean(axis=0), recruits.mean(axis=0), "o-", color=colour, lw=0.6, ms=2.5)
+        dots(ax, juveniles[:10].ravel(), recruits[:10].ravel(), color=colour, alpha=0.2, ms=2, label="a single year")
+        ax.plot(juveniles.mean(axis=0), recruits.mean(axis=0), "o-", color=colour, lw=0.4, ms=1.8, mew=0, label="mean")
 
     study, chosen, which = study_of(result), None, ""
-    if set(varied_keys(result)) == {"amplitude", "wavelength"}:
+    if set(study.varied_keys) == {"amplitude", "wavelength"}:
         chosen = [number for number in finished_scenarios(result) if study.scenario(number).labels["amplitude"] == 0.5]
     if chosen:
         colour_key, which = "", " Amplitude is 0.5, as in the paper."

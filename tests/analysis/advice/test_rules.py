@@ -13,9 +13,8 @@ from fishevo.analysis.advice import expectations, ranking
 from fishevo.analysis.advice.rules import Rule, measure_rules
 from fishevo.analysis.checks.comparisons.vendace import run_replicates, verdicts
 from fishevo.analysis.reports.answer import answer
-from fishevo.analysis.reports.fishing import trade_off
 from fishevo.analysis.reports.models.stock import blocks
-from fishevo.analysis.reports.rule_labels import LINF, compared, risk
+from fishevo.analysis.reports.rule_labels import compared, risk
 from fishevo.scenarios.reading import read_study
 
 pytestmark = pytest.mark.filterwarnings("ignore:The stock is far from", "ignore:release_mortality has no")
@@ -88,18 +87,12 @@ def test_a_rule_keeps_its_colour_and_the_figures_show_its_numbers(gears):
     assert all(one[name] == colour for one in colours for name, colour in colours[0].items())
     slot = rules_of(gears).query("evolution and case == 'slot'")
 
-    def marks(ax, size):
-        return [
-            line.get_xydata()[0]
-            for line in ax.lines
-            if (line.get_color(), line.get_markersize()) == (colours[0]["slot"], size)
-        ]
+    def marked(name, what):
+        return charts[name].numbers().query("series == 'slot' and what == @what")[["x", "y"]].iloc[0].tolist()
 
-    assert marks(trade_off(compared(gears), LINF).figure.axes[0], 8)[0] == pytest.approx(
-        slot[["linf_change", "lasting_yield"]].mean()
-    )
+    assert marked("yield-evolution", "mean") == pytest.approx(slot[["linf_change", "lasting_yield"]].mean())
     stated = fishevo.reference_points("gear-comparison").query("case == 'slot'").iloc[0]
-    assert marks(charts["yield-effort"].axes[0], 11)[0] == pytest.approx(stated[["f_msy", "msy"]].tolist())
+    assert marked("yield-effort", "F_MSY") == pytest.approx(stated[["f_msy", "msy"]].tolist())
     drawn = gears.draws.query("evolution and case == 'slot'")[["natural_mortality", "steepness", "heritability"]]
     plain = read_study("gear-comparison").resolved() | {"uncertainty": {}}
     own = pd.concat([fishevo.reference_points(plain, parameters=row) for _, row in drawn.iterrows()]).query(
@@ -109,7 +102,7 @@ def test_a_rule_keeps_its_colour_and_the_figures_show_its_numbers(gears):
         slot[["spawning_biomass", "mean_fishing_mortality"]].to_numpy()
         / own[["spawning_biomass_msy", "f_msy"]].to_numpy()
     )
-    assert marks(charts["kobe"].axes[0], 9)[0] == pytest.approx(np.median(ratios, axis=0))
+    assert marked("kobe", "their median") == pytest.approx(np.median(ratios, axis=0))
 
 
 def test_a_closure_is_scored_over_the_same_years_as_fishing_on(stocks, tmp_path):

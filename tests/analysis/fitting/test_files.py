@@ -267,8 +267,8 @@ def test_formatted_empty_cells_far_out_are_not_read(fit, monkeypatch):
                 content = content.replace("</sheetData>", f"{far}</sheetData>")
                 assert far in content
             target.writestr(name, content)
-    cleaned, clean = [], cells._clean
-    monkeypatch.setattr(cells, "_clean", lambda value: cleaned.append(value) or clean(value))
+    cleaned, clean = [], cells.clean
+    monkeypatch.setattr(cells, "clean", lambda value: cleaned.append(value) or clean(value))
     assert_right(fit(padded.getvalue()), SURVEY)
     assert len(cleaned) < 10_000
 

@@ -205,7 +205,7 @@ def test_a_yearly_series_from_a_file_acts_and_travels_in_the_manifest(small, tmp
 @pytest.fixture
 def figures(monkeypatch):
     found = []
-    monkeypatch.setattr("fishevo.analysis.reports.page.png", lambda figure: found.append(figure) or b"")
+    monkeypatch.setattr("fishevo.analysis.figures.figure.rendered", lambda figure, *kind: found.append(figure) or b"")
     return found
 
 
@@ -227,4 +227,4 @@ def test_the_figure_shows_the_fish_and_each_curve(fit, figures):
 def test_a_counted_row_is_drawn_as_large_as_its_count(fit, figures):
     rows = pd.DataFrame({"age": AGES, "length_cm": LENGTHS, "count": 1 + np.arange(60) % 4})
     fit(rows.to_csv(index=False), "--out", "s.toml")
-    assert np.unique(figures[0].axes[0].collections[0].get_sizes()).tolist() == [54, 104, 154, 204]
+    assert np.unique(figures[0].axes[0].collections[0].get_sizes()).tolist() == [27, 52, 77, 102]

@@ -117,7 +117,8 @@ def test_a_users_own_projection(drawn, tmp_path):
         assert drawn.has("vital-rates", size, stable[name], panel)
     assert drawn.has("stable", size, stable["stable_share"] / width)
     assert drawn.has("stable", size, stable["reproductive_value"], 1)
-    assert all(drawn.has("stable", size, stable[f"{way}_elasticity"] / width, 2) for way in ("survival", "young"))
+    for panel, way in ((2, "survival"), (3, "young")):
+        assert drawn.has("stable", size, stable[f"{way}_elasticity"] / width, panel)
     assert stable["young_elasticity"].sum() == pytest.approx(1 - result.outcomes["survival_elasticity"][0])
     for ax, (name, power) in zip(
         drawn["kernel"].axes, {"survival": 1, "young": 1, "elasticity": 2}.items(), strict=False

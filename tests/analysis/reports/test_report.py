@@ -3,7 +3,7 @@ import pytest
 
 import fishevo
 from fishevo.analysis.checks.claims.claim import Claim
-from fishevo.analysis.reports.bands import band
+from fishevo.analysis.figures.bands import band
 
 MARKUP = '<script>window.ran = 1</script><img src=x onerror="window.ran = 1"> $\\frac$ {{ 7*7 }} [/bold] 魚'
 
@@ -18,7 +18,7 @@ def test_the_page_needs_no_other_file_and_users_text_stays_text(small, tmp_path,
     assert page.inner_text("h1") == MARKUP
     assert page.evaluate("window.ran") is None
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-    assert len(widths) == len(list((tmp_path / "out/figures").iterdir())) >= 5
+    assert len(widths) == len(list((tmp_path / "out/figures").glob("*.png"))) >= 5
     assert min(widths) > 500
     assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
     assert page.inner_text("body").count("It rests on calibrated values") == len(widths)

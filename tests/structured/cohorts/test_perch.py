@@ -67,7 +67,7 @@ def test_the_tables_agree_and_the_report_is_drawn(tmp_path):
         totals = table.query(rows).groupby(["scenario", "year"])["density"].sum()
         assert len(totals) == 3 * 18
         np.testing.assert_allclose(totals, density[totals.index])
-    assert len(list((tmp_path / "figures").iterdir())) == 4
+    assert len(list((tmp_path / "figures").glob("*.png"))) == 4
 
 
 def test_extinction_is_a_result(tmp_path):

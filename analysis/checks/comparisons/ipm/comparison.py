@@ -12,8 +12,9 @@ from .....numerics.seeds import named_seed
 from .....scenarios.study import Study
 from .....structured.projection.scripted.guards import too_coarse
 from .....structured.projection.scripted.vocabulary import depends_on, environment_varies, is_crowded
-from ....reports.page import Block, Chart, Table
-from ....reports.plots import PALETTE, legend, panels, titled
+from ....figures.colours import RED
+from ....figures.layout import legend, panels, plain_logs, titled, with_errors
+from ....reports.content import Block, Chart, Table
 from ....reports.rule_labels import figures
 from ..verdicts import FAIL, UNDECIDED, Comparison, Verdict
 from . import criteria, noise
@@ -99,19 +100,21 @@ def compare(study: Study, workers: int) -> Comparison:
 
 
 def _blocks(found: noise.Scan) -> Iterator[Block]:
-    rows, size, colour = found.rows, found.rows["individuals"], PALETTE[1]
+    rows, size, colour = found.rows, found.rows["individuals"], RED
     figure, (bias, spread, risk) = panels(3, share="x")
-    bias.errorbar(size, 100 * rows["bias"], 200 * rows["bias_se"], fmt="o-", color=colour)
-    bias.plot(size, 100 * rows["median_bias"], ":", color=colour)
-    bias.axhspan(-100 * noise.LIMITS["bias"], 100 * noise.LIMITS["bias"], color="0.85", lw=0)
-    bias.set_yscale("symlog", linthresh=5)
-    bias.yaxis.set_major_formatter("{x:g}")
+    with_errors(bias, size, 100 * rows["bias"], 200 * rows["bias_se"], colour)
+    bias.plot(size, 100 * rows["median_bias"], ":", color=colour, label="median")
+    bias.axhspan(-100 * noise.LIMITS["bias"], 100 * noise.LIMITS["bias"], color="0.85", lw=0, label="good enough")
+    if np.abs(bias.get_ylim()).max() > 30:
+        bias.set_yscale("symlog", linthresh=10)
+        bias.yaxis.set_major_formatter("{x:g}")
     for ax, measure in ((spread, "noise"), (risk, "extinction_risk")):
         ax.plot(size, 100 * rows[measure], "o-", color=colour)
-        ax.axhline(100 * noise.LIMITS[measure], color="0.5", lw=0.7)
+        ax.axhline(100 * noise.LIMITS[measure], color="0.5", lw=0.7, label="good enough")
     spread.set(xscale="log", yscale="log" if rows["noise"].all() else "linear")
     for ax, what in ((bias, "Bias of the mean (%)"), (spread, "Noise (%)"), (risk, "Risk of extinction (%)")):
         titled(ax, x="Individuals", y=what)
+    plain_logs(figure)
     caption = (
         "Bars are 2 standard errors, and the dotted line is the median run. Grey marks what counts as good enough."
     )
@@ -121,8 +124,8 @@ def _blocks(found: noise.Scan) -> Iterator[Block]:
     figure, axes = panels(len(shown))
     for ax, count in zip(axes, shown, strict=True):
         years = np.arange(1, found.projected.size + 1)
-        ax.plot(years, found.examples[count].T, color=colour, lw=0.8, marker="." * (years.size < 3))
-        ax.plot(years, found.projected, color="black", lw=1.3, marker="." * (years.size < 3))
+        ax.plot(years, found.examples[count].T, color=colour, lw=0.5, marker="." * (years.size < 3))
+        ax.plot(years, found.projected, color="black", lw=1, marker="." * (years.size < 3))
         titled(ax, f"{count:,} individuals", "Year", "Abundance" * (count == shown[0]))
     legend(figure, {"IPM": "black", "IBM": colour})
     yield Chart("abundance", "Single runs beside the projection", "All in one course of the environment.", figure)

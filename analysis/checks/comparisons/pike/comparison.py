@@ -18,9 +18,10 @@ from .....structured.projection.pike import simulation as pike
 from .....structured.projection.pike.ipm import PikeIPM, bin_width, midpoints
 from .....structured.projection.pike.stability import critical_variance, offspring_length
 from .....structured.projection.stability import equilibrium, leading_eigenvalue
-from ....reports.bands import BAND_CAPTION, band
-from ....reports.page import Block, Chart
-from ....reports.plots import PALETTE, legend, panels, titled
+from ....figures.bands import BAND_CAPTION, band
+from ....figures.colours import RED
+from ....figures.layout import legend, panels, plain_logs, titled, with_errors
+from ....reports.content import Block, Chart
 from ..verdicts import UNDECIDED, Comparison, Verdict
 from . import criteria as tests
 
@@ -56,7 +57,7 @@ _SCHEMAS: dict[str, Schema] = {
         "abundance": _ABUNDANCE,
     },
 }
-_COLOURS = {"IPM": "black", "IBM": PALETTE[1]}
+_COLOURS = {"IPM": "black", "IBM": RED}
 
 
 class Regime(NamedTuple):
@@ -240,7 +241,7 @@ def _charts(own: Regime, rows: dict[str, Rows]) -> Iterator[Block]:
 
     figure, (ax,) = panels(1)
     x, width = midpoints(own.values), bin_width(own.values)
-    ax.plot(x, side("sizes", "ibm") / width, color=_COLOURS["IBM"], lw=3.5)
+    ax.plot(x, side("sizes", "ibm") / width, color=_COLOURS["IBM"], lw=2.5)
     ax.plot(x, side("sizes", "ipm") / width, color=_COLOURS["IPM"], lw=1)
     titled(ax, x="Length (cm)", y="Fish per cm and unit Ω")
     legend(figure, _COLOURS)
@@ -252,12 +253,13 @@ def _charts(own: Regime, rows: dict[str, Rows]) -> Iterator[Block]:
         figure, (left, right) = panels(2, share="x")
         scaling = rows["system_sizes"]
         size, cv = scaling["system_size"], scaling["cv"]
-        left.errorbar(size, 100 * scaling["bias"], 200 * scaling["bias_se"], fmt="o-", color=_COLOURS["IBM"])
+        with_errors(left, size, 100 * scaling["bias"], 200 * scaling["bias_se"], _COLOURS["IBM"])
         left.axhline(0, color="black", lw=0.7)
         right.loglog(size, cv, "o-", color=_COLOURS["IBM"])
-        right.loglog(size, cv[2] * np.sqrt(size[2] / size), "--", color="0.5")
+        right.loglog(size, cv[2] * np.sqrt(size[2] / size), "--", color="0.5", label="1/√Ω")
         titled(left, x="System size Ω", y="Bias of mean abundance (%)")
         titled(right, x="System size Ω", y="CV of abundance")
+        plain_logs(figure)
         caption = "Bars are 2 SE. Noise falls as 1/√Ω, like the dashed line; a true cycle levels off."
         yield Chart("system_size", "Bias and noise against system size", caption, figure)
 
@@ -265,7 +267,7 @@ def _charts(own: Regime, rows: dict[str, Rows]) -> Iterator[Block]:
     for method, shift in (("ibm", 0.006), ("ipm", -0.006)):
         variance = side("bifurcation", method, "offspring_variance")
         variance = variance + shift * variance.max()
-        ax.plot(variance, side("bifurcation", method), ".", ms=3, color=_COLOURS[method.upper()])
+        ax.plot(variance, side("bifurcation", method), ".", ms=3, mew=0, color=_COLOURS[method.upper()])
     titled(ax, x="Offspring variance (cm²)", y="Fish per unit Ω")
     legend(figure, _COLOURS)
     caption = f"100 years at each variance, drawn side by side; the IBM at Ω = {10 * own.scale:g}."

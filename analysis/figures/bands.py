@@ -19,11 +19,13 @@ class Band(NamedTuple):
 
     def draw(self, ax: Any, colour: Any, **style: Any) -> None:
         if np.any(self.high > self.low):
-            ax.fill_between(self.x, self.low, self.high, color=colour, alpha=0.18, lw=0)
+            ax.fill_between(
+                self.x, self.low, self.high, color=colour, alpha=0.13, lw=0, label="middle 90% of replicates"
+            )
         known = np.r_[False, ~np.isnan(self.mean), False]
         alone = known[1:-1] & ~known[:-2] & ~known[2:]  # a line would not show these
         dots = {"marker": ".", "ms": 3, "markevery": alone} if alone.any() else {}
-        ax.plot(self.x, self.mean, color=colour, **({"lw": 1.0} | dots | style))
+        ax.plot(self.x, self.mean, color=colour, **({"lw": 0.8, "label": "mean"} | dots | style))
 
 
 def band(samples: Array, x: Array | None = None) -> Band:

@@ -1,0 +1,81 @@
+"""Colours that colour-blind readers can tell apart, each with one meaning in a report."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import LinearSegmentedColormap, to_hex
+
+from ...scenarios.study import Study, label
+
+INK = "#303030"
+"""For what stands alone in its panel, so that its colour means nothing."""
+BLUE, RED, AMBER, PURPLE, CYAN, BROWN, ORANGE, OLIVE = (
+    "#3f90da",
+    "#bd1f01",
+    "#ffa90e",
+    "#832db6",
+    "#92dadd",
+    "#a96b59",
+    "#e76300",
+    "#b9ac70",
+)
+HUES = (BLUE, RED, AMBER, PURPLE, BROWN, CYAN, ORANGE, OLIVE, "#717581", "#94a4a2")
+"""The ten of Petroff (2021)."""
+DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 3)))
+_SCALES = (
+    LinearSegmentedColormap.from_list("cool", colormaps["viridis"](np.linspace(0, 0.88, 32))),
+    LinearSegmentedColormap.from_list("warm", ["#3b0f00", "#a33400", "#ec7f22", "#f8cf6b"]),
+    LinearSegmentedColormap.from_list("pink", ["#4a0028", "#b8247a", "#f7b4d8"]),
+)
+
+
+def scale(count: int, which: int = 0) -> list[str]:
+    """From dark to light, so that the order shows without any sense of hue."""
+    return [to_hex(colour) for colour in _SCALES[which % len(_SCALES)](np.linspace(0, 1, count))]
+
+
+def main_key(study: Study, *besides: str) -> str:
+    """The key that gives a scenario its colour, unless a figure is by another."""
+    keys = [key for key in study.varied_keys if key not in besides]
+    return min(keys, key=lambda key: key == "evolution", default="")
+
+
+@functools.lru_cache(16)
+def _shared_out(keys: tuple[tuple[Any, ...], ...]) -> list[list[str]]:
+    """Names and pairs take hues while they last. Longer rows of numbers take a scale, each key its own."""
+    hues, scales, found = list(HUES), 0, []
+    for values in keys:
+        ordered = len(values) > 2 and all(isinstance(value, int | float) for value in values)
+        if ordered or len(values) > len(hues):
+            shades, scales = scale(len(values), scales), scales + 1
+            found.append([shades[rank] for rank in np.argsort(np.argsort(values))] if ordered else shades)
+        else:
+            found.append([hues.pop(0) for _ in values])
+    return found
+
+
+def key_colours(study: Study, key: str) -> dict[str, str]:
+    """The colour of each of a key's values, by its label. No two keys of a study share a colour."""
+    keys = sorted(study.varied_keys, key=lambda key: key == "evolution")
+    if key not in keys:
+        return {}
+    plain = tuple(tuple(v if isinstance(v, int | float) else label(v) for v in study.values_of(k)) for k in keys)
+    return dict(zip(map(label, study.values_of(key)), _shared_out(plain)[keys.index(key)], strict=True))
+
+
+def spare_hues(study: Study) -> list[str]:
+    """Two for what is no scenario: hues that no key of the study has, and greys when those run out."""
+    taken = {colour for key in study.varied_keys for colour in key_colours(study, key).values()}
+    return [*(hue for hue in (BLUE, ORANGE, PURPLE, OLIVE, CYAN) if hue not in taken), "#a0a0a0", "#606060"][:2]
+
+
+def colour_of(study: Study, number: int, key: str) -> str:
+    return key_colours(study, key).get(label(study.scenario(number).labels.get(key, "")), INK)
+
+
+def line_styles(study: Study, numbers: list[int], besides: str = "") -> list[dict[str, Any]]:
+    """For scenarios in one panel: each has its colour, and those that share one differ in their dashes."""
+    shades = [colour_of(study, number, main_key(study, besides)) for number in numbers]
+    return [{"color": shade, "ls": DASHES[shades[:i].count(shade) % len(DASHES)]} for i, shade in enumerate(shades)]

@@ -1,0 +1,105 @@
+"""How a study's scenarios are spread over panels and colours."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from ...ensemble.result import Result, finished_scenarios, study_of
+from ...scenarios.study import describe, label
+from .colours import INK, key_colours
+from .figure import Figure
+from .layout import SMALL, axis_labels, legend, panels, plain_logs, plain_text, thinned, titled
+from .numbers import series
+
+MOST_PANELS, MOST_LINES = 12, 10
+_MOST_ROWS, _MOST_COLUMNS = 8, 6
+Drawing = Callable[[Any, int, str], None]
+"""Given a panel, a scenario's number and its colour."""
+
+
+class Facets(NamedTuple):
+    figure: Figure
+    note: str
+    """Says so if scenarios were left out."""
+
+
+def scenario_name(result: Result, number: int) -> str:
+    return describe(study_of(result).scenario(number).labels) or "the only scenario"
+
+
+def key_label(result: Result, key: str) -> str:
+    unit = "" if key == "case" else study_of(result).table[key].unit
+    return f"{key} ({unit})" if unit else key
+
+
+def grouped(result: Result, *within: str, scenarios: Sequence[int] | None = None) -> dict[str, list[int]]:
+    """The finished scenarios, grouped by their labels other than `within`, under a title that tells them apart."""
+    study, groups = study_of(result), defaultdict(list)
+    labels = {number: study.scenario(number).labels for number in scenarios or finished_scenarios(result)}
+    others = [key for key in study.varied_keys if key not in within]
+    others = [key for key in others if len({label(own[key]) for own in labels.values()}) > 1] or others
+    for number, own in labels.items():
+        groups[describe({key: own[key] for key in others})].append(number)
+    return dict(groups)
+
+
+def _grid(groups: list[tuple[str, dict[str, int]]], names: list[str], key: str) -> tuple[Figure, list[Any]]:
+    """A row for each group and a column for each value of the key, named along the edges."""
+    figure, axes = panels(len(groups) * len(names), len(names), height=0.95 if len(groups) > 2 else 1.5, wide=True)
+    for place, ax in enumerate(axes):
+        row, column = divmod(place, len(names))
+        title, name = groups[row][0], describe({key: names[column]})
+        ax.set_title("", loc="left")
+        titled(ax, name * (row == 0))
+        ax.whole_title = ", ".join(filter(None, (title, name)))
+        if column == len(names) - 1:
+            beside = {"rotation": -90, "va": "center", "ma": "center", "fontsize": SMALL, "transform": ax.transAxes}
+            ax.text(1.03, 0.5, plain_text(title, 13), **beside)
+    return figure, axes
+
+
+def facets(
+    result: Result,
+    draw: Drawing,
+    x: str,
+    y: str,
+    *,
+    colour_key: str = "",
+    share: bool | str = True,
+    scenarios: Sequence[int] | None = None,
+    apart: bool = False,
+    height: float = 0,
+) -> Facets:
+    """Each scenario, with a colour for each value of one key and a panel for each mix of the rest.
+
+    `apart` gives each its own panel, for lines that would hide each other.
+    """
+    study, palette = study_of(result), key_colours(study_of(result), colour_key)
+    every = [
+        (title, {label(study.scenario(n).labels[colour_key]) if palette else "": n for n in numbers})
+        for title, numbers in grouped(result, colour_key, scenarios=scenarios).items()
+    ]
+    present = [name for name in palette or [""] if any(name in group for _, group in every)]
+    if apart := apart and len(present) > 1:
+        groups, names = thinned(every, _MOST_ROWS), thinned(present, _MOST_COLUMNS)
+        figure, axes = _grid(groups, names, colour_key)
+    else:
+        groups, names = thinned(every, MOST_PANELS), thinned(present, MOST_LINES)
+        figure, axes = panels(len(groups), share=share, height=height)
+        for ax, (title, _) in zip(axes, groups, strict=True):
+            titled(ax, title)
+    drawn = 0
+    for row, (_, group) in enumerate(groups):
+        for column, name in reversed([*enumerate(names)]):  # in a sweep of strength, the widest swings go underneath
+            if name in group:
+                with series(
+                    ax := axes[row * len(names) + column if apart else row], scenario_name(result, group[name])
+                ):
+                    draw(ax, group[name], palette.get(name, INK))
+                drawn += 1
+    axis_labels(figure, x, y)
+    plain_logs(figure)
+    if palette and not apart:
+        legend(figure, {n: palette[n] for n in names}, "" if colour_key == "case" else key_label(result, colour_key))
+    count = sum(len(group) for _, group in every)
+    return Facets(figure, f" {drawn} of the {count:,} scenarios are shown." if drawn < count else "")

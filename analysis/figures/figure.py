@@ -1,0 +1,56 @@
+"""A figure at the size at which a journal prints it, and its files."""
+
+import io
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import matplotlib
+import matplotlib.figure
+
+from ...ensemble.export import csv_bytes
+from .formats import NUMBERS, FileType
+from .numbers import numbers_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SCREEN_PIXELS = 140
+"""Per inch: on a screen, 7-point type is then as large as running text."""
+_SAVING: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "ps.fonttype": 42, "svg.hashsalt": "fishevo"}
+_OPTIONS: dict[str, dict[str, Any]] = {  # without dates, so that a file changes only if its figure does
+    "png": {"pil_kwargs": {"compress_level": 3}},
+    "pdf": {"metadata": {"CreationDate": None}},
+    "svg": {"metadata": {"Date": None}},
+}
+
+
+class Figure(matplotlib.figure.Figure):
+    """A matplotlib Figure, as wide as one column of a journal (85 mm) or two (175 mm).
+
+    Change it like any other. `savefig("name.pdf")` and `savefig("name.svg")` keep its text as text.
+    """
+
+    def numbers(self) -> "pd.DataFrame":
+        """Everything that the figure draws, with a row for each point, bar or cell."""
+        return numbers_table(self).to_pandas()
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with matplotlib.rc_context(_SAVING):
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        """A notebook would otherwise show it only after pyplot has been used."""
+        return rendered(self, "png", 2 * SCREEN_PIXELS), {"width": round(SCREEN_PIXELS * self.get_figwidth())}
+
+
+def rendered(figure: Figure, format: str, dpi: int) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's label in a script that the font lacks
+        figure.savefig(buffer, format=format, dpi=dpi, **_OPTIONS[format])
+    return buffer.getvalue()
+
+
+def files_of(figure: Figure, kind: FileType) -> dict[str, bytes]:
+    """The figure and its numbers, by the ending of their files."""
+    return {kind.format: rendered(figure, *kind), NUMBERS: csv_bytes(numbers_table(figure))}

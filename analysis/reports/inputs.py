@@ -1,0 +1,58 @@
+"""What a study gives, as tables: its parameters and its formulas."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ...formulas.vocabulary import TABLES
+from ...scenarios.formulas import tables_of
+from ...scenarios.models import MODELS
+from ...scenarios.study import UNSET, Study, label
+from .content import Table
+
+_STATUS_CAPTION = (
+    "Published: as in the source. Corrected: the printed value is wrong. Assumed: the source gives none. "
+    "Calibrated: chosen so that the model matches the source's results, which are then a fit and not a confirmation. "
+    "Fitted and derived: from your data, directly or by the rule named. Set and varied: by this study."
+)
+
+
+def size_of(study: Study) -> str:
+    counts = f"Scenarios: {study.scenario_count:,}. Replicates of each: {study.replicates:,}."
+    return f"{MODELS[study.model].title}. {counts} Seed: {study.seed}."
+
+
+def parameter_table(study: Study) -> Table:
+    rows, values = [], study.resolved()["parameters"]
+    for key, parameter in study.table.items():
+        if study.origin(key)[0] == UNSET or parameter.kind == "formula":
+            continue
+        shown = label(study.sweep.get(key, values.get(key, "by variant" if parameter.value is not None else "not set")))
+        if own := [f"{name}: {label(case[key])}" for name, case in study.cases.items() if key in case]:
+            shown = "; ".join([shown] * (len(own) < len(study.cases)) + own)
+        if entry := study.uncertainty.get(key):
+            shown += "; drawn with " + ", ".join(f"{name} {number:g}" for name, number in entry.items())
+        shown = shown if len(shown) < 300 else f"{shown[:300]}…"
+        rows.append((key, parameter.symbol, shown, parameter.unit, *study.origin(key), parameter.description))
+    return Table("Parameters", _STATUS_CAPTION, ("Key", "Symbol", "Value", "Unit", "Status", "Source", "Meaning"), rows)
+
+
+def formula_table(study: Study) -> Iterator[Table]:
+    def written(entry: Any) -> str:
+        if isinstance(entry, dict):
+            return "; ".join(f"{field} = {written(value)}" for field, value in entry.items())
+        return " ".join(label(entry).split())
+
+    swept = {key: study.sweep[key] for key, item in study.own.items() if item.kind == "formula"}
+    rows = [
+        (table, name, written(entry), where)
+        for where, group in (("", tables_of(study)), *study.cases.items())
+        for table in TABLES
+        for name, entry in group.get(table, {}).items()
+        if name not in swept
+    ]
+    rows += [("formulas", name, written(entry), "swept") for name, entries in swept.items() for entry in entries]
+    if rows:
+        caption = (
+            "The study's own biology. An entry of a case replaces the one of the same name above it, in that case."
+        )
+        yield Table("Formulas", caption, ("Table", "Name", "As written", "Case"), rows)

@@ -1,0 +1,41 @@
+"""A DataFrame as the table that a file of it would give."""
+
+import math
+import numbers
+from pathlib import Path
+from typing import Any
+
+from ...base.errors import InputError, some_of
+from .cells import Cell, clean, folded, words
+from .tabular import HeaderTest, Sheet
+
+_NAME = Path("the DataFrame")
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return float(value) if math.isfinite(value) else str(value)
+    return clean(value)
+
+
+def _title(name: Any) -> str:
+    """Columns with several levels have a tuple for a name."""
+    parts = (_cell(part) for part in (name if isinstance(name, tuple) else [name]))
+    return " ".join(part if isinstance(part, str) else folded(part) for part in parts).strip()
+
+
+def frame_sheet(frame: Any, is_header: HeaderTest, wanted: str) -> Sheet:
+    """Its lines are its rows, counted from 1. `wanted` says in words what `is_header` looks for."""
+    frame = frame.to_pandas() if hasattr(frame, "to_pandas") else frame  # polars and Arrow
+    if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
+        frame = frame.reset_index(named)
+    header = [_title(name) for name in frame.columns]
+    if not is_header(header):
+        raise InputError(f"The DataFrame lacks {wanted}. Its columns are: {some_of(header, 30)}.")
+    values = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
+    rows = [(line, [_cell(value) for value in row]) for line, row in enumerate(values, start=1)]
+    if not (rows := [(line, cells) for line, cells in rows if any(cell != "" for cell in cells)]):
+        raise InputError("The DataFrame has no rows.")
+    # A cross-table has the unit of its columns only in their common name, such as length_cm.
+    above = words(str(frame.columns.name or ""))
+    return Sheet(_NAME, header, rows, "", preamble=f"{above[0]} in {above[-1]}" if above else "")
