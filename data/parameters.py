@@ -224,7 +224,7 @@ def require_complete(model: str, values: Values, spared: Collection[str] = ()) -
     if missing := [key for key in required if values[key] is None]:
         raise InputError(
             f"The {model} model has no default for {', '.join(missing)}: give them under [parameters]. "
-            f"docs/{model}.md has a study to copy{', and `fishevo fit` writes one' * (model == 'stock')}."
+            f"docs/guides/own-{model}.md has a study to copy{', and `fishevo fit` writes one' * (model == 'stock')}."
         )
 
 

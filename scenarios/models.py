@@ -106,7 +106,7 @@ def part(model: Model, kind: str) -> Any:
     if (found := getattr(found, inside, None) if inside else found) is None:
         raise IncompleteModel(f"{what} does not exist.")
     if missing := [name for name in PARTS[kind] if not hasattr(found, name)]:
-        raise IncompleteModel(f"{what} lacks {', '.join(missing)}: see docs/architecture.md.")
+        raise IncompleteModel(f"{what} lacks {', '.join(missing)}: see docs/reference/architecture.md.")
     if kind == "simulation":
         _require_columns(model, found.TABLES)
     return found

@@ -1,5 +1,6 @@
 """The manual's examples, run as they are written."""
 
+import os
 import re
 import runpy
 import shlex
@@ -9,14 +10,106 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import typer.main
 
 import fishevo
+from fishevo.cli.commands import app
 from fishevo.scenarios.documents import bundled
+from fishevo.scenarios.overrides import parse_settings
 from fishevo.scenarios.reading import read_study
 
+ROOT = Path(__file__).parent.parent
+PAGES = {
+    path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
+    for path in sorted([ROOT / "README.md", *(ROOT / "docs").rglob("*.md")])
+}
+BLOCK = re.compile(r"(?:Save\s+this\s+as\s+`(\S+)`[^`]*?)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
-def examples(path, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", path.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+def only_parse(name, *arguments):
+    given = typer.main.get_command(app).commands[name].make_context(name, list(arguments)).params
+    assert read_study(given.get("study") or given["model"], overrides=parse_settings(given["settings"] or []))
+
+
+def follow(page, cli):
+    """Returns the names that its Python made, and what its commands printed."""
+    names, printed = {"__name__": "__main__"}, ""
+    for file, language, text in BLOCK.findall(PAGES[page]):
+        if language == "toml":
+            assert read_study(tomllib.loads(text))
+            Path(file or "unnamed.toml").write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(text, names)
+        for line in text.splitlines() if language == "sh" else ():
+            program, *arguments = shlex.split(line, comments=True)
+            if program == "fishevo" and "minute" in line and not os.environ.get("FISHEVO_SLOW_EXAMPLES"):
+                only_parse(*arguments)
+            elif program == "fishevo":
+                done = cli(*arguments[: arguments.index(">") if ">" in arguments else None])
+                assert (done.status, "Warning" in done.err) == (0, False), f"{line}\n{done.err}"
+                printed += done.out
+    return names, printed
+
+
+def rules_of(folder, column):
+    rules = pd.read_parquet(f"results/{folder}/rules.parquet")
+    return (rules.query("evolution") if "evolution" in rules else rules).groupby("case")[column].mean()
+
+
+def first_study(names, printed):
+    change = rules_of("gears", "linf_change")
+    assert change["trawl"] < -2 * abs(change["slot"])
+
+
+def own_stock(names, printed):
+    assert Path("stock.png").exists()
+    assert all(text in printed for text in ("Evolutionary change", "on an equal footing"))
+    assert rules_of("stock", "linf_change").mean() < 0
+
+
+def own_biology(names, printed):
+    last = pd.read_parquet("results/resistance/years").query("year == 100")
+    spared, infested = last.groupby("virulence")["genetic_resistance"].mean()
+    assert spared < 0.3 < infested
+
+
+def own_ipm(names, printed):
+    assert pd.read_parquet("results/mine/outcomes")["growth_rate"][0] == pytest.approx(1.020, abs=5e-4)
+    study = fishevo.study("mine.toml")
+    study.formulas |= tomllib.loads(re.search(r"```text\n(.*)", PAGES["docs/guides/own-ipm.md"])[1])
+    assert fishevo.run(study).outcomes["eigenvalue_modulus"][0] < 1
+
+
+def mesa(names, printed):
+    large = pd.read_parquet("infested/years").groupby("year")[["large_fish", "deaths_natural"]].mean()
+    healthy = fishevo.run(names["study"], parameters={"record_fish": [10], "engine": "mesa"})
+    assert large["large_fish"][10] < (healthy.fish["length"] > 12).sum() / 2
+    assert large["deaths_natural"][1] > 1.1 * healthy.years.query("year == 1")["deaths_natural"].mean()
+    assert names["engine"].year == 6
+
+
+def results(names, printed):
+    assert names["years"].equals(names["same"])
+    assert len(names["means"]) == 5 * 600
+    assert "rules.csv" in printed
+
+
+STATED = {
+    f"docs/guides/{f.__name__.replace('_', '-')}.md": f
+    for f in (first_study, own_stock, own_biology, own_ipm, mesa, results)
+}
+"""What these pages say will come out."""
+
+
+@pytest.mark.filterwarnings("error::UserWarning:fishevo", "error::UserWarning:__main__")
+@pytest.mark.parametrize("page", [page for page, text in PAGES.items() if BLOCK.search(text)])
+def test_a_page_can_be_followed(page, cli, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    if page != "docs/guides/figures.md":  # other tests draw the figures
+        monkeypatch.setattr("fishevo.analysis.figures.figure.rendered", lambda *arguments: b"")
+    found = follow(page, cli)
+    if page in STATED:
+        STATED[page](*found)
 
 
 def anchors(path):
@@ -24,52 +117,24 @@ def anchors(path):
     return {re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings}
 
 
-def test_the_tutorial(cli, root, tmp_path):
-    shutil.copytree(root / "examples", tmp_path / "examples")
-    for line in examples(root / "docs/stock.md", "sh")[0].splitlines():
-        done = cli(*shlex.split(line)[1:])
-        assert done.status == 0, done.err
-    assert (tmp_path / "stock.png").exists()
-    assert all(text in done.out for text in ("Evolutionary change", "on an equal footing"))
-    exec(*examples(root / "docs/stock.md", "python"), names := {})
-    assert names["points"]["msy"].notna().all()
-    assert pd.read_parquet("results/stock/rules.parquet").query("evolution")["linf_change"].mean() < 0
+def test_links_lead_somewhere_and_everything_has_its_place():
+    assert STATED.keys() <= PAGES.keys()
+    linked = set()
+    for page, text in PAGES.items():
+        for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)", text):
+            linked.add(path := ((ROOT / page).parent / target if target else ROOT / page).resolve())
+            assert path.exists(), f"{page} links to {target}"
+            assert not anchor or anchor in anchors(path), f"{page} links to {target}#{anchor}"
+    assert {path.resolve() for path in (ROOT / "docs/figures").iterdir()} <= linked
+    assert all(name in "".join(PAGES.values()) for name in bundled())
 
 
-def test_the_mesa_examples(root, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    subclassing, handing_over = examples(root / "docs/mesa.md", "python")
-    exec(subclassing, names := {"__name__": "__main__"})
-    large = pd.read_parquet("infested/years").groupby("year")[["large_fish", "deaths_natural"]].mean()
-    healthy = names["fishevo"].run(names["study"], parameters={"record_fish": [10], "engine": "mesa"})
-    assert large["large_fish"][10] < (healthy.fish["length"] > 12).sum() / 2
-    assert large["deaths_natural"][1] > 1.1 * healthy.years.query("year == 1")["deaths_natural"].mean()
-    exec(handing_over, names)
-    assert names["engine"].year == 6
+def test_the_reference_is_current():
+    for name, text in runpy.run_path(ROOT / "docs/make_reference.py")["pages"]().items():
+        assert PAGES[f"docs/reference/{name}"] == text, "Run python docs/make_reference.py."
 
 
-def test_the_reading_examples(root, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    exec(*examples(root / "docs/results.md", "python"), names := {})
-    assert names["years"].equals(names["same"])
-    assert len(names["means"]) == 5 * 600
-
-
-def test_study_files_links_and_the_reference_are_current(root):
-    pages = [root / "README.md", *(root / "docs").glob("*.md")]
-    for page in pages:
-        assert all(read_study(tomllib.loads(text)) for text in examples(page, "toml"))
-        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)", page.read_text(encoding="utf-8")):
-            linked = page.parent / target if target else page
-            assert linked.exists(), f"{page.name} links to {target}"
-            assert not anchor or anchor in anchors(linked), f"{page.name} links to {target}#{anchor}"
-    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
-    assert all(name in manual for name in bundled())
-    written = (root / "docs/reference.md").read_text(encoding="utf-8")
-    assert written == runpy.run_path(root / "docs/make_reference.py")["reference"]()
-
-
-RECIPES = (Path(__file__).parent.parent / "docs/cookbook.md").read_text(encoding="utf-8").split("\n## ")[1:]
+RECIPES = PAGES["docs/guides/cookbook.md"].split("\n## ")[1:]
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

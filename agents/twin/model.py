@@ -1,4 +1,4 @@
-"""The vendace and stock models with one Mesa agent per fish, written to be read beside docs/vendace.md.
+"""The vendace and stock models with one Mesa agent per fish, written to be read beside docs/models/vendace.md.
 
 It shares its parameter values with the array engine and none of its code, so each is a check on the other.
 """

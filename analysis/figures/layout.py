@@ -26,7 +26,9 @@ _STEPS = 1, 2, 5, 10
 
 def plain_text(text: str, width: int, lines: int = 3) -> str:
     """A user's words, wrapped, and with no $ to start matplotlib's mathematics. Lines break at commas if they can."""
-    parts = [text] if len(text) <= width else text.replace(", ", ",\n").split("\n")
+    parts = [""]
+    for part in text.replace(", ", ",\n").split("\n"):
+        parts[-1:] = [joined] if len(joined := f"{parts[-1]} {part}".strip()) <= width else [parts[-1], part]
     wrapped = [line for part in parts for line in textwrap.wrap(part, max(width, min(_longest(part), width + 8)))]
     if len(wrapped) > lines:
         wrapped = textwrap.wrap(text, width, max_lines=lines, placeholder="…")

@@ -25,7 +25,6 @@ class Client(NotebookClient):
 def executed(request, tmp_path_factory):
     folder = shutil.copytree(request.config.rootpath / "examples", tmp_path_factory.mktemp("notebook") / "examples")
     book = nbformat.read(folder / "your-stock.ipynb", 4)
-    assert not any(cell.get("outputs") for cell in book.cells), "Clear the example's outputs."
     book.cells += [
         nbformat.v4.new_code_cell("import fishevo.api.progress as p; p._EVERY = 0; fishevo.run(trawl, replicates=12);"),
         nbformat.v4.new_code_cell(

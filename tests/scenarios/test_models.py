@@ -72,7 +72,7 @@ def test_a_toy_model_runs_reports_and_is_listed_validated_cited_and_documented(t
         (["cite"], "Malthus (1798)"),
     ):
         assert printed in cli(*command).out
-    reference = runpy.run_path(root / "docs/make_reference.py")["reference"]()
+    reference = runpy.run_path(root / "docs/make_reference.py")["pages"]()["parameters.md"]
     assert all(text in reference for text in ("## toy", "`doubling` | r | 2", "Toy fish"))
 
 
@@ -104,4 +104,4 @@ def test_every_model_has_all_that_its_entry_names_and_a_study_and_a_page(name, r
     assert {read_study(path, check=False).model for path in bundled().values() if path.parent == model.studies} == {
         name
     }
-    assert (root / "docs" / f"{name}.md").exists()
+    assert (root / "docs/models" / f"{name}.md").exists()

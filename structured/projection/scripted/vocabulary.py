@@ -93,7 +93,9 @@ VOCABULARY = Vocabulary(
 def script_for(values: Values) -> Script:
     script = script_of(VOCABULARY, values)
     if missing := [name for name in RATES if name not in script.named]:
-        raise InputError(f"The ipm model needs {', '.join(missing)} under [formulas]. docs/ipm.md has a study to copy.")
+        raise InputError(
+            f"The ipm model needs {', '.join(missing)} under [formulas]. docs/guides/own-ipm.md has a study to copy."
+        )
     return script
 
 
