@@ -68,7 +68,7 @@ def key_colours(study: Study, key: str) -> dict[str, str]:
 def spare_hues(study: Study) -> list[str]:
     """Two for what is no scenario: hues that no key of the study has, and greys when those run out."""
     taken = {colour for key in study.varied_keys for colour in key_colours(study, key).values()}
-    return [*(hue for hue in (BLUE, ORANGE, PURPLE, OLIVE, CYAN) if hue not in taken), "#a0a0a0", "#606060"][:2]
+    return [*(hue for hue in (BLUE, ORANGE, PURPLE, OLIVE, CYAN) if hue not in taken), "#505050", "#a0a0a0"][:2]
 
 
 def colour_of(study: Study, number: int, key: str) -> str:

@@ -92,9 +92,8 @@ def facets(
     for row, (_, group) in enumerate(groups):
         for column, name in reversed([*enumerate(names)]):  # in a sweep of strength, the widest swings go underneath
             if name in group:
-                with series(
-                    ax := axes[row * len(names) + column if apart else row], scenario_name(result, group[name])
-                ):
+                entry = describe({colour_key: name}) if palette else scenario_name(result, group[name])
+                with series(ax := axes[row * len(names) + column if apart else row], entry):
                     draw(ax, group[name], palette.get(name, INK))
                 drawn += 1
     axis_labels(figure, x, y)

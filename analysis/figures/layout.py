@@ -72,7 +72,7 @@ def panels(
             continue
         _style(ax)
         ax.xaxis.set_major_locator(MaxNLocator(6 if columns < 3 else 4, steps=_STEPS))
-        ax.yaxis.set_major_locator(MaxNLocator("auto", steps=_STEPS))
+        ax.yaxis.set_major_locator(MaxNLocator("auto", steps=_STEPS, min_n_ticks=3))
         ax.set_prop_cycle(color=[INK], lw=[1.0], ms=[3.5])
         if 1 < count <= 16:
             letter = {"x": 0, "y": 1, "ha": "right", "pad": 4, "fontsize": NORMAL, "fontweight": "bold"}
@@ -112,7 +112,7 @@ def plain_logs(figure: Figure) -> None:
     for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis) if axis.get_scale() == "log"):
         axis.set_minor_formatter(NullFormatter())
         if (decades := np.ptp(np.log10(axis.get_view_interval()))) < 2:
-            axis.set_major_locator(MaxNLocator(5) if decades < 0.8 else LogLocator(subs=(1, 2, 5)))
+            axis.set_major_locator(MaxNLocator(5, steps=_STEPS) if decades < 0.8 else LogLocator(subs=(1, 2, 5)))
             axis.set_major_formatter("{x:.6g}")
 
 

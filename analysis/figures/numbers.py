@@ -23,7 +23,7 @@ Mark = dict[str, Any]
 SCHEMA: Schema = {
     "panel": Column("", "The panel, counted from 1 along the rows", "integer"),
     "title": Column("", "Its title", "text"),
-    "series": Column("", "The scenario, or the entry of the legend", "text"),
+    "series": Column("", "The entry of the legend, or else the scenario", "text"),
     "what": Column("", "What the mark stands for, such as the mean", "text"),
     "mark": Column("", "line, point, band, bar, cell, arrow, direction, or a rule or span across the panel", "text"),
     "path": Column("", "Rows with the same number make one line, band, arrow or map", "integer"),

@@ -76,7 +76,8 @@ def time_figure(
     for ax, each in changes.items():
         for year in sorted(set.union(*each) if len(set.union(*each)) <= _MOST_MARKS else set.intersection(*each)):
             ax.axvline(year, color="0.5", ls="--", lw=0.6, label="fishing changes")
-    caption = BAND_CAPTION * (study.replicates > 1) + " Dashes mark changes in fishing." * bool(changes)
+    caption = "Each dot is a year, so a cycle shows as several levels. " * points
+    caption += BAND_CAPTION * (study.replicates > 1) + " Dashes mark changes in fishing." * bool(changes)
     return drawn, caption + drawn.note
 
 

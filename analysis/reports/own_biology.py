@@ -32,7 +32,7 @@ _WHEN: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 def _styles(result: Result) -> dict[str, tuple[str, dict[str, Any]]]:
-    hues = zip(_WHEN.items(), [*spare_hues(study_of(result)), "black"], strict=True)
+    hues = zip(_WHEN.items(), ("0.6", spare_hues(study_of(result))[0], "black"), strict=True)
     return {when: (words, style | {"color": hue}) for (when, (words, style)), hue in hues}
 
 

@@ -20,7 +20,8 @@ from ....numerics.arrays import Array
 from ....scenarios.study import Study
 from ...figures.bands import BAND_CAPTION, band
 from ...figures.colours import BLUE, RED
-from ...figures.layout import legend, panels, titled
+from ...figures.facets import MOST_PANELS
+from ...figures.layout import axis_labels, legend, panels, titled
 from ...reports.content import Block, Chart
 from .verdicts import FAIL, PASS, UNDECIDED, Comparison, Verdict
 
@@ -190,12 +191,14 @@ def compare(study: Study, workers: int) -> Comparison:
 
 
 def _charts(runs: dict[str, Runs], tested: Mapping[str, Measure], schema: Schema) -> Iterator[Block]:
-    drawn = {name: one.column for name, one in tested.items() if not one.per_fish}
-    figure, axes = panels(len(drawn), share="x")
+    every = [(name, one.column) for name, one in tested.items() if not one.per_fish]
     styles = {"arrays": {"color": BLUE, "lw": 1.8}, "mesa": {"color": RED, "lw": 0.7}}
-    for ax, (name, column) in zip(axes, drawn.items(), strict=True):
-        for engine, style in styles.items():
-            band(runs[engine][column]).draw(ax, style["color"], lw=style["lw"])
-        titled(ax, name, "Year", schema[column].unit)
-    legend(figure, styles)
-    yield Chart("engines", "The two engines together", BAND_CAPTION, figure)
+    for page, start in enumerate(range(0, len(every), MOST_PANELS), start=1):
+        figure, axes = panels(len(drawn := every[start : start + MOST_PANELS]), share="x")
+        for ax, (name, column) in zip(axes, drawn, strict=True):
+            for engine, style in styles.items():
+                band(runs[engine][column]).draw(ax, style["color"], lw=style["lw"])
+            titled(ax, name, y=schema[column].unit)
+        axis_labels(figure, "Year", "")
+        legend(figure, styles)
+        yield Chart("engines" + f"-{page}" * (page > 1), "The two engines together", BAND_CAPTION, figure)

@@ -92,7 +92,7 @@ def _against_intensity(result: Result, outcomes: dict[str, Array], assembled: bo
                 ).T
                 y, filled = outcomes[column][rows.astype(int)], solid[rows.astype(int)]
                 if not x[0] and column in _DEMOGRAPHY and y[0]:
-                    y, unit = y / y[0], "1 without interference"
+                    y, unit = y / y[0], "relative"
                 joined = (x > 0) & ended[rows.astype(int)]  # a line to an unfinished assembly would suggest a trend
                 with series(ax, group):
                     ax.plot(x[joined], y[joined], **style)
@@ -126,7 +126,7 @@ def _against_intensity(result: Result, outcomes: dict[str, Array], assembled: bo
         yield chart(
             "demography",
             "Demographic effects",
-            "Open circles: means over a cycle.",
+            "Relative values are 1 without interference. Open circles: means over a cycle.",
             _DEMOGRAPHY,
             outcomes["dynamics"] == FIXED_POINT,
         )

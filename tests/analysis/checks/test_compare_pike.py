@@ -67,12 +67,12 @@ def test_the_command_passes_for_small_fish_too_and_writes_tables_and_a_report(cl
     years, sizes, scaling, swept = (
         pd.read_parquet(tmp_path / "out" / name) for name in ("years", "sizes", "system_sizes", "bifurcation")
     )
-    for method, shift in (("ipm", -1), ("ibm", 1)):
+    for method in ("ipm", "ibm"):
         own = f"method == '{method}'"
         assert drawn.has("abundance", range(1, 201), years.query(own).groupby("year")["abundance"].mean())
         assert drawn.has("sizes", sizes.query(own)["length"], sizes.query(own)["abundance"] / 0.05)
         variance, abundance = swept.query(own)[["offspring_variance", "abundance"]].to_numpy().T
-        assert drawn.has("bifurcation", variance + shift * 0.006 * 0.8, abundance)
+        assert drawn.has("bifurcation", variance, abundance)
     assert drawn.has("system_size", scaling["system_size"], 100 * scaling["bias"])
     assert drawn.has("system_size", scaling["system_size"], scaling["cv"], 1)
     assert scaling["cv"][2] / scaling["cv"][4] == pytest.approx(10**0.5, rel=0.3)

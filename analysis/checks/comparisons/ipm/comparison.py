@@ -12,7 +12,7 @@ from .....numerics.seeds import named_seed
 from .....scenarios.study import Study
 from .....structured.projection.scripted.guards import too_coarse
 from .....structured.projection.scripted.vocabulary import depends_on, environment_varies, is_crowded
-from ....figures.colours import RED
+from ....figures.colours import BLUE
 from ....figures.layout import legend, panels, plain_logs, titled, with_errors
 from ....reports.content import Block, Chart, Table
 from ....reports.rule_labels import figures
@@ -100,7 +100,7 @@ def compare(study: Study, workers: int) -> Comparison:
 
 
 def _blocks(found: noise.Scan) -> Iterator[Block]:
-    rows, size, colour = found.rows, found.rows["individuals"], RED
+    rows, size, colour = found.rows, found.rows["individuals"], BLUE
     figure, (bias, spread, risk) = panels(3, share="x")
     with_errors(bias, size, 100 * rows["bias"], 200 * rows["bias_se"], colour)
     bias.plot(size, 100 * rows["median_bias"], ":", color=colour, label="median")

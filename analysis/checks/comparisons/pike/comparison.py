@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.transforms import offset_copy
 
 from .....base.values import Values
 from .....data.columns import YEAR, Column, Rows, Schema, no_progress, stack
@@ -19,7 +20,7 @@ from .....structured.projection.pike.ipm import PikeIPM, bin_width, midpoints
 from .....structured.projection.pike.stability import critical_variance, offspring_length
 from .....structured.projection.stability import equilibrium, leading_eigenvalue
 from ....figures.bands import BAND_CAPTION, band
-from ....figures.colours import RED
+from ....figures.colours import BLUE
 from ....figures.layout import legend, panels, plain_logs, titled, with_errors
 from ....reports.content import Block, Chart
 from ..verdicts import UNDECIDED, Comparison, Verdict
@@ -57,7 +58,7 @@ _SCHEMAS: dict[str, Schema] = {
         "abundance": _ABUNDANCE,
     },
 }
-_COLOURS = {"IPM": "black", "IBM": RED}
+_COLOURS = {"IPM": "black", "IBM": BLUE}
 
 
 class Regime(NamedTuple):
@@ -264,10 +265,10 @@ def _charts(own: Regime, rows: dict[str, Rows]) -> Iterator[Block]:
         yield Chart("system_size", "Bias and noise against system size", caption, figure)
 
     figure, (ax,) = panels(1)
-    for method, shift in (("ibm", 0.006), ("ipm", -0.006)):
-        variance = side("bifurcation", method, "offspring_variance")
-        variance = variance + shift * variance.max()
-        ax.plot(variance, side("bifurcation", method), ".", ms=3, mew=0, color=_COLOURS[method.upper()])
+    for method, shift in (("ibm", 1), ("ipm", -1)):  # in points, so that the figure's numbers stay true
+        points = side("bifurcation", method, "offspring_variance"), side("bifurcation", method)
+        (line,) = ax.plot(*points, ".", ms=3, mew=0, color=_COLOURS[method.upper()])
+        line.set_transform(offset_copy(ax.transData, figure, shift, units="points"))
     titled(ax, x="Offspring variance (cm²)", y="Fish per unit Ω")
     legend(figure, _COLOURS)
     caption = f"100 years at each variance, drawn side by side; the IBM at Ω = {10 * own.scale:g}."
