@@ -31,7 +31,7 @@ class Fit:
     Attributes:
         n: The number of lengths that were used.
         length_unit: That of the estimates; None if the data name none.
-        left_out: The lines of the file that were left out, by reason. A DataFrame's rows count from 1.
+        left_out: The lines of the file that were left out, by reason. For a DataFrame they are its index.
         warnings: What you should know before you use the estimates.
     """
 
@@ -46,7 +46,8 @@ class Fit:
 
         It always has `linf`, `k` and `t0`. With `id` it also has `k_intercept`, `k_slope`, `linf_sd` and
         `measurement_sd`; with `mature`, `maturity_length` and `maturity_width`; and with `weight`, `weight_scale` and
-        `weight_exponent`. An interval that cannot be given is null.
+        `weight_exponent`. An interval that cannot be given is null. Lengths and weights are in the data's own units,
+        where a study has cm and kg: let `study` convert them.
         """
         import pandas as pd
 
@@ -129,7 +130,8 @@ def estimates_table(found: Fit) -> Table:
         for name, (value, low, high) in _estimates(found._growth).items()
     ]
     unit = found.length_unit or "the unit of the data"
-    title = f"L(t) = linf·(1 − exp(−k·(t − t0))), with lengths in {unit} and ages in years"
+    weights = f", weights in {found._sample.weight_unit or 'the unit of the data'}" * bool(found._growth.weight)
+    title = f"L(t) = linf·(1 − exp(−k·(t − t0))), with lengths in {unit}{weights} and ages in years"
     return Table(title, title, ("", "Estimate", "95% interval"), rows)
 
 
@@ -223,7 +225,7 @@ def fit(
     age, length, id, weight, count, mature = names
     units = age_unit, length_unit, weight_unit
     columns = Columns(age, length, id, weight, count, _conditions(where), pool, *units, sheet, decimal, mature)
-    source = data if hasattr(data, "columns") else user_path(data)
+    source = user_path(data) if isinstance(data, str | os.PathLike) else data
     sample = read_sample(source, columns._replace(immature=_texts(immature)))
     listener().note(_reading(sample), notable=sample.doubtful)
     found = Fit(sample, fit_growth(sample, None if linf is None else real_number("linf", linf)))

@@ -2,26 +2,32 @@
 
 import contextlib
 import html
-import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
 
+from ..base.notebook import notebook
 from ..base.units import duration
 
 _EVERY = 0.25  # seconds; a kernel drops messages that come much faster
 
 
-def _in_notebook() -> bool:
-    ipython: Any = sys.modules.get("IPython")
-    return bool(ipython) and hasattr(ipython.get_ipython(), "kernel")
+class Pace:
+    """The seconds that a run has left, at its pace since its first work was done: before that it may be compiling."""
+
+    def __init__(self) -> None:
+        self.began: tuple[float, float] | None = None
+
+    def left(self, now: float, done: float, total: int) -> float | None:
+        self.began = self.began or ((now, done) if done else None)
+        if not self.began or done <= self.began[1]:
+            return None
+        return (total - done) * (now - self.began[0]) / (done - self.began[1])
 
 
 class _Bar:
     def __init__(self, doing: str) -> None:
-        self.display: Any = sys.modules["IPython"].display
+        self.display, self.pace = notebook().display, Pace()
         self.started = self.shown = time.monotonic()
-        self.began: tuple[float, float] | None = None
         self.state = doing
         self.handle = self.display.display(
             self._content(f"{doing} …", "<progress></progress> "), raw=True, display_id=True
@@ -32,10 +38,10 @@ class _Bar:
         return {"text/plain": text, "text/html": f"<div>{bar}{html.escape(text)}</div>"}
 
     def update(self, done: float, total: int) -> None:
-        now, self.state = time.monotonic(), f"{int(done):,} of {total:,} replicates"
-        self.began = self.began or ((now, done) if done else None)  # the pace is taken after compiling
-        if self.began and done > self.began[1] and now > self.shown + _EVERY:
-            self.shown, left = now, (total - done) * (now - self.began[0]) / (done - self.began[1])
+        now = time.monotonic()
+        self.state = f"{int(done):,} of {total:,} replicates" if total else "No replicate was left to run"
+        if (left := self.pace.left(now, done, total)) is not None and now > self.shown + _EVERY:
+            self.shown = now
             bar = f'<progress value="{done:.3f}" max="{total}"></progress> '
             self.handle.update(self._content(f"{self.state}, {duration(left)} remaining", bar), raw=True)
 
@@ -48,7 +54,7 @@ class _Bar:
 @contextlib.contextmanager
 def bar(doing: str = "Starting (a first run compiles)") -> Iterator[Callable[[float, int], None]]:
     """Gives a function to tell how much is done, and of how much. Outside a notebook it shows nothing."""
-    if not _in_notebook():
+    if not notebook():
         yield lambda done, total: None
         return
     shown, how = _Bar(doing), "stopped after"

@@ -8,7 +8,7 @@ from typing import Any
 from ..analysis.figures.formats import file_type
 from ..analysis.reports.content import Note, figures_of
 from ..analysis.sensitivity import indices
-from ..analysis.sensitivity.design import design_advice, make_design, parse_responses
+from ..analysis.sensitivity.design import after_fishing, design_advice, make_design, parse_responses
 from ..base.arguments import plain, user_path, whole_number
 from ..base.errors import InputError
 from ..ensemble.files import TemporaryFolder
@@ -84,9 +84,9 @@ def sensitivity(
     base = dataclasses.replace(base, sweep=sweep, parameters=base.parameters | {key: fixed[key] for key in varied})
     count = base.replicates if replicates else min(base.replicates, _USUAL_REPLICATES)
     base = dataclasses.replace(base, replicates=count, uncertainty={})
-    responses = parse_responses(base, _as_flags("outputs", outputs))
+    responses = parse_responses(base, asked := _as_flags("outputs", outputs))
     design = make_design(base, method, keys, spread, samples)
-    listener().warn(design_advice(design))
+    listener().warn(design_advice(design) + after_fishing(base, asked, responses))
     folder = (_kept := TemporaryFolder()).path if out is None else user_path(out)
     indices.claim_folder(folder, overwrite)
     work(design.study, folder / indices.RUNS, workers=workers, overwrite=overwrite)

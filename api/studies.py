@@ -29,17 +29,18 @@ _TABLES = ("parameters", "sweep", "cases", "uncertainty", *TABLES, "provenance",
 class _Parameters(dict[str, Any]):
     """Holds what the study gives, and answers with the model's default for the rest."""
 
-    model: str
-    sweep: Values
+    __slots__ = ("_model", "_sweep")  # so that parameters.key = value fails, and is not lost
+    _model: str
+    _sweep: Values
 
     def __missing__(self, key: str) -> Any:
-        if key in self.sweep:
+        if key in self._sweep:
             raise KeyError(f"{key} is swept: its values are under sweep.")
         try:
-            lookup(self.model, key)
+            lookup(self._model, key)
         except InputError as error:
             raise KeyError(str(error)) from None
-        if (default := with_defaults(self.model, layered(self.model, self))[key]) is None:
+        if (default := with_defaults(self._model, layered(self._model, self))[key]) is None:
             raise KeyError(f"The study does not give {key}, which has no default.")
         return self.setdefault(key, list(default)) if isinstance(default, list) else default  # it may be appended to
 
@@ -79,7 +80,7 @@ class Study(dict[str, Any]):
         if name == "parameters":
             if not isinstance(given := self.get(name, {}), _Parameters):
                 self[name] = given = _Parameters(as_table(name, given))
-            given.model, given.sweep = self["model"], self.get("sweep", {})
+            given._model, given._sweep = self["model"], self.get("sweep", {})
         return super().__getitem__(name)
 
     def __dir__(self) -> list[str]:

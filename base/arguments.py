@@ -1,13 +1,15 @@
 """What Python callers pass, in the forms that a study file would give."""
 
+import itertools
 import os
+import re
 from collections.abc import KeysView, Mapping, ValuesView
 from pathlib import Path
 from typing import Any
 
 from .errors import InputError
 
-_DEEPEST = 10
+_DEEPEST, _CALENDAR = 10, range(1800, 2300)
 _AS_THEY_ARE = (str, float, int, bool)
 
 
@@ -25,10 +27,30 @@ def plain(value: Any, depth: int = 0) -> Any:
     elif hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {plain(key): plain(item, depth + 1) for key, item in value.items()}
+        return {plain(key): plain(by_year(key, item), depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple | range | KeysView | ValuesView):
         return [plain(item, depth + 1) for item in value]
     return value
+
+
+def by_year(key: Any, value: Any) -> Any:
+    """A pandas Series of yearly values in the order of its years, if its index has them. So too in a list of such."""
+    if not (isinstance(key, str) and key.endswith("_series")):
+        return value
+    if isinstance(value, list | tuple):
+        return [by_year(key, item) if hasattr(item, "iloc") else item for item in value]
+    if not hasattr(value, "iloc") or value.ndim != 1:
+        return value
+    index = getattr(value.index, "year", value.index)
+    if not all(texts := [re.fullmatch(r"(\d{1,6})(\.0)?", str(label)) for label in index]):
+        return value
+    years = [int(text[1]) for text in texts if text]
+    if not (str(index.name).casefold() == "year" or all(year in _CALENDAR for year in years)):
+        return value  # the numbers of a table's rows
+    for earlier, later in itertools.pairwise(sorted(years)):
+        if later != earlier + 1:
+            raise InputError(f"{key} needs one value for each year, but its index goes from {earlier} to {later}.")
+    return value.iloc[sorted(range(len(years)), key=years.__getitem__)]
 
 
 def as_table(name: str, value: Any) -> dict[Any, Any]:

@@ -12,6 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskProgressC
 from rich.table import Table
 from rich.text import Text
 
+from ..api.progress import Pace
 from ..base.errors import printable
 from ..base.units import duration
 
@@ -61,15 +62,13 @@ def progress() -> Iterator[Callable[[float, int], None]]:
             shown: dict[str, Any] = {"description": "Replicates"}
             yield lambda done, total: bar.update(task, completed=done, total=total, **(shown if done else {}))
         return
-    began: tuple[float, float] | None = None
-    logged = time.monotonic()
+    pace, logged = Pace(), (started := time.monotonic())
 
     def log(done: float, total: int) -> None:
-        nonlocal began, logged
-        now = time.monotonic()
-        began = began or ((now, done) if done else None)  # the pace is taken after compiling
-        if began and done > began[1] and now > logged + max(_LOG_SECONDS, 0.05 * (now - began[0])):
-            logged, left = now, (total - done) * (now - began[0]) / (done - began[1])
+        nonlocal logged
+        left = pace.left(now := time.monotonic(), done, total)
+        if left is not None and now > logged + max(_LOG_SECONDS, 0.05 * (now - started)):
+            logged = now
             say(f"{done / total:.0%}: {int(done):,} of {total:,} replicates, {duration(left)} remaining", stderr=True)
 
     yield log

@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from ..base.arguments import plain
+from ..base.arguments import by_year, plain
 from ..base.errors import IncompleteModel, InputError, suggestion
 from ..base.values import Values
 
@@ -74,7 +74,7 @@ class Parameter:
 
     def check(self, value: Any) -> Any:
         """The value in its plain Python type, or an InputError."""
-        value = plain(value)
+        value = plain(by_year(self.key, value))
         if self.is_list:
             if isinstance(value, list):
                 items = [self._scalar(_LISTS.get(self.kind, "period"), item) for item in value]

@@ -83,12 +83,21 @@ def described(option):
 def signature(function, name):
     """As it is written in the source, one argument to a line if it is long."""
     (node,) = ast.parse(textwrap.dedent(inspect.getsource(function))).body
-    node.args.args = [one for one in node.args.args if one.arg != "self"]
-    arguments = re.split(r", (?![^\[(]*[\])])", ast.unparse(node.args).replace("=", " = "))
-    result = "" if inspect.unwrap(function).__name__ == "__init__" else f" -> {ast.unparse(node.returns)}"
-    text = f"{name}({', '.join(arguments)}){result}"
-    text = text if len(text) < 100 else f"{name}(\n    " + ",\n    ".join(arguments) + f",\n){result}"
-    return ["", "```py", re.sub(r"'([^']*[.|\[][^']*|Figure|Study)'", r"\1", text), "```"]
+    given = node.args
+
+    def written(one, default):
+        return f"{one.arg}: {kind_of(one.annotation)}" + (f" = {ast.unparse(default)}" if default else "")
+
+    defaults = [None] * (len(given.args) - len(given.defaults)) + given.defaults
+    arguments = [written(one, default) for one, default in zip(given.args, defaults, strict=True) if one.arg != "self"]
+    arguments += ["*"] * bool(given.kwonlyargs) + list(map(written, given.kwonlyargs, given.kw_defaults))
+    inside = ", ".join(arguments)
+    inside = inside if len(inside) < 80 else "".join(f"\n    {one}," for one in arguments) + "\n"
+    return ["", "```py", f"{name}({inside}) -> {kind_of(node.returns)}", "```"]
+
+
+def kind_of(annotation):
+    return annotation.value if isinstance(getattr(annotation, "value", None), str) else ast.unparse(annotation)
 
 
 def prose(thing):

@@ -96,6 +96,8 @@ def _manifest_study(text: str, path: Path) -> Values:
 
 def written(source: Source) -> Written:
     if not isinstance(source, str | os.PathLike):
+        if hasattr(source, "estimates"):
+            raise InputError("That is a fit, and not yet a study: give its .study().")
         return Written(as_table("study", source), Path(), [])
     path = user_path(source)
     if not os.path.isfile(path) and str(source) in bundled():

@@ -86,6 +86,13 @@ def _outside_their_range(study: Study) -> Iterator[str]:
                 f"{key} = {values[key]:g} lies outside its range under [uncertainty], {entry['low']:g} to "
                 f"{entry['high']:g}, so no simulated stock will have it. Change the range too, or delete it."
             )
+        elif "low" in entry and study.provenance.get(key, {}).get("value", values[key]) != values[key]:
+            low, high = entry["low"], entry["high"]
+            if abs(values[key] - (low + high) / 2) > (high - low) / 4:
+                yield (
+                    f"{key} was changed to {values[key]:g}, but each simulated stock draws it from {low:g} to {high:g} "
+                    "under [uncertainty]. Change that range too, or delete it."
+                )
 
 
 def doubts(study: Study) -> list[str]:

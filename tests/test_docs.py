@@ -69,8 +69,8 @@ def own_stock(names, printed):
 
 def own_biology(names, printed):
     last = pd.read_parquet("results/resistance/years").query("year == 100")
-    spared, infested = last.groupby("virulence")["genetic_resistance"].mean()
-    assert spared < 0.3 < infested
+    by_virulence = last.groupby("virulence")["genetic_resistance"]
+    assert by_virulence.mean()[0] < 0.3 < 0.35 < by_virulence.mean()[0.4]
 
 
 def own_ipm(names, printed):

@@ -8,11 +8,11 @@ from ...ensemble.result import Result, finished_scenarios, study_of
 from ...scenarios.study import describe, label
 from .colours import INK, key_colours
 from .figure import Figure
-from .layout import SMALL, axis_labels, legend, panels, plain_logs, plain_text, thinned, titled
-from .numbers import series
+from .layout import SMALL, axis_labels, if_thinned, legend, panels, plain_logs, plain_text, thinned, titled
+from .numbers import artists_of, series
 
 MOST_PANELS, MOST_LINES = 12, 10
-_MOST_ROWS, _MOST_COLUMNS = 8, 6
+_MOST_ROWS, _MOST_COLUMNS, _GRID_LETTERS = 8, 6, 110
 Drawing = Callable[[Any, int, str], None]
 """Given a panel, a scenario's number and its colour."""
 
@@ -50,7 +50,7 @@ def _grid(groups: list[tuple[str, dict[str, int]]], names: list[str], key: str) 
         row, column = divmod(place, len(names))
         title, name = groups[row][0], describe({key: names[column]})
         ax.set_title("", loc="left")
-        titled(ax, name * (row == 0))
+        ax.set_title(plain_text(name * (row == 0), _GRID_LETTERS // len(names) - 2, 4), fontsize=SMALL, y=1, pad=4)
         ax.whole_title = ", ".join(filter(None, (title, name)))
         if column == len(names) - 1:
             beside = {"rotation": -90, "va": "center", "ma": "center", "fontsize": SMALL, "transform": ax.transAxes}
@@ -88,17 +88,23 @@ def facets(
         figure, axes = panels(len(groups), share=share, height=height)
         for ax, (title, _) in zip(axes, groups, strict=True):
             titled(ax, title)
-    drawn = 0
+    drawn, seen = 0, set()
     for row, (_, group) in enumerate(groups):
         for column, name in reversed([*enumerate(names)]):  # in a sweep of strength, the widest swings go underneath
             if name in group:
                 entry = describe({colour_key: name}) if palette else scenario_name(result, group[name])
-                with series(ax := axes[row * len(names) + column if apart else row], entry):
+                before = len(artists_of(ax := axes[row * len(names) + column if apart else row]))
+                with series(ax, entry):
                     draw(ax, group[name], palette.get(name, INK))
+                seen |= {name} if len(artists_of(ax)) > before else set()
                 drawn += 1
     axis_labels(figure, x, y)
     plain_logs(figure)
     if palette and not apart:
-        legend(figure, {n: palette[n] for n in names}, "" if colour_key == "case" else key_label(result, colour_key))
+        legend(
+            figure,
+            {n: palette[n] for n in names if n in seen},
+            "" if colour_key == "case" else key_label(result, colour_key),
+        )
     count = sum(len(group) for _, group in every)
-    return Facets(figure, f" {drawn} of the {count:,} scenarios are shown." if drawn < count else "")
+    return Facets(figure, if_thinned(drawn, count))

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 import matplotlib
 import matplotlib.figure
 
+from ...base.errors import InputError
+from ...base.notebook import notebook
 from ...ensemble.export import csv_bytes
-from .formats import NUMBERS, FileType
+from .formats import NUMBERS, USUAL, FileType
 from .numbers import numbers_table
 
 if TYPE_CHECKING:
@@ -27,7 +29,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {  # without dates, so that a file changes
 class Figure(matplotlib.figure.Figure):
     """A matplotlib Figure, as wide as one column of a journal (85 mm) or two (175 mm).
 
-    Change it like any other. `savefig("name.pdf")` and `savefig("name.svg")` keep its text as text.
+    Change it like any other. `savefig("name.pdf")` and `savefig("name.svg")` keep its text as text, and images get
+    300 dpi. In a notebook, `show()` displays it. `plt.show()` and `plt.savefig()` do not know it.
     """
 
     def numbers(self) -> "pd.DataFrame":
@@ -35,8 +38,14 @@ class Figure(matplotlib.figure.Figure):
         return numbers_table(self).to_pandas()
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
+        kwargs.setdefault("dpi", USUAL.dpi)
         with matplotlib.rc_context(_SAVING):
             super().savefig(*args, **kwargs)
+
+    def show(self, warn: bool = True) -> None:
+        if not (ipython := notebook()):
+            raise InputError("This figure has no window. Save it with savefig, or show it in a notebook.")
+        ipython.display.display(self)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         """A notebook would otherwise show it only after pyplot has been used."""

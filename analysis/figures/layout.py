@@ -29,7 +29,7 @@ def plain_text(text: str, width: int, lines: int = 3) -> str:
     parts = [""]
     for part in text.replace(", ", ",\n").split("\n"):
         parts[-1:] = [joined] if len(joined := f"{parts[-1]} {part}".strip()) <= width else [parts[-1], part]
-    wrapped = [line for part in parts for line in textwrap.wrap(part, max(width, min(_longest(part), width + 8)))]
+    wrapped = [line for part in parts for line in textwrap.wrap(part, max(width, min(_longest(part), width + 5)))]
     if len(wrapped) > lines:
         wrapped = textwrap.wrap(text, width, max_lines=lines, placeholder="…")
     return "\n".join(wrapped).replace("$", r"\$")
@@ -76,7 +76,7 @@ def panels(
         ax.set_prop_cycle(color=[INK], lw=[1.0], ms=[3.5])
         if 1 < count <= 16:
             letter = {"x": 0, "y": 1, "ha": "right", "pad": 4, "fontsize": NORMAL, "fontweight": "bold"}
-            ax.set_title(string.ascii_lowercase[index], loc="left", **letter)
+            ax.set_title(f"{string.ascii_lowercase[index]} ", loc="left", **letter)
     return figure, axes[:count]
 
 
@@ -170,6 +170,11 @@ def cells(ax: Any, x: Any, y: Any, values: Any, names: Sequence[str] = (), **sty
     mesh = ax.pcolormesh(x, y, values, edgecolors="face", lw=0.1, **style)  # without edges a PDF shows seams
     mesh.names = names
     return mesh
+
+
+def if_thinned(shown: int, count: int, what: str = "scenarios") -> str:
+    """A sentence for a caption."""
+    return f" {shown:,} of the {count:,} {what} are shown." * (shown < count)
 
 
 def thinned(items: Sequence[Item], most: int) -> list[Item]:

@@ -56,7 +56,8 @@ def _yield(found: Compared, group: list[Rule]) -> tuple[str, Rule]:
     text = _leader(found, sound or group, "lasting yield" if sound else "yield in the last quarter")
     if flawed:
         which = "Left out of this, since their yield" if sound else "That yield"
-        text += f" {which} comes partly from fishing the stock down and will not last: {'; '.join(flawed[:5])}."
+        text += f" {which} comes partly from fishing the stock down and will not last: {'; '.join(flawed[:5])}"
+        text += f"; and {len(flawed) - 5} more." if len(flawed) > 5 else "."
     return text, ranking.by_yield(sound or group)[0].rule
 
 
@@ -93,6 +94,7 @@ def _risk(found: Compared, group: list[Rule], leader: Rule) -> str:
         others = [f"{risk:.0%} under “{name}”" for name, risk in risks.items() if risk and name != found.name(leader)]
         text = f"The stock collapses in {own:.0%} of the replicates under “{found.name(leader)}”"
         text += "".join(f", in {other}" for other in others[:5])
+        text += f", in some under {len(others) - 5} more rules" * (len(others) > 5)
     unfished = [rule.measures["collapsed"].mean() for rule in found.controls if rule.scenario == leader.control]
     return text + "".join(f", and without fishing in {risk:.0%}" for risk in unfished) + "."
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...ensemble.result import Result, study_of
 from ...ensemble.summaries import by_replicate
 from ..figures.facets import MOST_PANELS, grouped, key_label
-from ..figures.layout import axis_labels, dots, panels, plain_logs, thinned, titled
+from ..figures.layout import axis_labels, dots, if_thinned, panels, plain_logs, thinned, titled
 from .content import Chart
 
 _FEWEST_VALUES, _MOST_VALUES, _MOST_FIGURES = 8, 400, 3
@@ -48,7 +48,9 @@ def bifurcation_charts(
         axis_labels(figure, key_label(result, key), f"{what} ({unit})" if unit else what)
         plain_logs(figure)
         caption = f"The last {last} years of each run, or its second half if that is shorter."
-        caption += f" {len(groups)} of {len(every)} panels are shown." * (len(groups) < len(every))
+        caption += if_thinned(len(groups), len(every), "panels") + if_thinned(
+            _MOST_VALUES, len(study.sweep[key]), "values"
+        )
         yield Chart(
             f"bifurcation-{column}-{start // per_figure + 1}", f"Bifurcation diagram: {what.lower()}", caption, figure
         )

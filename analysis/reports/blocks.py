@@ -12,7 +12,7 @@ from ...ensemble.summaries import by_replicate, columns_of
 from ..figures.bands import BAND_CAPTION, Band, band
 from ..figures.colours import main_key
 from ..figures.facets import Facets, facets, scenario_name
-from ..figures.layout import thinned
+from ..figures.layout import if_thinned, thinned
 from .content import Chart, Table
 
 MOST_ROWS = 300
@@ -31,7 +31,7 @@ def rows_table(result: Result, table: str, title: str, caption: str, headings: d
     places = thinned(every, MOST_ROWS)
     kept = [name for name in headings if any(value == value and value != "" for value in found[name][places])]
     rows = [(scenario_name(result, int(found["scenario"][i])), *(found[name][i] for name in kept)) for i in places]
-    caption += f" {MOST_ROWS} of {len(every):,} rows are listed." * (len(every) > MOST_ROWS)
+    caption += if_thinned(len(places), len(every), "rows")
     return Table(title, caption, ("Scenario", *(headings[name] for name in kept)), rows, in_terminal=True)
 
 

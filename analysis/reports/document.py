@@ -12,6 +12,7 @@ from ...scenarios.models import MODELS, part
 from ..advice.warnings import advice, findings
 from ..figures.facets import scenario_name
 from ..figures.formats import FileType
+from ..figures.layout import if_thinned
 from .blocks import MOST_ROWS
 from .content import Block, Chart, Note, Table
 from .inputs import formula_table, parameter_table, size_of
@@ -68,5 +69,5 @@ def _extinctions(result: Result) -> Iterator[Block]:
         caption = (
             f"{extinct.sum():,} replicates died out; a year below 1 is in the burn-in. From then on they count as zero "
             "in numbers and biomass, and are left out of the means of traits."
-        )
+        ) + if_thinned(len(rows), np.unique(outcomes["scenario"][extinct]).size)
         yield Table("Extinctions", caption, ("Scenario", "Replicates", "Median year"), rows)

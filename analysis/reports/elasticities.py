@@ -9,7 +9,7 @@ from ...ensemble.result import Result, finished_scenarios, study_of
 from ...ensemble.summaries import columns_of
 from ..figures.colours import DASHES, INK, line_styles
 from ..figures.facets import scenario_name
-from ..figures.layout import NORMAL, legend, panels, thinned
+from ..figures.layout import NORMAL, if_thinned, legend, panels, thinned
 from ..figures.numbers import series
 from .content import Chart
 
@@ -40,5 +40,6 @@ def elasticity_chart(result: Result, column: str, what: str) -> Iterator[Chart]:
     figure.supxlabel(f"% change in {what} per 1% change", fontsize=NORMAL)
     legend(figure, entries if len(chosen) > 1 else {})
     caption = "Each parameter changes by 1% away from zero. Those that are 0 or have no effect are left out."
+    caption += if_thinned(len(chosen), len(finished_scenarios(result)))
     name = "elasticities" if column == "elasticity" else column
     yield Chart(name, f"Elasticities of {what}", caption, figure)

@@ -14,7 +14,6 @@ from ...ensemble.result import finished_scenarios, study_of
 from ..advice import rules
 from ..advice.rules import Rule
 from ..figures.bands import BAND
-from ..figures.facets import MOST_LINES
 from ..figures.layout import legend, panels, titled
 from ..figures.numbers import series
 from .blocks import MOST_ROWS, scenario_values
@@ -179,7 +178,8 @@ def _genetic_and_plastic(found: Compared) -> Iterator[Table]:
 
 def trade_off(found: Compared, trait: Evolving) -> Chart:
     figure, (ax,) = panels(1)
-    for rule in found.shown:
+    alive = [rule for rule in found.shown if not np.isnan(rule.measures[trait.change]).all()]
+    for rule in alive:
         (x, *across), (y, *up) = (summary(rule.measures[key]) for key in (trait.change, "lasting_yield"))
         with series(ax, found.name(rule)):
             for ends in ((across, [y, y]), ([x, x], up)):
@@ -189,6 +189,9 @@ def trade_off(found: Compared, trait: Evolving) -> Chart:
     ax.update_datalim([(0, 0)])
     ax.margins(y=0.03)
     titled(ax, x=trait.with_unit(f"Genetic change in {trait.words}"), y="Lasting yield (kg/yr)")
-    if len(found.shown) <= MOST_LINES:
-        legend(figure, {found.name(rule): found.style(rule) | {"ls": ""} for rule in found.shown})
-    return Chart("yield-evolution", "Yield against evolutionary change", INTERVALS, figure)
+    legend(figure, found.legend(alive))
+    caption = INTERVALS
+    if lost := [found.name(rule) for rule in found.shown if rule.scenario not in {one.scenario for one in alive}]:
+        caption += f" Not drawn, since no genetic change can be measured, as after extinction: {some_of(lost)}"
+        caption += f" ({len(lost)} in all)."
+    return Chart("yield-evolution", "Yield against evolutionary change", caption, figure)

@@ -6,7 +6,7 @@ from ...base.arguments import as_table, plain, whole_number
 from ...base.errors import InputError, some_of, suggestion
 from ...base.schedule import fishing_edges
 from ...ensemble.result import Result, finished_scenarios, study_of
-from ...scenarios.models import MODELS
+from ...scenarios.models import MODELS, simulator
 from ...scenarios.study import label
 from ..figures.colours import main_key
 from ..figures.facets import Facets
@@ -53,5 +53,7 @@ def column_figure(result: Result, column: str, by: str | None, where: Any, years
         _key(result, by)
     if years is not None:
         options["years"] = _years(years, max(study.scenario(number).values["years"] for number in numbers))
+    built_in = column in simulator(study.model).TABLES["years"]
+    words = column.replace("_", " ").capitalize().replace("linf", "L∞") if built_in else column
     options |= {"marks": fishing_edges} if MODELS[study.model].effort else {}
-    return time_figure(result, column, column, by, scenarios=numbers, **options)[0]
+    return time_figure(result, column, words, by, scenarios=numbers, **options)[0]

@@ -17,7 +17,7 @@ from ...scenarios.models import MODELS
 from ..advice.rules import Window, fished_span, traits_of
 from ..figures.colours import spare_hues
 from ..figures.facets import MOST_PANELS, scenario_name
-from ..figures.layout import axis_labels, legend, panels, thinned, titled
+from ..figures.layout import axis_labels, if_thinned, legend, panels, thinned, titled
 from ..figures.numbers import series
 from .blocks import MOST_ROWS, scenario_values, time_charts
 from .content import Block, Chart, Table
@@ -55,6 +55,7 @@ def _rates(result: Result, traits: list[str]) -> Table:
         "fished. It includes natural selection and drift. A haldane is one phenotypic standard deviation per "
         "generation."
     )
+    caption += if_thinned(MOST_ROWS // len(traits), len(finished_scenarios(result)))
     header = "Scenario", "Trait", "Years", "Genetic change", "In haldanes", "Phenotypic change", "In haldanes"
     return Table("Rates of evolution", caption, header, rows)
 
@@ -120,6 +121,7 @@ def _reaction_norm(result: Result) -> Iterator[Chart]:
         "values of the traits. Thin lines are chances of a quarter and three quarters. With record_ages, marks are the "
         "mean lengths at age."
     )
+    caption += if_thinned(len(numbers), len(finished_scenarios(result)))
     yield Chart("reaction-norm", "The maturation reaction norm", caption, figure)
 
 

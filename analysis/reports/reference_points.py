@@ -14,11 +14,11 @@ from ..advice import expectations
 from ..advice.expectations import most_drawn, points_of
 from ..advice.rules import Rule, drawn_stocks
 from ..figures.facets import MOST_LINES
-from ..figures.layout import SMALL, legend, panels, thinned, titled
+from ..figures.layout import SMALL, if_thinned, legend, panels, thinned, titled
 from ..figures.numbers import series
 from .blocks import scenario_values
 from .content import Block, Chart, Table
-from .rule_labels import Compared, figures
+from .rule_labels import INTERVALS, Compared, figures
 
 HEADINGS = {
     "f_msy": "F_MSY",
@@ -31,7 +31,7 @@ HEADINGS = {
     "steepness": "Steepness",
     "generation_time": "Generation (yr)",
 }
-_MOST_TABLED = 40
+_MOST_TABLED, _HIGHEST_LINEAR = 40, 8
 _MARKS: dict[str, dict[str, Any]] = {
     "f_msy": {"marker": "*", "ms": 7, "ls": "", "mew": 0.5},
     "f_spr40": {"marker": "|", "ms": 7, "ls": ""},
@@ -58,7 +58,7 @@ def _table(found: Compared) -> Table:
         "that the rule left by the last scored year (counted from the founders', so with any drift), and the k that "
         "goes with it; the same goes for any trait of the study's own, and all else is as stated. Fishing mortalities "
         f"are per year, for fully selected fish. {' '.join(reasons)}"
-    )
+    ) + if_thinned(min(_MOST_TABLED, len(found.shown)), len(found.shown), "rules")
     return Table(
         "Reference points, and how evolution has moved them", caption, ("Rule", "Stock", *HEADINGS.values()), rows
     )
@@ -88,12 +88,19 @@ def add_paths(found: Compared, chart: Chart) -> Chart:
             stock, _range_of_f(stock, rule, 14, 1.6), rule.window.end - rule.window.start + 1
         )
         with series(ax := chart.figure.axes[0], found.name(rule)):
-            ax.plot(*path, color=found.style(rule)["color"], lw=0.8, ls="--", label="at other F, by the life table")
+            lasts = np.cumsum(np.r_[0, path[1][1:]] <= 0) <= 2  # as far as the first F that leaves no yield
+            ax.plot(
+                *np.array(path)[:, lasts],
+                color=found.style(rule)["color"],
+                lw=0.8,
+                ls="--",
+                label="at other F, by the life table",
+            )
     caption = (
         "Points are the simulated rules, with the middle 90% of their replicates. Dashed lines follow each gear from "
         "no fishing to heavy fishing, by a life table and the breeder's equation for the study's own values: a guide, "
         "not a simulation."
-    )
+    ) + chart.caption.removeprefix(INTERVALS)
     return chart._replace(caption=caption)
 
 
@@ -130,6 +137,7 @@ def _curves(found: Compared, rules: list[Rule]) -> Chart:
         "Lines are where the stock comes to rest under each gear, for the study's own values and without evolution; "
         "rules that share a gear share a line. Open points are the simulated means of the last quarter."
     )
+    caption += if_thinned(len(rules), len(found.shown), "rules")
     return Chart("yield-effort", "Yield and spawning biomass against fishing mortality", caption, figure)
 
 
@@ -161,6 +169,9 @@ def _kobe(found: Compared, rules: list[Rule]) -> Iterator[Chart]:
     words = {"fontsize": SMALL, "color": "0.35", "transform": ax.transAxes}
     ax.text(0.015, 0.015, "overfished", va="bottom", **words)
     ax.text(0.985, 0.985, "overfishing", ha="right", va="top", **words)
+    if top > _HIGHEST_LINEAR:
+        ax.set_yscale("symlog", linthresh=2, linscale=1.5)
+        ax.set_yticks([0, 1, 2, 5, 10, 30, 100], ["0", "1", "2", "5", "10", "30", "100"])
     ax.set(xlim=(0, right), ylim=(0, top))
     titled(ax, x="Spawning biomass / that at MSY", y="F / F_MSY")
     legend(figure, _entries(found, drawn))
@@ -170,6 +181,7 @@ def _kobe(found: Compared, rules: list[Rule]) -> Iterator[Chart]:
         "medians. Lines are the median course through the scored years."
     )
     caption += " Rules whose gear has no F_MSY are left out." * (len(drawn) < len(rules))
+    caption += if_thinned(len(rules), len(found.shown), "rules")
     if drawn:
         yield Chart("kobe", "Kobe plot", caption, figure)
 

@@ -8,17 +8,17 @@ from ...agents.scripted.plan import plan_of
 from ...ensemble.result import Result, finished_scenarios, study_of
 from ...ensemble.summaries import mean
 from ...numerics.arrays import Array
-from ...scenarios.study import describe, label
+from ...scenarios.study import describe
 from ..advice import rules
 from ..advice.rules import Rule
 from ..figures.bands import BAND, band
-from ..figures.colours import colour_of, main_key
+from ..figures.colours import INK, colour_of, main_key
 from ..figures.layout import thinned
 from .blocks import MOST_ROWS, scenario_values
 from .content import cell
 
 INTERVALS = "Means over replicates, with the range of the middle 90% of them."
-_MARKERS = "osD^vP<>Xh"
+_MARKERS, _MOST_ENTRIES = "osD^vP<>Xh", 14
 
 
 class Evolving(NamedTuple):
@@ -71,15 +71,28 @@ class Compared(NamedTuple):
         keys = [key for key in study_of(self.result).varied_keys if key != "evolution"]
         return describe({key: labels[key] for key in keys}) or "fished"
 
+    def besides_colour(self, rule: Rule) -> str:
+        """The labels that its colour does not give."""
+        study = study_of(self.result)
+        labels = study.scenario(rule.scenario).labels
+        return describe({key: labels[key] for key in study.varied_keys if key not in ("evolution", self.colour_key)})
+
     def style(self, rule: Rule) -> dict[str, Any]:
         """The colour that it has through time. Rules that share a colour differ in their marker."""
-
-        def value(one: Rule) -> str:
-            return label(study_of(self.result).scenario(one.scenario).labels.get(self.colour_key, ""))
-
-        alike = [one.scenario for one in (*self.shown, *self.controls) if value(one) == value(rule)]
+        kinds = list(dict.fromkeys(map(self.besides_colour, (*self.shown, *self.controls))))
         colour = colour_of(study_of(self.result), rule.scenario, self.colour_key)
-        return {"color": colour, "marker": _MARKERS[alike.index(rule.scenario) % len(_MARKERS)]}
+        return {"color": colour, "marker": _MARKERS[kinds.index(self.besides_colour(rule)) % len(_MARKERS)]}
+
+    def legend(self, rules: list[Rule]) -> dict[str, Any]:
+        """An entry for each rule; or for many, one for each colour and one for each marker."""
+        if len(rules) <= _MOST_ENTRIES:
+            return {self.name(rule): self.style(rule) | {"ls": ""} for rule in rules}
+        study, key = study_of(self.result), self.colour_key
+        shades = {describe({key: study.scenario(rule.scenario).labels[key]}): rule for rule in rules}
+        shapes = {name: rule for rule in rules if (name := self.besides_colour(rule))}
+        entries = {name: self.style(shades[name])["color"] for name in thinned([*shades], _MOST_ENTRIES)}
+        marked = {name: self.style(rule) | {"color": INK, "ls": ""} for name, rule in shapes.items()}
+        return entries | (marked if len(shapes) <= len(_MARKERS) else {})
 
 
 def compared(result: Result) -> Compared:

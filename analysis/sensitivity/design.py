@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.arguments import real_number
-from ...base.errors import InputError, suggestion
+from ...base.errors import InputError, some_of, suggestion
+from ...base.schedule import fished_periods
 from ...base.values import Values
 from ...data import parameters
 from ...formulas.script import numbers_of
@@ -122,6 +123,21 @@ def make_design(base: Study, method: str, varied: Sequence[str], spread: float, 
 def design_advice(design: Design) -> list[str]:
     idle = idle_keys(design.study, design.ranges)
     return advice(design.base) + idle_messages({(key, None): [reason] for key, reason in idle.items()})
+
+
+def after_fishing(study: Study, texts: Sequence[str], responses: list[Response]) -> list[str]:
+    """The years that are taken by default may lie long after the fishing that the study is about."""
+    scenarios = (study.scenario(number + 1).values for number in range(study.scenario_count))
+    ends = [period["end"] for values in scenarios if MODELS[study.model].effort for period in fished_periods(values)]
+    unasked = [one for one in responses if not texts or one.column in texts]
+    if not (
+        late := [one for one in unasked if one.column in study.tables["years"] and 0 < max(ends, default=0) < one.first]
+    ):
+        return []
+    return [
+        f"{some_of([one.column for one in late])}: the years {late[0].first}–{late[0].last} are measured, but fishing "
+        f"ends in year {max(ends)}. To measure the fished stock, give --output the years too."
+    ]
 
 
 def parse_responses(study: Study, texts: Sequence[str]) -> list[Response]:

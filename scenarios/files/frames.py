@@ -13,6 +13,8 @@ _NAME = Path("the DataFrame")
 
 
 def _cell(value: Any) -> Cell:
+    if hasattr(value, "closed") and hasattr(value, "mid"):  # a class made by pandas.cut
+        value = value.mid
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return float(value) if math.isfinite(value) else str(value)
     return clean(value)
@@ -25,15 +27,21 @@ def _title(name: Any) -> str:
 
 
 def frame_sheet(frame: Any, is_header: HeaderTest, wanted: str) -> Sheet:
-    """Its lines are its rows, counted from 1. `wanted` says in words what `is_header` looks for."""
-    frame = frame.to_pandas() if hasattr(frame, "to_pandas") else frame  # polars and Arrow
+    """Its lines are its index, or else its rows from 0. `wanted` says in words what `is_header` looks for."""
+    import pandas as pd
+
+    try:
+        frame = pd.DataFrame(frame.to_pandas() if hasattr(frame, "to_pandas") else frame)  # polars and Arrow have it
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The data must be a file's name or a DataFrame, and cannot be made one: {error}") from None
     if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
         frame = frame.reset_index(named)
     header = [_title(name) for name in frame.columns]
     if not is_header(header):
         raise InputError(f"The DataFrame lacks {wanted}. Its columns are: {some_of(header, 30)}.")
     values = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
-    rows = [(line, [_cell(value) for value in row]) for line, row in enumerate(values, start=1)]
+    lines = frame.index.tolist() if frame.index.is_unique and frame.index.dtype.kind == "i" else range(len(frame))
+    rows = [(line, [_cell(value) for value in row]) for line, row in zip(lines, values, strict=True)]
     if not (rows := [(line, cells) for line, cells in rows if any(cell != "" for cell in cells)]):
         raise InputError("The DataFrame has no rows.")
     # A cross-table has the unit of its columns only in their common name, such as length_cm.

@@ -26,6 +26,7 @@ def executed(request, tmp_path_factory):
     folder = shutil.copytree(request.config.rootpath / "examples", tmp_path_factory.mktemp("notebook") / "examples")
     book = nbformat.read(folder / "your-stock.ipynb", 4)
     book.cells += [
+        nbformat.v4.new_code_cell("for one in [figure]: one.show()"),
         nbformat.v4.new_code_cell("import fishevo.api.progress as p; p._EVERY = 0; fishevo.run(trawl, replicates=12);"),
         nbformat.v4.new_code_cell(
             f"fishevo.run({{'model': 'pike', 'title': {MARKUP!r}, 'cases': {{{MARKUP!r}: {{}}}}}})"
@@ -48,7 +49,7 @@ def test_the_example_shows_summaries_figures_and_progress_and_writes_its_files(e
     assert all(text in shown("study = ") for text in (">50000<", "assumed", "Replicates of each: 6"))
     assert all(text in shown("result = ") for text in ("60 of 60 replicates: done", "lasting_yield", "gillnet"))
     assert all(text in shown("trawl = ") for text in ("Morris design", "mu_star", "ranking-catch_biomass_58_70"))
-    for start in ("fit.plot", "result.figures", "figure = ", "ranking.figures"):
+    for start in ("fit.plot", "result.figures", "figure = ", "ranking.figures", "for one"):
         assert shown(start, "image/png").startswith("iVBOR")
     done = [float(found[1]) for text in updates if (found := re.search(r'value="([\d.]+)" max="12".*remaining', text))]
     assert done == sorted(done) != []

@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from pandas.testing import assert_frame_equal
 
 import fishevo
 from fishevo.analysis.checks.claims.claim import Claim
+from fishevo.api.progress import Pace
 from fishevo.scenarios.documents import bundled
 from fishevo.scenarios.reading import read_study
 
@@ -47,6 +49,9 @@ def test_a_fit_of_a_frame_is_that_of_its_file_and_gives_the_commands_study(cli, 
         lambda fish: pd.crosstab(fish["age"], fish["length_cm"]),
         lambda fish: pd.crosstab(fish["length_cm"], 12 * fish["age"].rename("age_months")),
         lambda fish: fish.value_counts().to_frame(),
+        lambda fish: fish.set_index("age")["length_cm"],
+        lambda fish: fish.to_dict("list"),
+        lambda fish: fish.assign(length_cm=pd.IntervalIndex.from_arrays(fish["length_cm"] - 1, fish["length_cm"] + 1)),
     ],
 )
 @pytest.mark.filterwarnings("error")
@@ -62,14 +67,77 @@ def test_rows_that_are_lost_are_told_and_those_that_are_not_wanted_are_not(recwa
     assert not recwarn
     holed = FISH.astype("Float64")
     holed.iloc[[2, 4], 1] = pd.NA, np.inf
+    holed.index += 1
     with pytest.warns(UserWarning, match=r"Left out: 2\.\n  1: no length \(line 3\)"):
         assert fishevo.fit(holed).left_out == {"no length": [3], "the length is not a number": [5]}
+
+
+def test_data_that_would_mislead_are_named():
+    with pytest.warns(UserWarning, match="seem to be means"):
+        fishevo.fit(FISH.groupby("age").agg(length_cm=("length_cm", "mean"), n=("length_cm", "size")))
+    stage = np.where(FISH["length_cm"] + np.tile([6, 0, -6], 20) > 44, "ripe", "juvenile")
+    stage[:4] = "U"
+    with pytest.warns(UserWarning, match="is u are taken as mature"):
+        fishevo.fit(FISH.assign(stage=stage), mature="stage", immature="juvenile")
+    with pytest.warns(UserWarning, match="9999 is taken as a code"):
+        fishevo.fit(FISH.assign(g=np.where(FISH.index % 9, 0.01 * FISH["length_cm"] ** 3, 9999)), weight="g")
+
+
+def test_edits_that_would_not_do_what_they_seem_to_are_named(tmp_path):
+    study = fishevo.study("gear-comparison", parameters={"years": 30, "fishing_end": 22, "evolution": True})
+    study.cases, study.replicates = {"trawl": {}}, 1
+    study.parameters["steepness"] = 0.85
+    with pytest.warns(UserWarning) as caught:
+        fishevo.sensitivity(study, vary=["trawl_length", "max_age"], outputs="catch_biomass", samples=2)
+        fishevo.run(study)
+    for text in ("steepness was changed to 0.85", "years 27–30 are measured, but fishing ends in year 22"):
+        assert any(text in str(one.message) for one in caught)
+    saved = fishevo.study(fishevo.study("harvest", parameters={"years": 3}).save(tmp_path / "s.toml"))
+    saved.parameters["variant"] = "cyclic"
+    with pytest.warns(UserWarning) as caught:
+        fishevo.run(saved)
+    assert any("have the defaults of 'equilibrium'" in str(one.message) for one in caught)
+
+
+def test_a_series_goes_by_the_years_of_its_index():
+    def stored(series):
+        study = fishevo.study({"model": "vendace", "parameters": {"environment_series": series}})
+        swept = fishevo.study({"model": "vendace", "sweep": {"environment_series": [series]}})
+        assert swept.sweep["environment_series"] == [study.parameters["environment_series"]]
+        return study.parameters["environment_series"]
+
+    dates = pd.to_datetime(["2023", "2021", "2022"])
+    for index in ([2023, 2021, 2022], ["2023", "2021", "2022"], dates, pd.Index([3, 1, 2], name="Year")):
+        assert stored(pd.Series([3, 1, 2], index)) == [1, 2, 3]
+    assert stored(pd.Series([3, 1, 2], [9, 4, 5])) == [3, 1, 2]  # rows chosen from a larger table
+    with pytest.raises(fishevo.InputError, match="from 2001 to 2010"):
+        stored(pd.Series([3, 1, 2], [2000, 2001, 2010]))
+
+
+def test_a_results_summary_has_its_numbers(small):
+    def cells(result):
+        rows = re.findall(r"<tr>(<td.*?)</tr>", result._repr_html_())
+        return [re.findall(r"<td[^>]*>(.*?)</td>", row)[1:] for row in rows]
+
+    result = fishevo.run(small)
+    last = result.years.query("year == 40").groupby("scenario")[["mean_linf", "biomass"]].mean()
+    np.testing.assert_allclose(np.array(cells(result))[:, :2].astype(float), last, 1e-3)
+    result = fishevo.run(small, parameters={"fishing_mortality": [0.2, 0.6]})
+    means = result.rules.groupby("scenario")[["lasting_yield", "relative_spawning_biomass", "collapsed", "linf_change"]]
+    np.testing.assert_allclose(np.array(cells(result), float), means.mean().astype(float), 1e-3)
+
+
+def test_the_time_left_is_at_the_pace_since_compiling():
+    pace = Pace()
+    assert [pace.left(*moment, 10) for moment in ((1, 0), (20, 1), (20.5, 1), (26, 4))] == [None, None, None, 12]
 
 
 @pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda: fishevo.fit(FISH.rename(columns={"age": "x"})), r"name it with `age`.*Its columns are: x, length_cm"),
+        (lambda: fishevo.run(fishevo.fit(FISH)), r"\.study\(\)"),
+        (lambda: fishevo.fit(3), "name or a DataFrame"),
         (lambda: fishevo.fit(FISH[:0]), "no rows"),
         (lambda: fishevo.fit(FISH, linf="60"), "must be a number"),
         (lambda: fishevo.fit(FISH, where={"age": [1, 2]}), "several values"),
@@ -112,6 +180,8 @@ def test_edits_reach_the_run_and_no_other_study(small, tmp_path):
     assert (other.replicates, other.sweep, small["sweep"]) == (3, *[{"amplitude": [0.1, 0.5]}] * 2)
     with pytest.raises(AttributeError, match=r"study\.parameters\['fishing_mortality'\]"):
         study.fishing_mortality = 0.3
+    with pytest.raises(AttributeError):
+        study.parameters.fishing_mortality = 0.3
     for key, message in (("amplitude", "swept"), ("lcoi", "loci")):
         with pytest.raises(KeyError, match=message):
             study.parameters[key]

@@ -16,7 +16,7 @@ from ....scenarios.files.numbers import is_missing, numbers
 from ....scenarios.files.tabular import Sheet, read_sheet
 from . import counts, groups, layouts, screening, titles, units
 from .layouts import Places
-from .states import at_capture, maturity
+from .states import at_capture, maturity, small_but_mature
 
 OLDEST = 200
 _MOST_UNREADABLE, _MOST_LISTED = 0.2, 12
@@ -226,9 +226,11 @@ def _fish(sheet: Sheet, place: int, age: Array, length: Array, rows: _Rows) -> A
     return fish
 
 
-def _reading_warnings(sheet: Sheet, places: Places, number: Array) -> list[str]:
+def _reading_warnings(sheet: Sheet, places: Places, age: Array, number: Array) -> list[str]:
     warnings = []
-    if {"mean", "avg", "average", "median"} & {*titles.tokens(sheet.header[places.length])}:
+    most_rows = np.unique(age, return_counts=True)[1].max(initial=0)
+    one_for_each_age = age.size and not (age % 0.5).any() and most_rows <= 1 + (number > 1).any()
+    if one_for_each_age or {"mean", "avg", "average", "median"} & {*titles.tokens(sheet.header[places.length])}:
         warnings.append(
             "The lengths seem to be means, so they understate how much fish differ, and how fast they evolve."
         )
@@ -283,12 +285,17 @@ def read_sample(source: Any, columns: Columns) -> Sample:
     screening.require_one_unit(age.values[kept], length.values[kept], rows.line[kept], sheet.header[places.length])
 
     weight = weight_unit = weight_place = None
+    doubts: list[str] = []
     if columns.weight is not None:
         weight_place = sheet.column(columns.weight)
         written, weight, weight_unit, more = units.measured(
             sheet, weight_place, "weight", columns.weight_unit, columns.decimal
         )
-        weight = np.where((weight[kept] > 0) & ~screening.coded_sizes(written[kept]), weight[kept], np.nan)
+        if (coded := screening.coded_sizes(written[kept])).any():
+            doubts.append(
+                f"The weight {written[kept][coded][0]:g} is taken as a code for a missing one, in {coded.sum()} rows."
+            )
+        weight = np.where((weight[kept] > 0) & ~coded, weight[kept], np.nan)
         weight = at_capture(weight, fish, age.values, kept)
         notes += more
         if lacking := int(np.isnan(weight).sum()):
@@ -297,6 +304,7 @@ def read_sample(source: Any, columns: Columns) -> Sample:
     if columns.mature is not None:
         mature = maturity(rows.of(sheet), mature_place := sheet.column(columns.mature), columns.immature, notes)
         mature = at_capture(mature, fish, age.values, kept)
+        doubts += small_but_mature(rows.of(sheet), mature_place, mature, length.values[kept])
     elif columns.immature:
         raise InputError("--immature names codes of a column: name the column with --mature.")
     factors = (length.values / length.written.clip(1e-300))[kept]
@@ -317,7 +325,8 @@ def read_sample(source: Any, columns: Columns) -> Sample:
         left_out=dict(left_out),
         doubtful=bool(left_out.keys() - unwanted),
         notes=notes,
-        warnings=_reading_warnings(rows.of(sheet), places, number[kept])
+        warnings=_reading_warnings(rows.of(sheet), places, age.values[kept], number[kept])
+        + doubts
         + screening.plus_group(rows.of(sheet), places.age, age.values[kept], number[kept])
         + screening.lone_ages(age.values[kept], rows.line[kept]),
     )

@@ -32,6 +32,19 @@ def maturity(sheet: Sheet, place: int, immature: tuple[str, ...], notes: list[st
     return np.array([meaning.get(code, np.nan) for code in codes])
 
 
+def small_but_mature(sheet: Sheet, place: int, mature: Array, length: Array) -> list[str]:
+    """A code for "not determined" would pass for mature, and it is mostly the small fish that get it."""
+    codes = np.array([as_code(cell) for cell in sheet.cells(place)])
+    if len(taken := sorted({*codes[mature == 1].tolist()})) < 2 or not (mature == 0).any():
+        return []
+    limit = np.quantile(length[mature == 0], 0.75)
+    small = [code for code in taken if np.median(length[(codes == code) & (mature == 1)]) < limit]
+    return [
+        f"Fish whose {sheet.header[place]!r} is {some_of(small)} are taken as mature, but are as small as the immature "
+        "ones. If they are immature, name the code with --immature. If they were not examined, empty those cells."
+    ] * bool(small)
+
+
 def at_capture(values: Array, fish: Array | None, age: Array, kept: Array) -> Array:
     """Of the kept rows. A value that every fish repeats on all its rows was taken once, at its oldest age."""
     if fish is None:

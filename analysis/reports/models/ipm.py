@@ -15,7 +15,7 @@ from ....structured.projection.scripted.vocabulary import bin_width, is_crowded
 from ...figures.bands import band
 from ...figures.colours import line_styles, main_key
 from ...figures.facets import facets, grouped, key_label, scenario_name
-from ...figures.layout import colour_bar, legend, panels, thinned, titled
+from ...figures.layout import colour_bar, if_thinned, legend, panels, thinned, titled
 from ...figures.numbers import series
 from ..bifurcation import bifurcation_charts, fine_keys
 from ..blocks import rows_table, scenario_values, time_charts
@@ -76,12 +76,13 @@ def _curves(result: Result, numbers: list[int]) -> Iterator[Chart]:
     caption = (
         "In an empty habitat and the mean environment. Bands are one standard deviation; the dotted line is no growth."
     )
-    yield Chart("vital-rates", "Vital rates", caption, rates)
+    some = if_thinned(len(numbers), len(finished_scenarios(result)))
+    yield Chart("vital-rates", "Vital rates", caption + some, rates)
     caption = (
         "The sizes that a population comes to while nothing crowds it; what one individual of each size adds to later "
         "numbers; and how much of λ runs through the survival and growth, and through the young, per unit of size."
     )
-    yield Chart("stable", "Stable distribution, reproductive value and elasticity", caption, implied)
+    yield Chart("stable", "Stable distribution, reproductive value and elasticity", caption + some, implied)
 
 
 def _kernel(result: Result, number: int) -> Chart:
@@ -144,6 +145,7 @@ def _along(result: Result, key: str) -> Chart:
     caption = (
         "Above a λ of 1 a rare population grows." + " Above an eigenvalue of 1 its equilibrium is unstable." * crowded
     )
+    caption += if_thinned(len(groups), len(grouped(result, key)), "lines")
     return Chart(f"growth-{key}", f"Along {key}", caption, figure)
 
 

@@ -12,7 +12,7 @@ from ....numerics.attractors import EXTINCT, UNSETTLED
 from ....structured.cohorts.perch.simulation import CANNIBAL_DRIVEN, DWARFS_AND_GIANTS, OTHER, SINGLE_COHORT
 from ...figures.colours import AMBER, BLUE, CYAN, PURPLE, RED
 from ...figures.facets import facets, grouped, key_label, scenario_name
-from ...figures.layout import cells, colour_bar, legend, panels, plain_logs, thinned, titled
+from ...figures.layout import cells, colour_bar, if_thinned, legend, panels, plain_logs, thinned, titled
 from ..bifurcation import bifurcation_charts, fine_keys
 from ..blocks import rows_table, scenario_values, time_charts
 from ..content import Block, Chart
@@ -30,6 +30,7 @@ _COHORTS: dict[bool, dict[str, Any]] = {
     True: {"color": "black", "lw": 1, "label": "an abundant cohort"},
     False: {"color": "0.55", "lw": 0.5, "label": "a rare cohort"},
 }
+_MOST_FIGURES = 6
 _BARS = "0.65"
 _FOODS = {"plankton": CYAN, "fish": PURPLE}
 _EGGS: dict[str, Any] = {"color": RED, "marker": "o", "mfc": "none", "ls": "", "ms": 3, "mew": 0.6}
@@ -44,7 +45,7 @@ def blocks(result: Result) -> Iterator[Block]:
         yield from bifurcation_charts(result, keys[0], "density", "Density", 400, log=True)
         yield from bifurcation_charts(result, keys[0], "max_length", "Greatest length", 400)
     elif "season" in result.tables:
-        yield from filter(None, (_seasons(result, number) for number in thinned(scenarios, 6)))
+        yield from filter(None, (_seasons(result, number) for number in thinned(scenarios, _MOST_FIGURES)))
     else:
         yield from time_charts(result, "density", "Density", [""], log=True)
         yield _size_structure(result)
@@ -67,7 +68,9 @@ def blocks(result: Result) -> Iterator[Block]:
 def _maps(result: Result, x_key: str, y_key: str) -> Iterator[Chart]:
     study, found = study_of(result), columns_of(result, "outcomes", ["scenario", "regime", "lasting_length"])
     x, y = sorted(study.sweep[x_key]), sorted(study.sweep[y_key])
-    for index, (title, numbers) in enumerate(thinned(list(grouped(result, x_key, y_key).items()), 6), start=1):
+    for index, (title, numbers) in enumerate(
+        thinned(list(grouped(result, x_key, y_key).items()), _MOST_FIGURES), start=1
+    ):
         regimes, lengths = np.full((2, len(y), len(x)), np.nan)
         for number, row in zip(numbers, np.searchsorted(found["scenario"], numbers), strict=True):
             labels = study.scenario(number).labels
@@ -81,6 +84,7 @@ def _maps(result: Result, x_key: str, y_key: str) -> Iterator[Chart]:
         titled(right, "Length that some fish always has", key_label(result, x_key))
         legend(figure, {name: {"color": c, "lw": 5} for i, (name, c) in enumerate(_REGIMES.items()) if i in regimes})
         caption = "Each run starts from one newborn cohort. Lengths far above 200 mm mean permanent piscivores."
+        caption += if_thinned(_MOST_FIGURES, len(grouped(result, x_key, y_key)), "maps")
         yield Chart(f"map-{index}", f"Regime map {title}", caption, figure)
 
 
@@ -114,6 +118,7 @@ def _seasons(result: Result, number: int) -> Chart | None:
     titled(bottom, x="Year (growing seasons)", y="Length (mm)")
     legend(figure, dict(zip(stages, _STAGES, strict=True)))
     caption = "Densities above 1e-9 per litre, and the growth of every cohort; the abundant ones are black."
+    caption += if_thinned(_MOST_FIGURES, len(finished_scenarios(result)))
     return Chart(f"seasons-{number}", f"Through the seasons: {scenario_name(result, number)}", caption, figure)
 
 

@@ -15,7 +15,7 @@ from ....structured.spectrum.assembly import AT_REST, UNFINISHED
 from ....structured.spectrum.tables import TABLES
 from ...figures.colours import line_styles, spare_hues
 from ...figures.facets import MOST_LINES, facets, grouped
-from ...figures.layout import NORMAL, cells, legend, panels, plain_logs, thinned, titled
+from ...figures.layout import NORMAL, cells, if_thinned, legend, panels, plain_logs, thinned, titled
 from ...figures.numbers import series
 from ..blocks import rows_table, scenario_values, time_charts
 from ..content import Block, Chart, Note
@@ -104,7 +104,7 @@ def _against_intensity(result: Result, outcomes: dict[str, Array], assembled: bo
         figure.supxlabel("Intensity of interference", fontsize=NORMAL)
         plain_logs(figure)
         legend(figure, dict(zip(names, styles, strict=True)) if len(groups) > 1 else {})
-        return Chart(name, title, caption, figure)
+        return Chart(name, title, caption + if_thinned(len(groups), len(grouped(result, "intensity")), "lines"), figure)
 
     if assembled:
         columns = {"most_ecotypes": "Most ecotypes, second half of the run", "top_trophic_level": "Top trophic level"}

@@ -8,7 +8,7 @@ from ....base.values import Values
 from ....data.parameters import table
 from ....ensemble.result import Result, finished_scenarios
 from ...figures.facets import scenario_name
-from ...figures.layout import thinned
+from ...figures.layout import if_thinned, thinned
 from ..answer import answer
 from ..blocks import scenario_values, time_charts
 from ..content import Block, Table
@@ -39,7 +39,7 @@ def _derived_values(result: Result) -> Iterator[Table]:
         caption = (
             "Worked out from the study's values when it ran, and again for each replicate's draws. Tables are in the "
             "real stock's kg and numbers, but genetic drift is that of the simulated fish."
-        )
+        ) + if_thinned(len(names), len(stocks), "stocks")
         yield Table("Derived values", caption, ("Key", "Unit", *(names if names[1:] else ["Value"])), rows)
 
 

@@ -19,6 +19,7 @@ from ....data.columns import (
     from_rows,
     stack,
 )
+from ....data.parameters import with_defaults
 from ....numerics import attractors
 from ....numerics.arrays import Array
 from .. import engine as cohorts
@@ -91,10 +92,23 @@ def _idle_gear(period: Values) -> Iterator[Idle]:
         yield Idle(["harvest_length"], "harvest_slope is 0")
 
 
+def _of_the_other_variant(values: Values) -> Iterator[Doubt]:
+    """A saved study has its variant's defaults written out, and keeps them when the variant is changed."""
+    other = "equilibrium" if values["variant"] == "cyclic" else "cyclic"
+    own, others = (with_defaults("harvest", {"variant": name}) for name in (values["variant"], other))
+    differing = [key for key in own if own[key] != others[key] and key != "variant"]
+    if len(kept := [key for key in differing if values[key] == others[key]]) > len(differing) / 2:
+        yield Doubt(
+            f"variant is {values['variant']!r}, but these keys have the defaults of {other!r}: {', '.join(kept)}. "
+            "Delete them to get this variant's."
+        )
+
+
 def doubts(values: Values) -> Iterator[Idle | Doubt]:
     yield DETERMINISTIC
     if values["variant"] == "cyclic":
         yield Idle(["ricker_survival", "ricker_crowding", "recruit_mass", "recruit_reserves"], "variant is 'cyclic'")
+    yield from _of_the_other_variant(values)
     if not values["maturation_cv"]:
         yield Idle(["sub_cohorts", "heritability"], "maturation_cv is 0")
     if values["sub_cohorts"] == 1:

@@ -95,6 +95,29 @@ def test_vendaces_biomass_has_a_panel_for_each_scenario(small, fit_for_print):
             np.testing.assert_allclose(rows["y"], means[own["amplitude"], own["wavelength"]].loc[years])
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_report_on_many_rules_names_them_and_says_what_it_leaves_out(stocks, tmp_path, drawn):
+    values = stocks["short-lived"] | {"years": 16, "burn_in": 0, "fishing_start": 2, "simulated_fish": 500}
+    del values["trawl_length"]
+    sweep = {"fishing_mortality": [0.1, 0.2, 0.3, 0.4, 0.5, 2, 3, 5, 9], "trawl_length": [2, 8]}
+    values |= {"unfished_spawning_biomass": 1e9}
+    rules = fishevo.run({"model": "stock", "parameters": values, "sweep": sweep}, tmp_path).rules
+    page, lost = (tmp_path / "report.html").read_text(encoding="utf-8"), rules["linf_change"].isna().sum()
+    assert page.count("10 of the 18 rules are shown") == 2
+    assert lost and f"({lost} in all)" in page
+    assert f"under {rules['collapsed'].sum() - 5} more rules" in page
+    assert len(drawn["yield-evolution"].numbers().query("what == 'mean'").dropna(subset="x")) == 18 - lost
+    assert len(drawn["yield-evolution"].legends[0].get_texts()) > 8
+
+
+def test_long_names_stay_apart(small, fit_for_print):
+    cases = {f"a minimum landing size of {n} cm with catch and release": {"c": -n} for n in range(6, 12)}
+    result = fishevo.run(small | {"cases": cases}, replicates=1)
+    fit_for_print(
+        {"apart": result.plot("biomass", apart=True), "one": result.plot("biomass", where={"amplitude": 0.1})}
+    )
+
+
 def seen(shades, deficiency):
     """In CAM02-UCS, where a distance of about 1 can just be seen (Machado et al. 2009 for the deficiencies)."""
     space = {"name": "sRGB1+CVD", "cvd_type": deficiency or "protanomaly", "severity": 100 * bool(deficiency)}

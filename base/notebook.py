@@ -1,0 +1,10 @@
+"""Whether the code runs in a Jupyter notebook."""
+
+import sys
+from typing import Any
+
+
+def notebook() -> Any:
+    """The IPython module if it does, and else None."""
+    ipython: Any = sys.modules.get("IPython")
+    return ipython if ipython and hasattr(ipython.get_ipython(), "kernel") else None
