@@ -12,7 +12,7 @@ from .layout import SMALL, axis_labels, if_thinned, legend, panels, plain_logs, 
 from .numbers import artists_of, series
 
 MOST_PANELS, MOST_LINES = 12, 10
-_MOST_ROWS, _MOST_COLUMNS, _GRID_LETTERS = 8, 6, 110
+_MOST_ROWS, _MOST_COLUMNS, _GRID_LETTERS, _LONGEST_LONE_ROW = 8, 6, 110, 3
 Drawing = Callable[[Any, int, str], None]
 """Given a panel, a scenario's number and its colour."""
 
@@ -80,11 +80,13 @@ def facets(
         for title, numbers in grouped(result, colour_key, scenarios=scenarios).items()
     ]
     present = [name for name in palette or [""] if any(name in group for _, group in every)]
-    if apart := apart and len(present) > 1:
+    if wrapped := apart and len(every) == 1 and len(present) > _LONGEST_LONE_ROW:
+        every = [(scenario_name(result, number), {name: number}) for name, number in every[0][1].items()]
+    if apart := apart and len(present) > 1 and not wrapped:
         groups, names = thinned(every, _MOST_ROWS), thinned(present, _MOST_COLUMNS)
         figure, axes = _grid(groups, names, colour_key)
     else:
-        groups, names = thinned(every, MOST_PANELS), thinned(present, MOST_LINES)
+        groups, names = thinned(every, MOST_PANELS), present if wrapped else thinned(present, MOST_LINES)
         figure, axes = panels(len(groups), share=share, height=height)
         for ax, (title, _) in zip(axes, groups, strict=True):
             titled(ax, title)
@@ -100,7 +102,7 @@ def facets(
                 drawn += 1
     axis_labels(figure, x, y)
     plain_logs(figure)
-    if palette and not apart:
+    if palette and not (apart or wrapped):
         legend(
             figure,
             {n: palette[n] for n in names if n in seen},

@@ -27,7 +27,7 @@ _REGIMES = {
 }
 _STAGES = BLUE, RED, AMBER  # a report has regimes or stages, never both
 _COHORTS: dict[bool, dict[str, Any]] = {
-    True: {"color": "black", "lw": 1, "label": "an abundant cohort"},
+    True: {"color": "black", "lw": 1, "zorder": 3, "label": "an abundant cohort"},
     False: {"color": "0.55", "lw": 0.5, "label": "a rare cohort"},
 }
 _MOST_FIGURES = 6

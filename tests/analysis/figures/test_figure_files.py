@@ -1,6 +1,7 @@
 """Figures as files: their formats, their numbers and their colours."""
 
 import itertools
+import shutil
 from xml.etree import ElementTree
 
 import numpy as np
@@ -116,6 +117,21 @@ def test_long_names_stay_apart(small, fit_for_print):
     fit_for_print(
         {"apart": result.plot("biomass", apart=True), "one": result.plot("biomass", where={"amplitude": 0.1})}
     )
+
+
+def test_cases_that_are_drawn_apart_wrap_into_rows(small):
+    result = fishevo.run(small | {"sweep": {}, "cases": {f"c{n}": {"c": -n} for n in range(3, 14)}}, replicates=1)
+    lines = result.plot("biomass", apart=True).numbers().query("mark == 'line'")
+    np.testing.assert_array_equal(lines[["title", "y"]], result.years[["case", "biomass"]])
+
+
+def test_a_folder_of_the_first_format_gets_figures_and_a_summary(cli, root, tmp_path):
+    for folder in (root / "tests/ensemble/format-1").glob("**/manifest.json"):
+        result = fishevo.load(shutil.copytree(folder.parent, tmp_path / folder.parent.name))
+        assert cli("report", result.path, "--format", "svg").status == 0
+        assert {path.stem for path in result.path.glob("figures/*.svg")} == result.figures.keys() != set()
+        assert "<table>" in result._repr_html_()
+    assert list(tmp_path.iterdir())
 
 
 def seen(shades, deficiency):
