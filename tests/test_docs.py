@@ -46,7 +46,7 @@ def follow(page, cli):
                 only_parse(*arguments)
             elif program == "fishevo":
                 done = cli(*arguments[: arguments.index(">") if ">" in arguments else None])
-                assert (done.status, "Warning" in done.err) == (0, False), f"{line}\n{done.err}"
+                assert (done.status, "Warning" in done.err) == (0, "warns" in line), f"{line}\n{done.err}"
                 printed += done.out
     return names, printed
 

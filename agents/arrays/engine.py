@@ -129,6 +129,8 @@ class ArrayEngine:
         fish, plan = self._fish, self._plan
         words = fish.words[:, places_of(fish)]
         reals = words.view(np.float32)
+        if plan and not plan.has_linf:  # nothing writes these rows for newborns
+            reals[[LINF, K]] = 1
         length, linf, k = reals[[LENGTH, LINF, K]].astype(np.float64)
         own = {name: reals[row].astype(np.float64) for name, row in self._rows.items() if NAME.fullmatch(name)}
         for trait in plan.traits(self._values) if plan else ():

@@ -36,8 +36,9 @@ def ranking(design: Design, name: str, by_scenario: list[dict[str, Array]], valu
         len(by_scenario) > 1
     )
     if lost := int(np.isnan(values).any(axis=2).sum()):
-        caption += f" {lost} scenarios have no value, as after extinction; their parts of the design are left out."
-        yield Note(f"{name} is not always defined", caption, warning=True)
+        text = f"It has no value in {lost} of the design's scenarios, as after extinction; their parts are left out."
+        caption += f" {text}"
+        yield Note(f"{name} is not always defined", text, warning=True)
     if values.shape[2] > 1:
         variance = np.nanmean(values.var(axis=2, ddof=1)) / values.shape[2]
         # A Morris step spans 2/3 of a range, and the mean absolute difference of two errors is 2·sd/√π.

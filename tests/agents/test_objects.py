@@ -80,3 +80,12 @@ def test_no_mesa_model_outlives_its_replicate():
     finally:
         gc.enable()
     assert [model() for model in made] == [None, None]
+
+
+def test_fish_without_an_linf_are_handed_over_with_the_founders_placeholder():
+    formulas = {"next_length": "length + 3", "maturation_probability": "length > 7"}
+    engine = ArrayEngine(rng=1, burn_in=0, formulas=formulas)
+    engine.advance(3)
+    fish = engine.population()
+    assert (fish.age == 0).any()
+    assert {*fish.linf, *fish.k} == {1}
