@@ -10,7 +10,7 @@ from ..analysis.fitting.estimates import Estimate
 from ..analysis.fitting.growth import GrowthFit, fit_growth
 from ..analysis.fitting.reading.sample import Columns, Sample, read_sample
 from ..analysis.fitting.stock import Biology, mortality_of, stock_study
-from ..analysis.reports.content import Table
+from ..analysis.reports.content import Note, Table
 from ..base.arguments import plain, real_number, user_path
 from ..base.errors import InputError, some_of
 from ..base.values import Values
@@ -90,12 +90,9 @@ class Fit:
         return f"<fishevo.Fit of {self.n:,.10g} lengths in {self._sample.name}: {values}>"
 
     def _repr_html_(self) -> str:
-        blocks = _reading(self._sample), estimates_table(self), mortality_words(self), *warned(self.warnings)
-        return as_html(f"Growth of the fish in {self._sample.name}", map(_phrased, blocks))
-
-
-def _phrased(block: Any) -> Any:
-    return listener().phrased(block) if isinstance(block, str) else block
+        reading, mortality = map(listener().phrased, (_reading(self._sample), mortality_words(self)))
+        blocks: list[str | Note | Table] = [reading, estimates_table(self), mortality, *warned(self.warnings)]
+        return as_html(f"Growth of the fish in {self._sample.name}", blocks)
 
 
 def _estimates(found: GrowthFit) -> dict[str, Estimate]:

@@ -99,9 +99,8 @@ class Result(stored.Result):
         Returns:
             The report's path.
         """
-        kind, folder = file_type(format, dpi), self._kept("or save its `figures` one by one")
-        with listener().busy("Writing the report"):
-            page = write_page(self, folder, kind)
+        kind = file_type(format, dpi)
+        page = write_page(self, self._kept("or save its `figures` one by one"), kind)
         listener().wrote(page)
         return page.path
 
@@ -125,6 +124,10 @@ class Result(stored.Result):
     def _kept(self, otherwise: str) -> Path:
         if self._temporary:
             raise InputError(f"This result has no folder to write to. Give `fishevo.run` one, {otherwise}.")
+        return self._short_path
+
+    @property
+    def _short_path(self) -> Path:
         return self.path.relative_to(Path.cwd()) if self.path.is_relative_to(Path.cwd()) else self.path
 
     def _repr_html_(self) -> str:
@@ -137,7 +140,7 @@ class Result(stored.Result):
         warnings = map(listener().phrased, (shortfall(self), *advice(study), *findings(self)))
         names = [*self.tables, *["rules"] * MODELS[study.model].life_table]
         where = (
-            "It has no folder, and lasts as long as this object." if self._temporary else f"Folder: {self._kept('')}."
+            "It has no folder, and lasts as long as this object." if self._temporary else f"Folder: {self._short_path}."
         )
         more = f"Tables: {', '.join(names)}. {where} Try .plot({study.headline[0]!r}) and .figures."
         return as_html(study.title or study.model, [size_of(study), *warned(warnings), *overview(self), more])
@@ -160,4 +163,5 @@ def write_page(result: Result, folder: Path, kind: FileType = USUAL) -> "Page":
     """`folder` is the result's, as its user names it."""
     from ..analysis.reports.document import write_report
 
-    return write_report(result, kind)._replace(path=folder / REPORT)
+    with listener().busy("Writing the report"):
+        return write_report(result, kind)._replace(path=folder / REPORT)

@@ -94,10 +94,7 @@ def run_into(
         result = Result(out)
     listener().warn(findings(result) + stale_export(result))
     summed_up = bool(finished_scenarios(result)) and (result.complete or share.of == 1)
-    page = None
-    if out is not None and report and summed_up:
-        with listener().busy("Writing the report"):
-            page = write_page(result, out)
+    page = write_page(result, out) if out is not None and report and summed_up else None
     return Run(result, failed, shortfall(result), summed_up, page)
 
 

@@ -1,4 +1,8 @@
-"""Times and sizes, in the units that people say them in."""
+"""Labels, times and sizes, with their units as people say them."""
+
+
+def with_unit(text: str, unit: str) -> str:
+    return f"{text} ({unit})" if unit else text
 
 
 def duration(seconds: float) -> str:

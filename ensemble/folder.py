@@ -108,25 +108,25 @@ def _clear(folder: Path, study: Study) -> None:
             (folder / name).rmdir()
 
 
-def _page(folder: Path) -> str:
+def report_text(folder: Path) -> str:
     try:
         return (folder / REPORT).read_text(encoding="utf-8", errors="replace")
     except FileNotFoundError:
         return ""
 
 
-def figure_files(folder: Path) -> dict[str, list[str]]:
-    """The endings of each figure's files, as the report lists them. Any other file in that folder is the user's."""
-    found = re.findall(r'id="figure-([\w-]+)"(?: data-files="([a-z ]+)")?', _page(folder))
+def figure_files(report: str) -> dict[str, list[str]]:
+    """The endings of each figure's files, as the report lists them. Any other file beside them is the user's."""
+    found = re.findall(r'id="figure-([\w-]+)"(?: data-files="([a-z ]+)")?', report)
     return {name: endings.split() or ["png"] for name, endings in found}
 
 
 def remove_report(folder: Path) -> None:
     """Remove the report, and the figures and the table that it names."""
-    for name, endings in figure_files(folder).items():
+    for name, endings in figure_files(report := report_text(folder)).items():
         for ending in endings:
             (folder / FIGURES / f"{name}.{ending}").unlink(missing_ok=True)
-    if RULES in _page(folder):
+    if RULES in report:
         (folder / RULES).unlink(missing_ok=True)
     (folder / REPORT).unlink(missing_ok=True)
 

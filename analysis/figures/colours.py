@@ -36,10 +36,14 @@ def scale(count: int, which: int = 0) -> list[str]:
     return [to_hex(colour) for colour in _SCALES[which % len(_SCALES)](np.linspace(0, 1, count))]
 
 
+def keys_by_rank(study: Study) -> list[str]:
+    """Those that vary, in the order in which they get colours. Evolution on and off is better shown by panels."""
+    return sorted(study.varied_keys, key=lambda key: key == "evolution")
+
+
 def main_key(study: Study, *besides: str) -> str:
     """The key that gives a scenario its colour, unless a figure is by another."""
-    keys = [key for key in study.varied_keys if key not in besides]
-    return min(keys, key=lambda key: key == "evolution", default="")
+    return next((key for key in keys_by_rank(study) if key not in besides), "")
 
 
 @functools.lru_cache(16)
@@ -58,7 +62,7 @@ def _shared_out(keys: tuple[tuple[Any, ...], ...]) -> list[list[str]]:
 
 def key_colours(study: Study, key: str) -> dict[str, str]:
     """The colour of each of a key's values, by its label. No two keys of a study share a colour."""
-    keys = sorted(study.varied_keys, key=lambda key: key == "evolution")
+    keys = keys_by_rank(study)
     if key not in keys:
         return {}
     plain = tuple(tuple(v if isinstance(v, int | float) else label(v) for v in study.values_of(k)) for k in keys)

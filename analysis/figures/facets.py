@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from ...base.units import with_unit
 from ...ensemble.result import Result, finished_scenarios, study_of
 from ...scenarios.study import describe, label
 from .colours import INK, key_colours
@@ -28,8 +29,7 @@ def scenario_name(result: Result, number: int) -> str:
 
 
 def key_label(result: Result, key: str) -> str:
-    unit = "" if key == "case" else study_of(result).table[key].unit
-    return f"{key} ({unit})" if unit else key
+    return with_unit(key, "" if key == "case" else study_of(result).table[key].unit)
 
 
 def grouped(result: Result, *within: str, scenarios: Sequence[int] | None = None) -> dict[str, list[int]]:

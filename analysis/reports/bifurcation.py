@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...base.units import with_unit
 from ...ensemble.result import Result, study_of
 from ...ensemble.summaries import by_replicate
 from ..figures.facets import MOST_PANELS, grouped, key_label
@@ -45,7 +46,7 @@ def bifurcation_charts(
                 ax.set_ylim(0, 1.05 * max((value for _, value in points), default=0) or 1)
             titled(ax, title)
         unit = study.tables["years"][column].unit
-        axis_labels(figure, key_label(result, key), f"{what} ({unit})" if unit else what)
+        axis_labels(figure, key_label(result, key), with_unit(what, unit))
         plain_logs(figure)
         caption = f"The last {last} years of each run, or its second half if that is shorter."
         caption += if_thinned(len(groups), len(every), "panels") + if_thinned(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...base.units import with_unit
 from ...base.values import Values
 from ...ensemble.result import Result, study_of
 from ...ensemble.summaries import by_replicate, columns_of
@@ -72,7 +73,7 @@ def time_figure(
 
     study = study_of(result)
     unit = study.tables["years"][column].unit
-    drawn = facets(result, draw, "Year", f"{what} ({unit})" if unit else what, colour_key=colour_key, **layout)
+    drawn = facets(result, draw, "Year", with_unit(what, unit), colour_key=colour_key, **layout)
     for ax, each in changes.items():
         for year in sorted(set.union(*each) if len(set.union(*each)) <= _MOST_MARKS else set.intersection(*each)):
             ax.axvline(year, color="0.5", ls="--", lw=0.6, label="fishing changes")

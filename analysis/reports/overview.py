@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...base.units import with_unit
 from ...ensemble.result import Result, finished_scenarios, study_of
 from ...ensemble.summaries import by_replicate, columns_of, mean
 from ...scenarios.study import describe
@@ -35,10 +36,6 @@ def headline(result: Result) -> Headline:
     return Headline(spans, int((years == years).sum()), years.size)
 
 
-def _with_unit(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
-
-
 def _outcomes(result: Result, number: int, names: list[str]) -> Iterator[object]:
     found = columns_of(result, "outcomes", ["extinction_year", *names], number)
     extinct = ~np.isnan(found.pop("extinction_year"))
@@ -58,7 +55,7 @@ def overview(result: Result) -> Iterator[Table]:
         units = _OF_RULES | {f"{name}_change": "" for name in rules.traits_of(study)}
         kept = [key for key in units if not all(np.isnan(rule.measures[key]).all() for rule in fished)]
         rows = [(names[rule.scenario], *(mean(rule.measures[key]) for key in kept)) for rule in fished]
-        header = "Scenario", *(_with_unit(key, units[key]) for key in kept)
+        header = "Scenario", *(with_unit(key, units[key]) for key in kept)
         yield Table("", f"Means over replicates, from .rules.{more}", header, rows)
     elif numbers:
         own = [name for name in _OF_OUTCOMES if name in study.tables["outcomes"]]
@@ -66,5 +63,5 @@ def overview(result: Result) -> Iterator[Table]:
             (name, *(_last_year(result, number, column) for column in study.headline), *_outcomes(result, number, own))
             for number, name in names.items()
         ]
-        header = "Scenario", *(_with_unit(c, study.tables["years"][c].unit) for c in study.headline), *own, "Extinct"
+        header = "Scenario", *(with_unit(c, study.tables["years"][c].unit) for c in study.headline), *own, "Extinct"
         yield Table("", f"The last year, as means over replicates.{more}", header, rows)

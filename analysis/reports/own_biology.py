@@ -67,7 +67,9 @@ def _norm_years(values: dict[str, Any]) -> dict[str, int]:
     return {"first": max(span.start - 1, 1), "fished": span.end} | after
 
 
-def _draw_norm(ax: Any, result: Result, number: int, at_maturation: list[float]) -> None:
+def _draw_norm(
+    ax: Any, result: Result, number: int, styles: dict[str, tuple[str, dict[str, Any]]], at_maturation: list[float]
+) -> None:
     model = study_of(result).model
     values = with_biology(model, scenario_values(result, number)).values
     script = plan_of(model, values).script  # type: ignore[union-attr]
@@ -79,7 +81,7 @@ def _draw_norm(ax: Any, result: Result, number: int, at_maturation: list[float])
         known |= {name: mean(by_replicate(result, number, f"genetic_{name}")[:, year - 1]) for name in script.traits}
         chance = np.broadcast_to(script.on_arrays(script.named["maturation_probability"], known), (200, 60))
         if np.nan_to_num(chance).min() < _LEVELS[1] < np.nan_to_num(chance).max():
-            (words, style), widths = _styles(result)[when], [0.4, 1.3, 0.4] if when != "last" else [0, 1, 0]
+            (words, style), widths = styles[when], [0.4, 1.3, 0.4] if when != "last" else [0, 1, 0]
             lines = {"colors": [style["color"]], "linestyles": style["ls"], "linewidths": widths}
             ax.contour(ages, lengths[:, 0], chance, _LEVELS, **lines).set_label(f"{words}: chance to mature")
     if values["record_ages"]:
@@ -87,7 +89,7 @@ def _draw_norm(ax: Any, result: Result, number: int, at_maturation: list[float])
         shown = np.arange(first, int(ages[-1]) + 1)
         for when, year in _norm_years(values).items():
             grown = [mean(rows["mean_length"][(rows["year"] == year) & (rows["age"] == age)]) for age in shown]
-            words, style = _styles(result)[when]
+            words, style = styles[when]
             ax.plot(shown, grown, ms=2.5, clip_on=False, label=f"{words}: mean length", **style | {"ls": ""})
 
 
@@ -108,14 +110,15 @@ def _reaction_norm(result: Result) -> Iterator[Chart]:
     at_maturation = [mean([mean(by_replicate(result, n, column)) for n in numbers]) for column in columns]
     if np.isnan(at_maturation).any():
         return
+    styles = _styles(result)
     figure, axes = panels(len(numbers))
     for ax, number in zip(axes, numbers, strict=True):
         titled(ax, scenario_name(result, number) * (len(numbers) > 1))
         with series(ax, scenario_name(result, number)):
-            _draw_norm(ax, result, number, at_maturation)
+            _draw_norm(ax, result, number, styles, at_maturation)
     axis_labels(figure, "Age (yr)", "Length (cm)")
     used = {when for number in numbers for when in _norm_years(scenario_values(result, number))}
-    legend(figure, dict(entry for when, entry in _styles(result).items() if when in used))
+    legend(figure, dict(entry for when, entry in styles.items() if when in used))
     caption = (
         "The length at which an immature fish of each age has an even chance to mature that year, for the mean genetic "
         "values of the traits. Thin lines are chances of a quarter and three quarters. With record_ages, marks are the "

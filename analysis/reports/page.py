@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jinja2
 
 from ...ensemble.files import write_whole
-from ...ensemble.folder import FIGURES, REPORT, figure_files
+from ...ensemble.folder import FIGURES, REPORT, figure_files, report_text
 from ..figures.figure import SCREEN_PIXELS, files_of, rendered
 from ..figures.formats import USUAL, FileType
 from .content import Block, Chart, File, Note, Table, cell
@@ -38,7 +38,7 @@ def _write_figure(folder: Path, chart: Chart, kind: FileType, earlier: list[str]
 
 def write_page(folder: Path, title: str, subtitle: str, blocks: Iterable[Block], kind: FileType = USUAL) -> Page:
     """Write report.html, and each figure as a file too, with its numbers."""
-    shown, page, earlier = [], Page(folder / REPORT, [], []), figure_files(folder)
+    shown, page, earlier = [], Page(folder / REPORT, [], []), figure_files(report_text(folder))
     for block in blocks:
         if isinstance(block, File):
             write_whole(folder / block.name, block.content)

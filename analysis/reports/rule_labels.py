@@ -1,10 +1,14 @@
 """How a report names, colours and sums up a way of fishing, alike in every table and figure."""
 
+import functools
+import itertools
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...agents.scripted.plan import plan_of
+from ...base.units import with_unit
 from ...ensemble.result import Result, finished_scenarios, study_of
 from ...ensemble.summaries import mean
 from ...numerics.arrays import Array
@@ -33,7 +37,7 @@ class Evolving(NamedTuple):
         return f"{self.name}_change"
 
     def with_unit(self, text: str) -> str:
-        return f"{text} ({self.unit})" if self.unit else text
+        return with_unit(text, self.unit)
 
 
 LINF = Evolving("linf", "L∞", "cm")
@@ -45,18 +49,19 @@ def has_linf(result: Result) -> bool:
     return any(plan is None or plan.has_linf for plan in plans)
 
 
-class Compared(NamedTuple):
+@dataclass(frozen=True)
+class Compared:
     result: Result
     every: list[Rule]
     shown: list[Rule]
     """Those with evolution, if there are any."""
     controls: list[Rule]
 
-    @property
+    @functools.cached_property
     def colour_key(self) -> str:
         return "" if (key := main_key(study_of(self.result))) == "evolution" else key
 
-    @property
+    @functools.cached_property
     def traits(self) -> list[Evolving]:
         """L∞ first, and then the study's own from the one that fishing moves fastest."""
 
@@ -77,11 +82,15 @@ class Compared(NamedTuple):
         labels = study.scenario(rule.scenario).labels
         return describe({key: labels[key] for key in study.varied_keys if key not in ("evolution", self.colour_key)})
 
+    @functools.cached_property
+    def _markers(self) -> dict[str, str]:
+        kinds = dict.fromkeys(map(self.besides_colour, (*self.shown, *self.controls)))
+        return dict(zip(kinds, itertools.cycle(_MARKERS)))
+
     def style(self, rule: Rule) -> dict[str, Any]:
         """The colour that it has through time. Rules that share a colour differ in their marker."""
-        kinds = list(dict.fromkeys(map(self.besides_colour, (*self.shown, *self.controls))))
         colour = colour_of(study_of(self.result), rule.scenario, self.colour_key)
-        return {"color": colour, "marker": _MARKERS[kinds.index(self.besides_colour(rule)) % len(_MARKERS)]}
+        return {"color": colour, "marker": self._markers[self.besides_colour(rule)]}
 
     def legend(self, rules: list[Rule]) -> dict[str, Any]:
         """An entry for each rule; or for many, one for each colour and one for each marker."""

@@ -128,15 +128,14 @@ def design_advice(design: Design) -> list[str]:
 def after_fishing(study: Study, texts: Sequence[str], responses: list[Response]) -> list[str]:
     """The years that are taken by default may lie long after the fishing that the study is about."""
     scenarios = (study.scenario(number + 1).values for number in range(study.scenario_count))
-    ends = [period["end"] for values in scenarios if MODELS[study.model].effort for period in fished_periods(values)]
+    periods = (period for values in scenarios if MODELS[study.model].effort for period in fished_periods(values))
+    end = max((period["end"] for period in periods), default=0)
     unasked = [one for one in responses if not texts or one.column in texts]
-    if not (
-        late := [one for one in unasked if one.column in study.tables["years"] and 0 < max(ends, default=0) < one.first]
-    ):
+    if not (late := [one for one in unasked if one.column in study.tables["years"] and 0 < end < one.first]):
         return []
     return [
         f"{some_of([one.column for one in late])}: the years {late[0].first}–{late[0].last} are measured, but fishing "
-        f"ends in year {max(ends)}. To measure the fished stock, give --output the years too."
+        f"ends in year {end}. To measure the fished stock, give --output the years too."
     ]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 
+from ....base.units import with_unit
 from ....ensemble.result import Result, finished_scenarios, study_of
 from ....ensemble.summaries import columns_of
 from ....numerics.arrays import Array
@@ -100,7 +101,7 @@ def _against_intensity(result: Result, outcomes: dict[str, Array], assembled: bo
                         shown = chosen & (x > 0)
                         ax.plot(x[shown], y[shown], "o", color=style["color"], mfc=face, ms=3, mew=0.7, label=words)
             ax.set(xscale="log", yscale="log" if log and column == next(iter(columns)) else "linear")
-            titled(ax, y=f"{what} ({unit})" if unit else what)
+            titled(ax, y=with_unit(what, unit))
         figure.supxlabel("Intensity of interference", fontsize=NORMAL)
         plain_logs(figure)
         legend(figure, dict(zip(names, styles, strict=True)) if len(groups) > 1 else {})

@@ -12,6 +12,7 @@ from ....ensemble.result import Result, finished_scenarios, study_of
 from ....ensemble.summaries import by_replicate, columns_of
 from ...advice.rules import compares_rules
 from ...figures.bands import BAND_CAPTION, band
+from ...figures.colours import keys_by_rank
 from ...figures.facets import facets
 from ...figures.layout import dots, thinned
 from ..blocks import MOST_ROWS, scenario_values, time_charts
@@ -26,9 +27,9 @@ _PHASE_YEARS = 120
 
 
 def blocks(result: Result) -> Iterator[Block]:
-    varied = study_of(result).varied_keys
+    varied = keys_by_rank(study_of(result))
     as_in_paper = set(varied) == {"amplitude", "wavelength"} and not study_of(result).has_formulas
-    keys = ["amplitude", "wavelength"] if as_in_paper else sorted(varied, key="evolution".__eq__)[:2] or [""]
+    keys = ["amplitude", "wavelength"] if as_in_paper else varied[:2] or [""]
     charts = [
         *time_charts(result, "mean_linf", "Mean L∞", keys * has_linf(result), fishing_edges),
         *_lifetime_output(result, keys[-1]),
