@@ -84,7 +84,17 @@ class _Buffer:
                 for unit, one in finished.items():
                     del self.since[unit]
                     self.bytes -= self._size(one)
-                write_part(self.claim.folder, self.claim.staging, self.study, finished)
+                self._write(finished)
+
+    def _write(self, finished: dict[Unit, Finished]) -> None:
+        """A signal takes back the files that it interrupts. Writing them again gives the same names and bytes."""
+        write = functools.partial(write_part, self.claim.folder, self.claim.staging, self.study, finished)
+        try:
+            write()
+        except BaseException as error:
+            if not isinstance(error, Exception):
+                write()
+            raise
 
 
 def _drive(study: Study, claimed: Claim, pool: Pool, watcher: Watcher) -> dict[Unit, str]:

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import fishevo
-from fishevo.ensemble import platforms, workers
+from fishevo.ensemble import parts, platforms, workers
 
 VARIANTS = {"model": "harvest", "parameters": {"years": 4}, "sweep": {"variant": ["equilibrium", "cyclic"]}}
 
@@ -107,3 +107,17 @@ def test_a_folder_of_an_older_or_a_newer_version_opens_but_is_not_resumed(small,
     assert fishevo.load(tmp_path).complete
     with pytest.raises(fishevo.InputError, match=f"written by fishevo {version}"):
         fishevo.run(small, tmp_path, replicates=4)
+
+
+def test_an_interrupt_in_the_middle_of_a_write_keeps_its_replicates(small, tmp_path, monkeypatch):
+    write = parts.write_whole
+
+    def interrupted(*arguments):
+        write(*arguments)
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(parts, "write_whole", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        fishevo.run(small, tmp_path, replicates=1, parameters={"amplitude": 0.1}, report=False)
+    assert fishevo.Result(tmp_path).complete
