@@ -11,7 +11,7 @@ from ..base.arguments import user_path
 from ..base.errors import InputError
 from ..ensemble import result as stored
 from ..ensemble.folder import CSV, REPORT
-from ..ensemble.result import UnfinishedRunWarning, finished_scenarios, mixture, shortfall, study_of
+from ..ensemble.result import UnfinishedRunWarning, corrections, finished_scenarios, mixture, shortfall, study_of
 from ..scenarios.models import MODELS
 from .listener import listener, verb
 
@@ -30,7 +30,7 @@ class Result(stored.Result):
     Attributes:
         path: The folder.
         tables: The names of its tables.
-        manifest: The study as it was run, and the versions that ran it.
+        manifest: The study as it was run, and the code and libraries that ran it.
     """
 
     @functools.cached_property
@@ -152,9 +152,10 @@ def load(path: str | os.PathLike[str]) -> Result:
 
     Warns:
         UnfinishedRunWarning: If replicates are missing, failed or damaged.
+        UserWarning: If an earlier release wrote results that have been corrected since.
     """
     result = Result(path)
-    listener().warn([mixture(result)])
+    listener().warn([corrections(result), mixture(result)])
     listener().warn([shortfall(result)], UnfinishedRunWarning)
     return result
 

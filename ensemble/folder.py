@@ -17,7 +17,8 @@ from ..scenarios.study import Study
 from . import manifest
 from .files import write_whole
 from .parts import Unit, is_part_name, part_files, take_inventory
-from .platforms import Platform, versions
+from .platforms import Platform
+from .releases import why_not_resumed
 
 REPORT, FIGURES, RULES, CSV, WORK = "report.html", "figures", "rules.parquet", "csv", ".fishevo"
 _GATE_SECONDS = 600
@@ -146,6 +147,11 @@ def require_own_folder(folder: Path, name: str, record: Mapping[str, object], ov
         raise InputError(f"{folder} holds other results. {_ELSEWHERE}")
 
 
+def _require_same_code(folder: Path, writers: list[Platform], study: Study) -> None:
+    if reason := why_not_resumed(writers, study):
+        raise InputError(f"{folder} {reason} Its tables still open. {_ELSEWHERE}")
+
+
 def _require_same_study(folder: Path, stored: Values, study: Study) -> None:
     """By the stored study as well as by its fingerprint, which an earlier release may have taken from fewer values."""
     old, new = stored_study(stored["study"]).identity(), study.identity()
@@ -153,8 +159,7 @@ def _require_same_study(folder: Path, stored: Values, study: Study) -> None:
     if keys or stored["fingerprint"] != study.fingerprint:
         how = f"it differs in {some_of(keys)}" if keys else "its tables may be older than its manifest"
         raise InputError(f"{folder} holds a different study ({how}). {_ELSEWHERE}")
-    if (version := stored["versions"]["fishevo"]) != versions()["fishevo"]:
-        raise InputError(f"{folder} was written by fishevo {version}, whose numbers may differ. {_ELSEWHERE}")
+    _require_same_code(folder, manifest.writers(stored), study)
     if (replicates := stored["study"]["replicates"]) > study.replicates:
         raise InputError(
             f"{folder} holds a run with replicates = {replicates}, more than the {study.replicates} asked for. "
@@ -163,22 +168,24 @@ def _require_same_study(folder: Path, stored: Values, study: Study) -> None:
 
 
 def _adopt(folder: Path, study: Study) -> None:
-    """Check that the folder is new or holds this study, and bring its manifest up to date."""
+    """Check that the folder is new or holds this study, and give it a manifest if it has none."""
     try:
-        stored = manifest.read_manifest(folder)
+        _require_same_study(folder, manifest.read_manifest(folder), study)
     except manifest.DamagedManifest:
         present = [name for name in (manifest.NAME, REPORT, *study.tables) if (folder / name).exists()]
         inventory = take_inventory(folder, list(study.tables), study.fingerprint)
         if present and not inventory.parts:
             raise InputError(f"{folder} holds {present[0]}, which is not from this study. {_ELSEWHERE}") from None
         current = manifest.with_platforms(manifest.new_manifest(study), inventory.platforms)
-    else:
-        _require_same_study(folder, stored, study)
-        if stored["study"] == study.resolved():
-            return
-        remove_report(folder)
-        current = stored | {"study": study.resolved()}
-    write_whole(folder / manifest.NAME, manifest.as_text(current), folder / WORK)
+        write_whole(folder / manifest.NAME, manifest.as_text(current), folder / WORK)
+
+
+def _update_manifest(folder: Path, study: Study) -> None:
+    """Record a new number of replicates, a new title and the like."""
+    with _gate(folder):
+        if (stored := manifest.read_manifest(folder))["study"] != study.resolved():
+            remove_report(folder)
+            write_whole(folder / manifest.NAME, manifest.as_text(stored | {"study": study.resolved()}), folder / WORK)
 
 
 def _refuse_strays(folder: Path, study: Study) -> None:
@@ -205,12 +212,15 @@ def claim(folder: Path, study: Study, shard: Shard, overwrite: bool) -> Iterator
                 if overwrite:
                     _clear(folder, study)
                 _adopt(folder, study)
+            inventory = take_inventory(folder, list(study.tables), study.fingerprint)
+            _require_same_code(folder, inventory.platforms, study)  # the manifest need not name them all
+            _update_manifest(folder, study)
             shutil.rmtree(staging, ignore_errors=True)
             staging.mkdir()
         except OSError as error:
             raise InputError(f"Cannot write to {folder}: {error.strerror or error}. Nothing was run.") from None
         held.callback(shutil.rmtree, staging, ignore_errors=True)
-        inventory, units = take_inventory(folder, list(study.tables), study.fingerprint), shard.units(study)
+        units = shard.units(study)
         # Other shards' files may look incomplete only because they are being written.
         broken = [path for path, unit in inventory.broken.items() if units and units[0] <= unit <= units[-1]]
         for path in broken:

@@ -12,6 +12,7 @@ from ..scenarios.documents import require_format
 from ..scenarios.study import FORMAT, Study
 from . import platforms
 from .platforms import Platform
+from .source import commit, source_digest
 
 NAME = "manifest.json"
 _KEYS = {"format", "study", "fingerprint", "scenarios", "tables", "versions"}
@@ -28,6 +29,8 @@ def new_manifest(study: Study) -> Values:
         "format": FORMAT,
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "versions": platforms.versions(),
+        "source": source_digest(),
+        "commit": commit(),
         "machine": platform.machine(),
         "processor": None,
         _LATER: [],
@@ -43,16 +46,22 @@ def as_text(manifest: Values) -> str:
     return json.dumps(manifest, indent=1) + "\n"
 
 
+def writers(manifest: Values) -> list[Platform]:
+    """Return the platform that began the folder, and any that added to it."""
+    return [{key: manifest[key] for key in platforms.KEYS if key in manifest}, *manifest.get(_LATER, ())]
+
+
 def recorded_platforms(manifest: Values) -> list[Platform]:
     """All that have computed replicates for the folder, in the order in which they first did."""
-    if manifest.get("processor", "") is None:
-        return []
-    return [{key: manifest[key] for key in platforms.KEYS if key in manifest}, *manifest.get(_LATER, ())]
+    return [] if manifest.get("processor", "") is None else writers(manifest)
 
 
 def with_platforms(manifest: Values, more: Iterable[Platform]) -> Values:
     known = platforms.distinct([*recorded_platforms(manifest), *more])
-    return manifest | known[0] | {_LATER: known[1:]} if known else manifest
+    if not known:
+        return manifest
+    kept = {key: value for key, value in manifest.items() if key in known[0] or key not in platforms.KEYS}
+    return kept | known[0] | {_LATER: known[1:]}
 
 
 def read_manifest(folder: Path) -> Values:

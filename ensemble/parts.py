@@ -21,7 +21,7 @@ from ..data.columns import Column, Rows, Schema, stack
 from ..numerics.arrays import Array
 from ..scenarios.study import Study, label
 from .files import write_whole
-from .platforms import Platform, distinct
+from .platforms import FIRST_RELEASE, Platform, distinct
 
 Unit = tuple[int, int]
 """A scenario's number and a replicate's."""
@@ -184,7 +184,7 @@ def take_inventory(folder: Path, tables: Sequence[str], fingerprint: str) -> Inv
             if metadata["study"] != fingerprint:
                 raise InputError(f"{path} belongs to another study. Move it away, or choose another folder.")
             groups[tuple(map(tuple, metadata["units"]))][path.parent.name] = path
-            platforms = distinct([*platforms, *metadata.get("platforms", ())])
+            platforms = distinct([*platforms, *metadata.get("platforms", [FIRST_RELEASE])])
     parts: list[Part] = []
     seen: set[Unit] = set()
     for units, files in sorted(groups.items()):

@@ -1,4 +1,4 @@
-"""The libraries and the processor that computed a replicate. Under others its last digits differ, and so its path."""
+"""The code, libraries and processor that computed a replicate. Under others its last digits differ, and so its path."""
 
 import functools
 import platform
@@ -6,9 +6,13 @@ from collections.abc import Iterable, Sequence
 from importlib import metadata
 from typing import Any
 
+from .source import source_digest
+
 Platform = dict[str, Any]
-"""`versions`, `machine` and `processor`. The first release did not record the processor."""
-KEYS = ("versions", "machine", "processor")
+"""It has the KEYS. Version 0.1.0 recorded neither source nor commit, and its first release not the processor."""
+KEYS = ("versions", "source", "commit", "machine", "processor")
+FIRST_RELEASE: Platform = {"versions": {"fishevo": "0.1.0"}}
+"""All that is known of a file that names no platform."""
 _LIBRARIES = ("fishevo", "numpy", "numba", "llvmlite", "scipy", "pyarrow", "mesa")
 
 
@@ -21,7 +25,7 @@ def versions() -> dict[str, str]:
 def this_platform() -> Platform:
     from ..numerics.processor import processor
 
-    return {"versions": versions(), "machine": platform.machine(), "processor": processor()}
+    return {"versions": versions(), "source": source_digest(), "machine": platform.machine(), "processor": processor()}
 
 
 def distinct(platforms: Iterable[Platform]) -> list[Platform]:
@@ -33,7 +37,7 @@ def distinct(platforms: Iterable[Platform]) -> list[Platform]:
 
 
 def _flat(one: Platform) -> dict[str, str]:
-    return dict(one["versions"]) | {key: one[key] for key in KEYS[1:] if one.get(key)}
+    return dict(one["versions"]) | {key: one[key] for key in ("machine", "processor") if one.get(key)}
 
 
 def differences(platforms: Sequence[Platform]) -> str:

@@ -16,13 +16,15 @@ from ..base.arguments import user_path
 from ..base.errors import InputError, SimulationError, suggestion
 from ..base.values import Values
 from ..scenarios.documents import Source
+from ..scenarios.models import MODELS
 from ..scenarios.reading import read_study, stored_study
 from ..scenarios.study import Study
 from .files import TemporaryFolder
 from .folder import failure_files
-from .manifest import read_manifest, recorded_platforms
+from .manifest import read_manifest, recorded_platforms, writers
 from .parts import Part, take_inventory
 from .platforms import differences
+from .releases import outdated
 from .runner import run_study
 
 if TYPE_CHECKING:
@@ -128,9 +130,17 @@ def mixture(result: Result) -> str:
     if not (found := differences(recorded_platforms(result.manifest))):
         return ""
     return (
-        f"The replicates were computed on a mix of platforms: {found}. They are valid draws of the model, but no one "
-        "machine will repeat them all bit for bit, and scenarios that share random draws may not be exactly paired."
+        f"The replicates were computed on a mix of platforms: {found}. They are valid draws of the model, but one "
+        "machine may not repeat them all bit for bit, and scenarios that share random draws may not be exactly paired."
     )
+
+
+def corrections(result: Result) -> str:
+    """Return a warning if an earlier release wrote results that have been corrected since, or nothing."""
+    if result.manifest["study"]["model"] not in MODELS:  # a user's own, whose tables open without it
+        return ""
+    found = outdated([*writers(result.manifest), *result._inventory.platforms], study_of(result))
+    return f"This folder {found} To get today's numbers, run its manifest.json into a new folder." if found else ""
 
 
 def arrow_parts(

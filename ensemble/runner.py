@@ -16,7 +16,8 @@ from ..scenarios.study import Study
 from ..scenarios.subclass import ByValue
 from .folder import Claim, Shard, claim, remove_report
 from .parts import Finished, Unit, write_part
-from .platforms import Platform, versions
+from .platforms import Platform
+from .source import commit, source_digest
 from .workers import Pool, cluster_pool, local_pool, run_replicate, worker_count
 
 Watcher = Callable[[float, int], None]
@@ -49,6 +50,8 @@ class _Buffer:
         self.started = self.checked = time.monotonic()
 
     def add(self, unit: Unit, finished: Finished) -> None:
+        # A worker has this process's source, but its copy may not know the commit.
+        finished = finished._replace(platform=finished.platform | {"commit": commit()})
         if finished.platform not in self.platforms:
             self.claim.record_platform(finished.platform)
             self.platforms.append(finished.platform)
@@ -120,7 +123,7 @@ def _drive(study: Study, claimed: Claim, pool: Pool, watcher: Watcher) -> dict[U
                     scenario.values | travelling,
                     dict.fromkeys(study.uncertainty, math.nan) | study.draws(scenario, unit[1]),
                     study.stream_seed(scenario, unit[1]),
-                    versions()["fishevo"],
+                    source_digest(),
                 ]
                 task += [functools.partial(progress, unit)] * pool.in_process
                 running[pool.executor.submit(run_replicate, *task)] = unit

@@ -21,6 +21,7 @@ from ..scenarios.models import Model, register, simulator
 from ..scenarios.study import DRAWS
 from .parts import Finished
 from .platforms import this_platform, versions
+from .source import source_digest
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -43,12 +44,15 @@ def worker_count(workers: int | None) -> int:
 
 
 def run_replicate(
-    model: Model, values: Values, drawn: Values, seed: int, version: str, progress: Progress = no_progress
+    model: Model, values: Values, drawn: Values, seed: int, source: str, progress: Progress = no_progress
 ) -> Finished | str:
     """A replicate's tables, or the text of its error."""
     try:
-        if version != versions()["fishevo"]:
-            raise SimulationError(f"A worker has fishevo {versions()['fishevo']}, but the run has {version}.")
+        if source != source_digest():
+            raise SimulationError(
+                f"A worker has other code than the run: fishevo {versions()['fishevo']} with the source "
+                f"{source_digest()}, and not {source}. Install the same on both, and restart them."
+            )
         register(model)  # a worker process knows only the bundled models
         module = simulator(model.name)
         known = {key: value for key, value in drawn.items() if not np.isnan(value)}

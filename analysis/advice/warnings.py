@@ -6,7 +6,7 @@ from ...base.doubts import Doubt
 from ...base.schedule import fished_periods
 from ...ensemble.folder import CSV
 from ...ensemble.manifest import NAME
-from ...ensemble.result import Result, finished_scenarios, mixture, study_of
+from ...ensemble.result import Result, corrections, finished_scenarios, mixture, study_of
 from ...ensemble.summaries import by_replicate
 from ...scenarios.doubts import doubts
 from ...scenarios.models import MODELS, part, simulator
@@ -65,7 +65,7 @@ def _years_without_sires(result: Result, number: int) -> str:
 
 def findings(result: Result) -> list[str]:
     """Warnings that only the result can give."""
-    study, numbers, found = study_of(result), finished_scenarios(result), [mixture(result)]
+    study, numbers, found = study_of(result), finished_scenarios(result), [corrections(result), mixture(result)]
     examined = numbers[:: 1 + len(numbers) // _MOST_EXAMINED] if MODELS[study.model].effort else []
     for find in (_history_shortfall, _years_without_sires):
         found.append(next(filter(None, (find(result, number) for number in examined)), ""))

@@ -51,6 +51,7 @@ def _blocks(result: Result, own: Iterator[Block]) -> Iterator[Block]:
     yield from formula_table(study)
     yield parameter_table(study)
     versions = ", ".join(f"{name} {version}" for name, version in result.manifest["versions"].items())
+    versions += "".join(f", {key} {result.manifest[key]}" for key in ("commit", "source") if result.manifest.get(key))
     command = "fishevo run manifest.json --out again"
     if study.subclass:
         command = f'fishevo.run("manifest.json", "again", mesa_model={study.subclass.split()[0]})'

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import fishevo
-from fishevo.ensemble import parts, platforms, workers
+from fishevo.ensemble import parts, platforms, source, workers
 
 VARIANTS = {"model": "harvest", "parameters": {"years": 4}, "sweep": {"variant": ["equilibrium", "cyclic"]}}
 
@@ -78,7 +78,7 @@ def test_a_folder_of_format_1_takes_more_replicates_and_keeps_its_label(root, tm
     old, more = before.years, fishevo.run(stored / "study.toml", stored / "result", replicates=3, report=False)
     assert more.years.query("replicate < 3").reset_index(drop=True).equals(old)
     assert all(more.manifest[key] == before.manifest[key] for key in ("created", "versions", "fingerprint"))
-    assert more.manifest["later_platforms"] == [platforms.this_platform()]
+    assert more.manifest["later_platforms"] == [platforms.this_platform() | {"commit": source.commit()}]
 
 
 def test_what_was_read_or_exported_before_an_overwrite_does_not_pass_for_the_new_run(small, cli):
