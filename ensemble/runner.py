@@ -18,7 +18,7 @@ from .folder import Claim, Shard, claim, remove_report
 from .parts import Finished, Unit, write_part
 from .platforms import Platform
 from .source import commit, source_digest
-from .workers import Pool, cluster_pool, local_pool, run_replicate, worker_count
+from .workers import Pool, cluster_pool, local_pool, worker_count
 
 Watcher = Callable[[float, int], None]
 """Told how many replicates are done, fractions included, and of how many."""
@@ -126,7 +126,7 @@ def _drive(study: Study, claimed: Claim, pool: Pool, watcher: Watcher) -> dict[U
                     source_digest(),
                 ]
                 task += [functools.partial(progress, unit)] * pool.in_process
-                running[pool.executor.submit(run_replicate, *task)] = unit
+                running[pool.executor.submit(pool.run, *task)] = unit
             watcher(done + sum(list(shares.values())), len(claimed.todo))
             if not running:
                 return failures

@@ -30,6 +30,8 @@ class Pool(NamedTuple):
     executor: Executor
     size: Callable[[], int]
     in_process: bool
+    run: Callable[..., Finished | str]
+    """What its workers call for a replicate."""
 
 
 def available_cpus() -> int:
@@ -73,6 +75,37 @@ def run_replicate(
         return traceback.format_exc()
 
 
+class _OneThread:
+    """Holds BLAS to one thread while any replicate runs in this process. Its sums depend on the number of threads."""
+
+    def __init__(self) -> None:
+        self._lock, self._running = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._running:
+                self._limits = threadpool_limits(1)
+            self._running += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._running -= 1
+            if not self._running:
+                self._limits.restore_original_limits()
+
+
+_one_thread = _OneThread()
+
+
+def run_on_cluster(model: Model, *task: Any) -> Finished | str:
+    """Run a replicate on a worker that was started by others, with any number of threads."""
+    with contextlib.suppress(SimulationError):  # which the replicate then reports
+        register(model)
+        simulator(model.name)  # only libraries that are loaded can be limited
+    with _one_thread:
+        return run_replicate(model, *task)
+
+
 def _start_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -92,8 +125,8 @@ def local_pool(workers: int, threads: bool) -> Iterator[Pool]:
     if threads or workers == 1:
         pool = ThreadPoolExecutor(workers)
         try:
-            with threadpool_limits(1):
-                yield Pool(pool, lambda: workers, in_process=True)
+            with _one_thread:
+                yield Pool(pool, lambda: workers, in_process=True, run=run_replicate)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
         return
@@ -102,7 +135,7 @@ def local_pool(workers: int, threads: bool) -> Iterator[Pool]:
 
     processes = ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=_start_worker, initargs=(os.getpid(),))
     try:
-        yield Pool(processes, lambda: workers, in_process=False)
+        yield Pool(processes, lambda: workers, in_process=False, run=run_replicate)
     finally:
         processes.shutdown(kill_workers=True)
 
@@ -120,7 +153,7 @@ def cluster_pool(client: Any) -> Iterator[Pool]:
         return size
 
     try:
-        yield Pool(executor, threads, in_process=False)
+        yield Pool(executor, threads, in_process=False, run=run_on_cluster)
     finally:
         with contextlib.suppress(Exception):  # a scheduler that is gone must not hide the error that led here
             executor.shutdown(wait=False)

@@ -24,6 +24,10 @@ years = 50
 [sweep]
 amplitude = [0.1, 0.5]
 """
+WITH_FORMULAS = {
+    "cod": {"burn_in": 2, "years": 4, "fishing_start": 2},
+    "cannibal": {"years": 5, "bins": 100, "method": "ibm"},
+}
 COMMAND = [sys.executable, "-m", "fishevo", "run", "study.toml", "--out", "out", "--no-report"]
 
 
@@ -155,4 +159,8 @@ def test_a_cluster_gives_the_same_tables_though_a_worker_is_killed(unbroken, sta
         assert_same(tmp_path, unbroken)
         assert not list(elsewhere.iterdir())
         few = fishevo.run(tmp_path / "study.toml", replicates=2, client=client).years
+        for name, overrides in WITH_FORMULAS.items():  # each worker compiles them for itself
+            there, here = (fishevo.run(name, replicates=2, parameters=overrides, client=c) for c in (client, None))
+            for table in here.tables:
+                assert_frame_equal(there.table(table), here.table(table), check_exact=True)
     assert_frame_equal(few, unbroken.years.query("replicate <= 2").reset_index(drop=True), check_exact=True)

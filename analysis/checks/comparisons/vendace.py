@@ -113,7 +113,7 @@ def run_engine(engine: str, model: str, values: Values, seed: int, years: Span |
 
 def run_replicates(engine: str, study: Study, count: int, workers: int, years: Span | None = None) -> Runs:
     scenario = study.scenario(1)
-    with local_pool(workers, threads=engine == "arrays") as (pool, _, _):
+    with local_pool(workers, threads=engine == "arrays") as (pool, *_):
         seeds = [study.stream_seed(scenario, replicate + 1) for replicate in range(count)]
         futures = [pool.submit(run_engine, engine, study.model, scenario.values, seed, years) for seed in seeds]
         runs = [future.result() for future in futures]

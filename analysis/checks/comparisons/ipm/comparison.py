@@ -76,7 +76,7 @@ def _summary(values: Values, found: noise.Scan, state: LongRun, enough: dict[str
 def compare(study: Study, workers: int) -> Comparison:
     values = study.scenario(1).values
     state, title = long_run(values), "The projection against its individuals"
-    with local_pool(workers, threads=True) as (pool, _, _):
+    with local_pool(workers, threads=True) as (pool, *_):
         short = pool.submit(tested, values, values, state, study.seed)
         found = noise.scan(values, state, study.seed, pool)
         verdicts = short.result() + ([noise.long_run_verdict(found, state)] if found else [])

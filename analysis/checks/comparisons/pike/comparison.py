@@ -179,7 +179,7 @@ def compare(study: Study, workers: int) -> Comparison:
     pike.check(values | {"method": "ibm", "find_critical_variance": False, "find_elasticities": False})
 
     rng = functools.partial(_rng, study.seed)
-    with local_pool(workers, threads=True) as (pool, _, _):
+    with local_pool(workers, threads=True) as (pool, *_):
         one_step = pool.submit(tests.one_step, values, values, rng("A"))
         own = regime(values)
         usual = np.r_[_CYCLING_VARIANCE if own.modulus < 1 else _STABLE_VARIANCE, _VARIANCES]
