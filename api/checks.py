@@ -9,6 +9,7 @@ from ..analysis.advice.warnings import advice
 from ..analysis.checks.claims.overview import claims_figure, claims_table
 from ..analysis.checks.comparisons.verdicts import Comparison, claim_folder, tables_of, write_comparison
 from ..analysis.figures.formats import file_type
+from ..analysis.figures.style import figure_style
 from ..analysis.reports.content import figures_of
 from ..base.arguments import user_path
 from ..base.errors import InputError, one_of, some_of
@@ -41,7 +42,8 @@ def validate(model: str | None = None, *, workers: int | None = None) -> Finding
             module = part(known[name], "claims")
             claims[name] = list(module.claims(workers))
         prefaces.append(f"{name}: {module.PREFACE}")
-    figures = {name: claims_figure(own) for name, own in claims.items()}
+    with figure_style():
+        figures = {name: claims_figure(own) for name, own in claims.items()}
     failed = any(claim.failed for own in claims.values() for claim in own)
     return findings(claims_table(claims), figures, {}, "\n".join(prefaces), failed)
 
@@ -100,7 +102,7 @@ def compare(
     listener().warn(advice(dataclasses.replace(one, sweep=one.sweep | module.BOTH_SIDES)))
     if folder := None if out is None else user_path(out):
         claim_folder(one, folder, overwrite)
-    with listener().busy("Running both implementations"):
+    with listener().busy("Running both implementations"), figure_style():
         found: Comparison = module.compare(one, workers)
         tables, blocks = tables_of(found), list(found.blocks())
         if folder:

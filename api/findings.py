@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.figures.figure import Figure
-from .summary import as_html
+from .summary import as_html, escaped
 
 
 class Findings(pd.DataFrame):  # type: ignore[misc]
@@ -27,7 +27,7 @@ class Findings(pd.DataFrame):  # type: ignore[misc]
 
     def _repr_html_(self) -> str:
         with pd.option_context("display.max_colwidth", None):
-            table = super()._repr_html_() or ""
+            table = super()._repr_html_() or f"<pre>{escaped(repr(self))}</pre>"  # pandas may be set to plain text
         more = (f".{name}: {', '.join(found)}" for name in ("figures", "tables") if (found := getattr(self, name)))
         return as_html("A test or claim FAILED" * self.failed, [self.summary]) + table + as_html("", more)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.figures.formats import USUAL, FileType, file_type
+from ..analysis.figures.style import figure_style
 from ..base.arguments import user_path
 from ..base.errors import InputError
 from ..ensemble import result as stored
@@ -53,7 +54,7 @@ class Result(stored.Result):
         from ..analysis.reports.content import figures_of
         from ..analysis.reports.document import model_blocks
 
-        with listener().busy("Drawing the figures"):
+        with listener().busy("Drawing the figures"), figure_style():
             return figures_of(model_blocks(self))
 
     @verb
@@ -84,7 +85,8 @@ class Result(stored.Result):
         """
         from ..analysis.reports.on_request import column_figure
 
-        figure, left_out = column_figure(self, column, by, where, years, log=log, apart=apart)
+        with figure_style():
+            figure, left_out = column_figure(self, column, by, where, years, log=log, apart=apart)
         listener().warn([f"{left_out.strip()} Choose some with `where`." * bool(left_out)])
         return figure
 
@@ -164,5 +166,5 @@ def write_page(result: Result, folder: Path, kind: FileType = USUAL) -> "Page":
     """`folder` is the result's, as its user names it."""
     from ..analysis.reports.document import write_report
 
-    with listener().busy("Writing the report"):
+    with listener().busy("Writing the report"), figure_style():
         return write_report(result, kind)._replace(path=folder / REPORT)

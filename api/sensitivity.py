@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..analysis.figures.formats import file_type
+from ..analysis.figures.style import figure_style
 from ..analysis.reports.content import Note, figures_of
 from ..analysis.sensitivity import indices
 from ..analysis.sensitivity.design import after_fishing, design_advice, make_design, parse_responses
@@ -90,7 +91,8 @@ def sensitivity(
     folder = (_kept := TemporaryFolder()).path if out is None else user_path(out)
     indices.claim_folder(folder, overwrite)
     work(design.study, folder / indices.RUNS, workers=workers, overwrite=overwrite)
-    found = indices.analyse(require_no_failures(Result(folder / indices.RUNS)), design, responses, folder)
+    with figure_style():
+        found = indices.analyse(require_no_failures(Result(folder / indices.RUNS)), design, responses, folder)
     listener().warn(f"{one.title}. {one.text}" for one in found.blocks if isinstance(one, Note) and one.warning)
     if out is not None:
         listener().wrote(indices.write_report(design, found, folder, kind))

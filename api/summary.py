@@ -8,23 +8,23 @@ from ..analysis.reports.content import Note, Table
 _LEFT = 'style="text-align: left"'
 
 
-def _text(text: object) -> str:
+def escaped(text: object) -> str:
     """A notebook would read what lies between two $ as mathematics, unless they are in different elements."""
     return html.escape(str(text)).replace("$", "<span>$</span>").replace("\n", "<br>")
 
 
 def _html(block: str | Note | Table) -> str:
     if isinstance(block, str):
-        return f"<p>{_text(block)}</p>"
+        return f"<p>{escaped(block)}</p>"
     if isinstance(block, Note):
-        return f"<p><b>{_text(block.title)}</b> {_text(block.text)}</p>"
+        return f"<p><b>{escaped(block.title)}</b> {escaped(block.text)}</p>"
     rows = [("th", block.header), *(("td", row) for row in block.as_text())]
-    cells = ("".join(f"<{tag} {_LEFT}>{_text(value)}</{tag}>" for value in row) for tag, row in rows)
-    return f"<p>{_text(block.caption)}</p><table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
+    cells = ("".join(f"<{tag} {_LEFT}>{escaped(value)}</{tag}>" for value in row) for tag, row in rows)
+    return f"<p>{escaped(block.caption)}</p><table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
 
 
 def as_html(title: str, blocks: Iterable[str | Note | Table]) -> str:
-    return f"<div><h4>{_text(title)}</h4>{''.join(map(_html, filter(None, blocks)))}</div>"
+    return f"<div><h4>{escaped(title)}</h4>{''.join(map(_html, filter(None, blocks)))}</div>"
 
 
 def warned(messages: Iterable[str]) -> list[Note]:

@@ -10,6 +10,7 @@ import numpy as np
 from llvmlite import binding, ir
 
 from ..numerics.arrays import Array
+from ..numerics.processor import target
 from .graph import Graph, Operation
 from .routine import Output, write_routine
 
@@ -32,18 +33,18 @@ class Machine:
     def __init__(self, operations: Sequence[Operation], routines: Sequence[Sequence[Output]], single: bool) -> None:
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
-        features, small = _host_features(), len(operations) <= _MOST_FOR_SPEED
+        processor, small = target(), len(operations) <= _MOST_FOR_SPEED
         # Several registers to a vector, so that the processor has other work while it waits for a polynomial.
-        self.lanes = (SPARE if "+avx512f" in features else SPARE // 2) if small else 4
+        self.lanes = (SPARE if "+avx512f" in processor.features else SPARE // 2) if small else 4
         self.routines, module = routines, ir.Module()
         module.triple = binding.get_process_triple()
         for number, outputs in enumerate(routines):
             if outputs:
                 write_routine(module, f"routine{number}", operations, outputs, self.lanes, single)
-        target = binding.Target.from_triple(module.triple).create_target_machine(
-            binding.get_host_cpu_name(), features, opt=int(small), jit=True
+        machine = binding.Target.from_triple(module.triple).create_target_machine(
+            processor.name, processor.features, opt=int(small), jit=True
         )
-        self._engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), target)
+        self._engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine)
         self._engine.finalize_object()
         found = [self._engine.get_function_address(f"routine{number}") for number in range(len(routines))]
         self.addresses = np.array(found, np.int64)
@@ -64,13 +65,6 @@ class Machine:
         """A function of a routine's number, `first` and `count`. The caller must keep the arrays."""
         pointers = [array.ctypes.data for array in (columns, shared, faults)]
         return lambda routine, first, count: self._functions[routine](*pointers, first, count)
-
-
-def _host_features() -> str:
-    try:
-        return str(binding.get_host_cpu_features().flatten())
-    except RuntimeError:  # LLVM cannot list them on every system
-        return ""
 
 
 _machine = functools.lru_cache(maxsize=64)(Machine)

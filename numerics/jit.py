@@ -1,13 +1,13 @@
 """The numba settings that all kernels share."""
 
+import warnings
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
 
-from .cache import KernelCache
-from .linking import Entry, LinkedCompiler
+from ..base.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,48 +19,58 @@ u32: Any = np.uint32
 u64: Any = np.uint64
 
 
-def _dispatcher(function: Callable[..., Any], form: str, **options: Any) -> Any:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    dispatcher._cache = KernelCache(function, form)
-    return dispatcher
+def _plain(function: Callable[..., Any], allocates: bool, from_python: bool, **options: Any) -> Any:
+    return numba.njit(**options)(function)
 
 
-def _linked(function: Function, **options: Any) -> Function:
-    options |= {"no_cpython_wrapper": True, "pipeline_class": LinkedCompiler}
-    return cast(Function, _dispatcher(function, "linked", **options))
+try:
+    from .tuned import dispatcher as _dispatcher
+except (ImportError, AttributeError) as error:
+    _dispatcher = _plain
+    warnings.warn(
+        f"numba {numba.__version__} lacks a part that fishevo uses for speed ({error}). Every process now compiles "
+        "afresh, which can take a minute. An older numba or a newer fishevo should mend that.",
+        RuntimeWarning,
+        stacklevel=1,
+    )
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    entry = _dispatcher(function, "entry", **options)
-    entry.__class__, entry.linked = Entry, _linked(function, **options)
-    return cast(Function, entry)
+def _not_compiled(*arguments: Any, **keywords: Any) -> NoReturn:
+    """The kernels use processor instructions and integers that wrap around, so they have no form in plain Python."""
+    raise InputError("NUMBA_DISABLE_JIT is set, and fishevo's simulations run only when compiled. Unset it.")
+
+
+def _compile(function: Function, allocates: bool = False, from_python: bool = True, **options: Any) -> Function:
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _not_compiled)
+    return cast(Function, _dispatcher(function, allocates, from_python, nogil=True, error_model="numpy", **options))
 
 
 def compiled(function: Function) -> Function:
     """Compile a function that may allocate arrays."""
-    return _compile(function, fastmath={"contract"})
+    return _compile(function, allocates=True, fastmath={"contract"})
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that allocates nothing and returns no array, so that its slices need no reference counts."""
-    return _compile(function, fastmath={"contract"}, _nrt=False)
+    return _compile(function, fastmath={"contract"})
 
 
 def inner(function: Function) -> Function:
     """A kernel that only other kernels call."""
-    return _linked(function, fastmath={"contract"}, _nrt=False)
+    return _compile(function, from_python=False, fastmath={"contract"})
 
 
 def reduction(function: Function) -> Function:
     """A kernel whose sums may be reordered, which lets them vectorise."""
-    return _compile(function, fastmath={"contract", "reassoc", "nsz"}, _nrt=False)
+    return _compile(function, fastmath={"contract", "reassoc", "nsz"})
 
 
 def inline(function: Function) -> Function:
     """A small kernel that is always inlined, so that loops which call it still vectorise."""
-    return _compile(function, fastmath={"contract"}, _nrt=False, forceinline=True)
+    return _compile(function, fastmath={"contract"}, forceinline=True)
 
 
 def view(function: Function) -> Function:
     """A function that returns a slice of its argument. It is pasted into its callers, since a kernel returns none."""
-    return cast(Function, _dispatcher(function, "entry", inline="always"))
+    return _compile(function, inline="always")

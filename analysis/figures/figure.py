@@ -1,10 +1,11 @@
 """A figure at the size at which a journal prints it, and its files."""
 
+import base64
+import importlib
 import io
 import warnings
 from typing import TYPE_CHECKING, Any
 
-import matplotlib
 import matplotlib.figure
 
 from ...base.errors import InputError
@@ -12,13 +13,13 @@ from ...base.notebook import notebook
 from ...ensemble.export import csv_bytes
 from .formats import NUMBERS, USUAL, FileType
 from .numbers import numbers_table
+from .style import figure_style
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SCREEN_PIXELS = 140
 """Per inch: on a screen, 7-point type is then as large as running text."""
-_SAVING: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "ps.fonttype": 42, "svg.hashsalt": "fishevo"}
 _OPTIONS: dict[str, dict[str, Any]] = {  # without dates, so that a file changes only if its figure does
     "png": {"pil_kwargs": {"compress_level": 3}},
     "pdf": {"metadata": {"CreationDate": None}},
@@ -39,7 +40,7 @@ class Figure(matplotlib.figure.Figure):
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
         kwargs.setdefault("dpi", USUAL.dpi)
-        with matplotlib.rc_context(_SAVING):
+        with figure_style():
             super().savefig(*args, **kwargs)
 
     def show(self, warn: bool = True) -> None:
@@ -48,8 +49,13 @@ class Figure(matplotlib.figure.Figure):
         ipython.display.display(self)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
-        """A notebook would otherwise show it only after pyplot has been used."""
         return rendered(self, "png", 2 * SCREEN_PIXELS), {"width": round(SCREEN_PIXELS * self.get_figwidth())}
+
+    def _ipython_display_(self) -> None:
+        """Once pyplot has been used, its own way of showing figures would otherwise win, and at another size."""
+        image, size = self._repr_png_()
+        shown = {"text/plain": repr(self), "image/png": base64.b64encode(image).decode()}
+        importlib.import_module("IPython.display").display(shown, raw=True, metadata={"image/png": size})
 
 
 def rendered(figure: Figure, format: str, dpi: int) -> bytes:

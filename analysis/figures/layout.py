@@ -40,7 +40,6 @@ def _longest(text: str) -> int:
 
 
 def _style(ax: Any) -> None:
-    """Set on the axes themselves, since matplotlib's global settings are the user's."""
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[:].set_linewidth(0.6)
     ax.tick_params(which="both", labelsize=SMALL, pad=2)

@@ -10,6 +10,7 @@ from nbclient import NotebookClient
 from fishevo.scenarios.reading import read_study
 
 MARKUP = "<img src=x onerror=alert(1)> costs $5 or $6"
+SHOW = "for one in [figure]: one.show()"
 
 
 class Client(NotebookClient):
@@ -26,7 +27,9 @@ def executed(request, tmp_path_factory):
     folder = shutil.copytree(request.config.rootpath / "examples", tmp_path_factory.mktemp("notebook") / "examples")
     book = nbformat.read(folder / "your-stock.ipynb", 4)
     book.cells += [
-        nbformat.v4.new_code_cell("for one in [figure]: one.show()"),
+        nbformat.v4.new_code_cell(SHOW),
+        nbformat.v4.new_code_cell("import matplotlib.pyplot as plt; plt.plot([1, 2]);"),
+        nbformat.v4.new_code_cell("figure"),
         nbformat.v4.new_code_cell("import fishevo.api.progress as p; p._EVERY = 0; fishevo.run(trawl, replicates=12);"),
         nbformat.v4.new_code_cell(
             f"fishevo.run({{'model': 'pike', 'title': {MARKUP!r}, 'cases': {{{MARKUP!r}: {{}}}}}})"
@@ -58,3 +61,9 @@ def test_the_example_shows_summaries_figures_and_progress_and_writes_its_files(e
 
     assert (folder / "asymptotic-length.pdf").read_bytes().startswith(b"%PDF")
     assert read_study(folder / "my-stock.toml").parameters["unfished_spawning_biomass"] == 50_000
+
+
+def test_a_figure_keeps_its_size_after_pyplot_has_drawn_one(executed):
+    (before,), (after,) = (executed[1][source] for source in (SHOW, "figure"))
+    assert (after["data"]["image/png"], after["metadata"]) == (before["data"]["image/png"], before["metadata"])
+    assert after["metadata"]["image/png"]["width"] > 400
