@@ -6,15 +6,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..analysis.figures.style import figure_style
 from ..analysis.fitting.estimates import Estimate
 from ..analysis.fitting.growth import GrowthFit, fit_growth
 from ..analysis.fitting.reading.sample import Columns, Sample, read_sample
 from ..analysis.fitting.stock import Biology, mortality_of, stock_study
 from ..analysis.reports.content import Note, Table
 from ..base.arguments import plain, real_number, user_path
-from ..base.errors import InputError, some_of
+from ..base.errors import some_of
 from ..base.values import Values
 from ..ensemble.files import write_new
+from ..scenarios.files.conditions import as_conditions
 from .listener import listener, verb
 from .studies import Study, editable
 from .summary import as_html, warned
@@ -59,7 +61,8 @@ class Fit:
         """The data with the fitted curve, and a panel for each further relation."""
         from ..analysis.fitting.drawing import draw_fit
 
-        return draw_fit(self._sample, self._growth)
+        with figure_style():
+            return draw_fit(self._sample, self._growth)
 
     @verb
     def study(
@@ -164,14 +167,6 @@ def _texts(given: Any) -> tuple[str, ...]:
     return tuple(map(str, items if isinstance(items := plain(given), list) else [items]))
 
 
-def _conditions(where: Any) -> tuple[str, ...]:
-    if not hasattr(where, "items"):
-        return () if where is None else _texts(where)
-    if several := [key for key, value in where.items() if isinstance(plain(value), list)]:
-        raise InputError(f"where gives {several[0]!r} several values: give one, or choose the rows with pandas.")
-    return tuple(f"{key}={value}" for key, value in where.items())
-
-
 @verb
 def fit(
     data: "str | os.PathLike[str] | pd.DataFrame",
@@ -203,7 +198,8 @@ def fit(
         mature: The column that says whether a fish is mature.
         immature: The codes in that column that mean immature, unless they are 0, no, false or immature.
         count: The column that says how many fish a row stands for, or "none"; by default it is found by its name.
-        where: Keep only the rows with these values, as in `{"lake": "Puula"}`.
+        where: Keep only the rows with these values, as in `{"lake": "Puula", "year": "1990:1999"}`; or those that meet
+            these conditions, as in `["age<50", "sex!=unknown"]`.
         pool: Fit one curve to several species.
         linf: A known L∞, in the unit of the data, to fit k and t0 to.
         age_unit: "years", "months", "weeks" or "days", unless the column's name says it. By default years.
@@ -221,7 +217,7 @@ def fit(
     names = (None if name is None else str(name) for name in (age, length, id, weight, count, mature))
     age, length, id, weight, count, mature = names
     units = age_unit, length_unit, weight_unit
-    columns = Columns(age, length, id, weight, count, _conditions(where), pool, *units, sheet, decimal, mature)
+    columns = Columns(age, length, id, weight, count, as_conditions(where), pool, *units, sheet, decimal, mature)
     source = user_path(data) if isinstance(data, str | os.PathLike) else data
     sample = read_sample(source, columns._replace(immature=_texts(immature)))
     listener().note(_reading(sample), notable=sample.doubtful)

@@ -38,7 +38,7 @@ def study_of(trial: Trial) -> Study:
     series = {}
     for file in SERIES_FILES:
         if given.get(file.key):
-            series[file.stored_as(given[file.key])] = given.pop(file.fills)
+            series[file.stored_as(given)] = given.pop(file.fills)
     # A history of catches is taken with the gear under [parameters], so another gear has to be a case's.
     past = {key: value for key, value in values.get("past_fishing", {}).items() if key in _OF_THE_HISTORY}
     case = {key: given[key] for key in past if key in given and given[key] != past[key]}

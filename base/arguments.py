@@ -41,11 +41,22 @@ def by_year(key: Any, value: Any) -> Any:
         return [by_year(key, item) if hasattr(item, "iloc") else item for item in value]
     if not hasattr(value, "iloc") or value.ndim != 1:
         return value
+    while value.index.nlevels > 1:
+        alike = [level for level in range(value.index.nlevels) if value.index.unique(level).size == 1]
+        if not alike:
+            levels = " and ".join(str(name or "a level without a name") for name in value.index.names)
+            raise InputError(
+                f"{key} needs one value for each year, but is indexed by {levels}. Choose one series, or add them up "
+                'with .groupby("year").sum().'
+            )
+        value = value.droplevel(alike[-1])
     index = getattr(value.index, "year", value.index)
+    if index.dtype.kind == "f" and all(_CALENDAR.start <= one < _CALENDAR.stop for one in index) and any(index % 1):
+        raise InputError(f"{key} needs one value for each year, but its index has parts of years.")
     if not all(texts := [re.fullmatch(r"(\d{1,6})(\.0)?", str(label)) for label in index]):
         return value
     years = [int(text[1]) for text in texts if text]
-    if not (str(index.name).casefold() == "year" or all(year in _CALENDAR for year in years)):
+    if not (str(index.name).casefold() in ("year", "yr") or all(year in _CALENDAR for year in years)):
         return value  # the numbers of a table's rows
     for earlier, later in itertools.pairwise(sorted(years)):
         if later != earlier + 1:

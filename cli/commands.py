@@ -203,7 +203,10 @@ def fit(
     count: Annotated[
         str | None, _column("How many fish a row stands for, or none. [default: found by its name]")
     ] = None,
-    where: Annotated[list[str] | None, typer.Option(metavar="COL=VALUE", help="Keep these rows. Repeatable.")] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COL=VALUE", help="Keep these rows. Also COL=FROM:TO, or with != < <= > >=. Repeatable."),
+    ] = None,
     pool: Annotated[bool, typer.Option("--pool", help="Fit one curve to several species.")] = False,
     linf: Annotated[float | None, typer.Option(help="A known L∞, in the file's unit, to fit k and t0 to.")] = None,
     age_unit: Annotated[

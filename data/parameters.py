@@ -58,6 +58,7 @@ class Parameter:
         words = {
             "boolean": "true or false",
             "text": "text",
+            "rows": 'a condition such as "stock=north", or a table of columns and their values',
             "formula": "a number, or a formula in quotes",
             "periods": "a list of tables with start and end",
             "real": "a number",
@@ -94,6 +95,8 @@ class Parameter:
             return math.floor(value) if value == math.floor(value) else None
         if kind == "formula":
             return value if isinstance(value, str | int | float) else None
+        if kind == "rows":
+            return value if isinstance(value, str | dict) else None
         if kind == "choice":
             return value if value in self.allowed.split("|") else None
         return value if isinstance(value, {"boolean": bool, "text": str, "period": dict}[kind]) else None
@@ -131,7 +134,9 @@ def table(model: str) -> dict[str, Parameter]:
         if not row["kind"]:
             row = definitions[key] | {name: row[name] for name in ("value", "status", "source", "symbol")}
         text = row.pop("value")
-        value: Any = text if row["kind"] in ("choice", "text") else json.loads(text or "null")
+        value: Any = (
+            text if row["kind"] in ("choice", "text") and row["status"] != "optional" else json.loads(text or "null")
+        )
         if value is not None:
             value = Parameter(value=None, **row).check(value)
         parameters[key] = Parameter(value=value, **row)

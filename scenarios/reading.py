@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import itertools
 import json
 import math
 from collections import Counter
@@ -128,24 +129,42 @@ def _require_drawable(document: _Document) -> None:
             raise InputError(f"{key} is under [uncertainty], and needs its best value under [parameters] too.")
 
 
+def _readings_of(document: _Document, file: SeriesFile) -> dict[str, Values]:
+    """Return each way in which a scenario reads a file of this kind, by the name that its copy has."""
+    own = own_table(document)
+    keys = [key for key in (file.key, *file.choices) if key not in own]
+    swept = {key: document.sweep[key] for key in keys if key in document.sweep}
+    found = {}
+    for case, mix in itertools.product(document.cases.values() or [{}], itertools.product(*swept.values())):
+        given = document.parameters | case | dict(zip(swept, mix, strict=True))
+        if given.get(file.key):
+            reading = {key: given.get(key) for key in keys}
+            found[file.stored_as(reading)] = reading
+    return dict(sorted(found.items()))
+
+
 def _series(
     document: _Document, file: SeriesFile, folder: Path, fresh: bool, notes: list[str]
 ) -> dict[str, list[float]]:
     """`fresh` reads the files even where the study has a copy of them."""
-    groups = (document.parameters, *document.cases.values())
-    names = {values.get(file.key) for values in groups} | set(document.sweep.get(file.key, []))
-    if not (files := sorted(filter(None, names))):
+    if not (readings := _readings_of(document, file)):
         return {}
-    from .files.series import read_series
+    from .files.series import Choices, read_series
 
+    groups = (document.parameters, *document.cases.values())
     if any(values.get(file.fills) for values in groups) or file.fills in document.sweep:
         raise InputError(f"Give {file.key} or {file.fills}, not both.")
     found, check = {}, parameters.lookup(document.model, file.fills).check
-    for name in files:
-        path, stored = folder / user_path(name), None if fresh else document.series.get(file.stored_as(name))
-        found[file.stored_as(name)] = check(stored or read_series(path, file.column))
+    for name, reading in readings.items():
+        path, choices = folder / user_path(reading[file.key]), Choices(*map(reading.get, file.choices))
+        if fresh or not (stored := document.series.get(name)):
+            series = read_series(path, file.column, choices)
+            found[name] = check(series.values)
+            notes += series.notes
+            continue
+        found[name] = check(stored)
         try:
-            changed = bool(stored) and path.exists() and read_series(path, file.column) != stored
+            changed = path.exists() and read_series(path, file.column, choices).values != stored
         except (InputError, OSError):
             changed = True
         if changed:

@@ -37,14 +37,18 @@ class SeriesFile(NamedTuple):
     fills: str
     column: str
     prefix: str = ""
+    choices: tuple[str, ...] = ()
+    """The keys that say how to read the file: its column, its rows and its unit."""
 
-    def stored_as(self, name: str) -> str:
-        return self.prefix + name
+    def stored_as(self, values: Values) -> str:
+        """Return the name under [series] of what these values read."""
+        chosen = [f"; {key} = {label(values[key])}" for key in self.choices if values.get(key)]
+        return f"{self.prefix}{values[self.key]}{''.join(chosen)}"
 
 
 SERIES_FILES = (
     SeriesFile("environment_file", "environment_series", "multiplier"),
-    SeriesFile("catch_file", "catch_series", "catch", "catch: "),
+    SeriesFile("catch_file", "catch_series", "catch", "catch: ", ("catch_column", "catch_where", "catch_unit")),
 )
 
 
@@ -175,7 +179,7 @@ class Study:
         values = parameters.with_defaults(self.model, given)
         for file in SERIES_FILES:
             if values.get(file.key):
-                values[file.fills] = self.series[file.stored_as(values[file.key])]
+                values[file.fills] = self.series[file.stored_as(values)]
         if values.get("catch_series"):
             values["past_fishing"] = self._first_values
         if self.mesa_model:

@@ -37,6 +37,12 @@ def shared():
 
 
 @pytest.fixture
+def faults():
+    """The folder of small inputs that each stand for a kind of silent error."""
+    return ROOT / "tests/faults"
+
+
+@pytest.fixture
 def small():
     """A vendace study that runs in a few milliseconds."""
     return {

@@ -116,7 +116,8 @@ class Lives:
 
     def _length(self, share_of_year: float) -> Array:
         left = np.exp(-self._k * self.growth_time * (self.age + share_of_year))
-        return np.asarray(self._linf - (self._linf - self.values["length_at_birth"]) * left)
+        # A fitted curve whose t0 is above 0 starts below a length of 0.
+        return np.asarray(np.maximum(self._linf - (self._linf - self.values["length_at_birth"]) * left, 0))
 
     def gear(self, period: Values) -> Gear:
         length = self._length(period.get("fishing_time", 0.0))

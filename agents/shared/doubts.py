@@ -103,6 +103,8 @@ def _size_doubts(values: Values) -> Iterator[Doubt]:
 def doubts(model: str, values: Values, own_growth: bool = False, own_gear: bool = False) -> Iterator[Idle | Doubt]:
     """Of a scenario whose biology is derived, with its steepness as it was stated."""
     yield from _idle_biology(values)
+    if model == "stock" and not values["catch_file"]:
+        yield Idle(["catch_column", "catch_where", "catch_unit"], "there is no catch_file")
     yield from schedule_doubts(values, "fishing_mortality", ("gear", *_ANY_GEAR, *_MANAGEMENT), _idle_gear)
     if not (own_growth or own_gear):
         yield from _gear_doubts(model, values)

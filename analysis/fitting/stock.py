@@ -15,6 +15,7 @@ from ...base.values import Values
 from ...data import parameters
 from ...scenarios.reading import read_study
 from ...scenarios.study import Study
+from ..advice.expectations import points_of
 from ..advice.stock import study_warnings
 from .growth import GrowthFit
 from .mortality import Mortality, from_longevity
@@ -196,6 +197,31 @@ def _fishery(ledger: _Ledger) -> None:
     ledger.enter("assumed", "An equal footing, which every gear can reach", target_depletion=target)
 
 
+def _cost_of_replacing(ledger: _Ledger, fit: GrowthFit, cm: float) -> list[str]:
+    """Say what it does to the reference points that the study has another curve than the fitted one."""
+    if fit.simulated == fit.curve:
+        return []
+    fitted = {"linf_midpoint": fit.curve.linf * cm, "growth_rate": fit.curve.k}
+    fitted["length_at_birth"] = fit.curve.birth_length * cm
+    used, replaced = fit.simulated.linf * cm, fit.curve.linf * cm
+    opening = f"The study's curve has an L∞ of {used:.4g} cm, and the fitted one of {replaced:.4g} cm."
+    try:
+        stocks = [
+            with_biology("stock", parameters.with_defaults("stock", ledger.given | curve)) for curve in ({}, fitted)
+        ]
+    except InputError:
+        return [f"{opening} The fitted one gives no stock whose reference points could be set beside the study's."]
+    ours, theirs = (points_of("stock", stock.values).points for stock in stocks)
+    told = [
+        f"{name} is {ours[key]:.3g}{unit}, where the fitted curve would give {theirs[key]:.3g} "
+        f"({ours[key] / theirs[key] - 1:+.0%})"
+        for key, name, unit in (("f_msy", "F_MSY", ""), ("msy", "MSY", " kg"), ("f_spr40", "F at SPR 40%", ""))
+        if math.isfinite(ours[key] + theirs[key])
+    ]
+    effect = "; ".join(told) or "the reference points cannot be compared, since one of the two has none"
+    return [f"{opening} For the study's trawl, and with all its other values: {effect}."]
+
+
 def mortality_of(sample: Sample, fit: GrowthFit) -> Mortality | None:
     """None without the unit of length. The curve is the study's: one of adults alone has too low a k."""
     curve = fit.simulated if fit.simulated.birth_length < fit.curve.birth_length else fit.curve
@@ -227,4 +253,4 @@ def stock_study(sample: Sample, fit: GrowthFit, biology: Biology) -> tuple[Study
     document = {"model": "stock", "title": f"Fishing rules for the stock in {sample.name}", "replicates": 30}
     document |= {"parameters": ledger.given | settings, "provenance": ledger.origins, "uncertainty": ledger.uncertainty}
     study = read_study(document | {"cases": _RULES, "sweep": {"evolution": [True, False]}})
-    return study, ledger.notes + study_warnings(study)
+    return study, ledger.notes + _cost_of_replacing(ledger, fit, cm) + study_warnings(study)

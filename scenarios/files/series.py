@@ -1,17 +1,40 @@
 """A user's yearly series: of multipliers on egg survival, or of catches."""
 
+import contextlib
 import itertools
 import re
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...base.errors import InputError, some_of
 from .cells import Cell, folded, words
-from .numbers import numbers
+from .conditions import as_conditions, choose
+from .numbers import is_missing, numbers
 from .summaries import STATISTIC, TOTAL
 from .tabular import Sheet, read_sheet
 
+_YEAR_TITLES = ("year", "yr")
 _KG_PER_UNIT = {"kg": 1.0, "t": 1e3, "tonne": 1e3, "tonnes": 1e3, "mt": 1e3, "kt": 1e6}
 _NOT_KG = re.compile(r"\b(t|[km]t|(kilo)?tonn\w*|tons?|lbs?|pounds?|thousands?|millions?|numbers|[',]000|1000)\b")
+_UNIT_WORD = re.compile(rf"kg|g|000s?|{_NOT_KG.pattern}")
+_NAMES_A_STOCK = re.compile(r"(stock|species)(name|id|code)?")
+
+
+class Choices(NamedTuple):
+    """What a study says of its catch file: its catch_column, catch_where and catch_unit."""
+
+    column: str | None = None
+    where: Any = None
+    unit: str | None = None
+
+
+class Series(NamedTuple):
+    values: list[float]
+    """In order of year. The earliest year, calendar or not, becomes year 1."""
+    notes: list[str]
 
 
 def _unit(text: Cell) -> str:
@@ -21,80 +44,154 @@ def _unit(text: Cell) -> str:
     return " ".join(word for word in words(str(text).replace("%", " percent")) if word != "in")
 
 
-def _title_unit(title: str, column: str) -> str | None:
-    """Empty if the title names no unit; None if it is another column."""
+def _unit_in_title(title: str) -> str:
+    """Return the words of a title that speak of a unit, as in `Total dead (mt)`."""
+    return " ".join(word for word in _unit(title).split() if word in ("Mt", "percent") or _UNIT_WORD.fullmatch(word))
+
+
+def _is_titled(title: str, what: str) -> bool:
+    """Whether a title is this word, with at most a known unit of catch."""
     first, *rest = words(title) or [""]
     unit = " ".join(word for word in rest if word != "in")
-    if first != column or (unit and (column != "catch" or unit not in _KG_PER_UNIT)):
-        return None
-    return _unit(title).removeprefix(column).strip()
+    return first == what and (not unit or (what == "catch" and unit in _KG_PER_UNIT))
 
 
-def _without_labels(sheet: Sheet, year: int, value: int) -> tuple[Sheet, set[str]]:
-    """Without rows of totals or means, nor a row of units; and the units that the rows state."""
+def _find_table(path: Path, what: str, column: str | None) -> tuple[Sheet, int, int]:
+    """Return the table, with the places of its years and of its values."""
+
+    def has_year(titles: list[str]) -> bool:
+        return sum(map(bool, titles)) > 1 and any(folded(title) in _YEAR_TITLES for title in titles)
+
+    def fitting(titles: list[str]) -> list[str]:
+        return [title for title in titles if (words(title) == words(column) if column else _is_titled(title, what))]
+
+    wanted = f"the columns year and {column or what}"
+    try:
+        sheet = read_sheet(path, lambda titles: has_year(titles) and bool(fitting(titles)), wanted)
+    except InputError as error:
+        sheet = None
+        if what == "catch":  # a table with other titles gets a more helpful message below
+            with contextlib.suppress(InputError):
+                sheet = read_sheet(path, has_year, wanted)
+        if sheet is None:
+            raise error
+    year = sheet.column(next(title for title in _YEAR_TITLES if title in map(folded, sheet.header)))
+    if column:
+        return sheet, year, sheet.column(column)
+    if len(titles := fitting(sheet.header)) == 1:
+        return sheet, year, sheet.column(titles[0])
+    if titles:
+        remedy = "choose one with catch_column" if what == "catch" else "keep one"
+        raise InputError(f"{path} has several columns for the {what} ({', '.join(titles)}): {remedy}.")
+    if "ct" in map(folded, sheet.header):  # as the assessment method CMSY has it
+        return sheet, year, sheet.column("ct")
+    others = [repr(title) for place, title in enumerate(sheet.header) if title and place != year]
+    raise InputError(f"{path} has no column called catch. Choose one with catch_column: {some_of(others, 30)}.")
+
+
+def _keep(sheet: Sheet, kept: Sequence[bool]) -> Sheet:
+    return sheet._replace(rows=list(itertools.compress(sheet.rows, kept)))
+
+
+def _without_labels(sheet: Sheet, year: int, value: int) -> tuple[Sheet, list[Cell]]:
+    """Leave out rows of totals or means, and a row of units. Also return the unit that such a row gives."""
     labels = [folded(cell) for cell in sheet.cells(year)]
-    rows = [
-        row
-        for row, label in zip(sheet.rows, labels, strict=True)
-        if not (TOTAL.fullmatch(label) or STATISTIC.fullmatch(label))
-    ]
-    stated = []
-    first = [folded(rows[0][1][place]) for place in (year, value)] if rows else []
+    sheet = _keep(sheet, [not (TOTAL.fullmatch(label) or STATISTIC.fullmatch(label)) for label in labels])
+    first = [folded(sheet.rows[0][1][place]) for place in (year, value)] if sheet.rows else []
     if first and not re.search(r"\d", first[0]) and not re.fullmatch(r"[\d\W]*\d", first[1]):
-        stated.append(rows.pop(0)[1][value])
-    places = [place for place, title in enumerate(sheet.header) if folded(title) in ("unit", "units")]
-    stated += [cells[place] for _, cells in rows for place in places]
-    return sheet._replace(rows=rows), set(map(_unit, stated))
+        return sheet._replace(rows=sheet.rows[1:]), [sheet.rows[0][1][value]]
+    return sheet, []
 
 
-def _factor(sheet: Sheet, column: str, units: set[str]) -> float:
-    """What turns the column into the series."""
-    units = units - {""}
-    if column != "catch":
-        if "percent" in units:
-            raise InputError(f"{sheet.path} gives the {column} in per cent. Divide it by 100: 1 is an average year.")
+def _require_one_series(sheet: Sheet, year: int, value: int) -> None:
+    """Refuse a table that holds the catches of several stocks or fleets, one under the other."""
+    years = [folded(cell) for cell in sheet.cells(year)]
+    found = []
+    for place, title in enumerate(sheet.header):
+        labels = [folded(cell) for cell in sheet.cells(place)]
+        names = {folded(cell): cell for cell in sheet.cells(place) if not is_missing(cell)}
+        if place in (year, value) or len(names) < 2:
+            continue
+        parts_the_years = len({*zip(labels, years, strict=True)}) > len({*years}) and len(names) < len(labels)
+        is_text = all(re.search(r"[^\W\d]", name) for name in names)
+        names_stocks = bool(_NAMES_A_STOCK.fullmatch("".join(words(title))))
+        # A column of numbers that is called stock may be a biomass.
+        if parts_the_years or (names_stocks and (is_text or 2 * len(names) <= len(labels))):
+            found.append((not names_stocks, not is_text, len(names), title, [*names.values()]))
+    if found:
+        *_, title, cells = min(found, key=lambda candidate: candidate[:3])
+        shown = [cell if isinstance(cell, str) else folded(cell) for cell in cells]
+        raise InputError(
+            f"{sheet.path} holds several series of catches: the column {title!r} has {some_of(shown, 12)}. Choose one "
+            f'with catch_where = "{title}={shown[0]}", or add them up to one row for each year.'
+        )
+
+
+def _kg_per_unit(sheet: Sheet, value: int, stated: set[str], given: str | None, notes: list[str]) -> float:
+    """`stated` are the units that the file gives for the catches, and `given` is the study's."""
+    path, title = sheet.path, sheet.header[value]
+    advice = 'Say what it is with catch_unit = "kg", "t" or "kt".'
+    unknown = sorted(stated - {*_KG_PER_UNIT})
+    if unknown and (not given or len(stated) > 1):
+        raise InputError(f"{path} gives the catch in {unknown[0]!r}, which is not known or not clear. {advice}")
+    if len(factors := {_KG_PER_UNIT[unit] for unit in stated - {*unknown}}) > 1:
+        raise InputError(f"{path} gives the catch in several units ({some_of(sorted(stated))}). Convert them to one.")
+    if given:
+        if factors - {_KG_PER_UNIT[given]}:
+            raise InputError(f"{path} gives the catch in {min(stated)}, but catch_unit is {given!r}. Correct one.")
+        notes += [
+            f"{path} gives the catch in {unit!r}, which is read as {given}, as catch_unit says." for unit in unknown
+        ]
+        return _KG_PER_UNIT[given]
+    if factors:
+        return factors.pop()
+    if word := _NOT_KG.search(sheet.preamble):
+        raise InputError(f"{path} says {word[0]!r} above its header, so the catch may not be in kg. {advice}")
+    if _is_titled(title, "catch"):
         return 1.0
-    advice = "Give all catches in kg or in tonnes, and call the column catch_kg or catch_t."
-    if unknown := sorted(units - {*_KG_PER_UNIT}):
-        raise InputError(f"{sheet.path} gives the catch in {unknown[0]!r}, which is not known or not clear. {advice}")
-    if len(factors := {_KG_PER_UNIT[unit] for unit in units}) > 1:
-        raise InputError(f"{sheet.path} gives the catch in several units ({some_of(sorted(units))}). {advice}")
-    if not factors and (word := _NOT_KG.search(sheet.preamble)):
-        raise InputError(f"{sheet.path} says {word[0]!r} above its header, so the catch may not be in kg. {advice}")
-    return factors.pop() if factors else 1.0
+    of_catches = (other for other in sheet.header if {"catch", "dead", "landings", "removals"} & {*words(other)})
+    beside = {_unit_in_title(other) for other in of_catches} - {""}
+    if len(beside) != 1 or (unit := beside.pop()) not in _KG_PER_UNIT:
+        raise InputError(f"{path} does not give the unit of {title!r}. {advice}")
+    notes.append(f"{path} gives no unit for {title!r}, so it is read as {unit}, like the other catches. {advice}")
+    return _KG_PER_UNIT[unit]
 
 
-def read_series(path: Path, column: str) -> list[float]:
-    """The values in order of year. The earliest year, calendar or not, becomes year 1."""
-
-    def fitting(titles: list[str]) -> dict[str, str]:
-        return {title: unit for title in titles if (unit := _title_unit(title, column)) is not None}
-
-    def is_header(titles: list[str]) -> bool:
-        return "year" in map(folded, titles) and bool(fitting(titles))
-
-    sheet = read_sheet(
-        path, is_header, f"the columns year and {column}" + " (in kg, or as catch_t)" * (column == "catch")
-    )
-    if len(titles := fitting(sheet.header)) > 1:
-        raise InputError(f"{path} has several columns for the {column} ({', '.join(titles)}): keep one.")
-    places = [sheet.column(name) for name in ("year", *titles)]
-    sheet, units = _without_labels(sheet, *places)
-    factor = _factor(sheet, column, units | {*titles.values()})
-    years, series = (numbers(sheet, place) for place in places)
-    for (line, cells), year, value in zip(sheet.rows, years, series, strict=True):
-        if not year.is_integer():
-            raise InputError(f"{path}, line {line}: the year {cells[places[0]]!r} is not a whole number.")
-        if not value >= 0:
+def _in_order(sheet: Sheet, year: int, value: int, what: str) -> list[float]:
+    path, years, series = sheet.path, numbers(sheet, year), numbers(sheet, value)
+    for (line, cells), one_year, amount in zip(sheet.rows, years, series, strict=True):
+        if not one_year.is_integer():
+            raise InputError(f"{path}, line {line}: the year {cells[year]!r} is not a whole number.")
+        if not amount >= 0:
             raise InputError(
-                f"{path}, line {line}: the {column} {cells[places[1]]!r} is not allowed: every year needs a number of "
-                f"at least 0{' (1 is an average year)' * (column == 'multiplier')}."
+                f"{path}, line {line}: the {what} {cells[value]!r} is not allowed: every year needs a number of "
+                f"at least 0{' (1 is an average year)' if what == 'multiplier' else ''}."
             )
-    if not years:
-        raise InputError(f"{path} has no rows under its header.")
     ordered = sorted(zip(years, series, strict=True))
     for (earlier, _), (later, _) in itertools.pairwise(ordered):
         if later != earlier + 1:
             problem = f"has {later:.0f} twice" if later == earlier else f"jumps from {earlier:.0f} to {later:.0f}"
             raise InputError(f"{path} {problem}: it needs each year once.")
-    return [value * factor for _, value in ordered]
+    return [amount for _, amount in ordered]
+
+
+def read_series(path: Path, what: str, choices: Choices = Choices()) -> Series:  # noqa: B008, as it cannot change
+    """Read the catches in kg, or the multipliers. `what` is "catch" or "multiplier"."""
+    sheet, year, value = _find_table(path, what, choices.column)
+    sheet, units = _without_labels(sheet, year, value)
+    if not sheet.rows:
+        raise InputError(f"{path} has no rows under its header.")
+    for condition in as_conditions(choices.where):
+        sheet = _keep(sheet, choose(sheet, condition, np.ones(len(sheet.rows), bool)).chosen.tolist())
+    for place, title in enumerate(sheet.header):
+        if folded(title) in ("unit", "units"):
+            units += sheet.cells(place)
+    stated, notes = {*map(_unit, units), _unit_in_title(sheet.header[value])} - {""}, list[str]()
+    if what == "catch":
+        _require_one_series(sheet, year, value)
+        factor = _kg_per_unit(sheet, value, stated, choices.unit, notes)
+    elif "percent" in stated:
+        raise InputError(f"{path} gives the {what} in per cent. Divide it by 100: 1 is an average year.")
+    else:
+        factor = 1.0
+    return Series([factor * amount for amount in _in_order(sheet, year, value, what)], notes)

@@ -3,7 +3,9 @@
 import re
 
 TOTAL = re.compile(r"(.*\W)?((sub)?totals?|summe|summa|gesamt|totalt|totaal|totale|yhteensä|σ|∑)(\W.*)?")
-STATISTIC = re.compile(
-    r"(sums?|mean|average|avg|median|min|minimum|max|maximum|n|count|s\.?d|s\.?e|st(an)?d(ard)?\.? ?(dev\w*|err\w*)?"
-    r"|stdev|all|overall|mittelwert|moyenne|media|medel|keskiarvo|gemiddelde)\W*"
+PLAIN_STATISTIC = re.compile(
+    r"(sums?|mean|average|avg|median|minimum|maximum|st(an)?d(ard)?\.? ?(dev\w*|err\w*)|stdev|overall"
+    r"|mittelwert|moyenne|keskiarvo|gemiddelde)\W*"
 )
+"""Those that are seldom a code for anything else."""
+STATISTIC = re.compile(rf"{PLAIN_STATISTIC.pattern}|(min|max|n|count|s\.?d|s\.?e|st(an)?d(ard)?|all|media|medel)\W*")

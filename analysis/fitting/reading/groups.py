@@ -49,15 +49,17 @@ class Grouping(NamedTuple):
 
 
 def groupings(sheet: Sheet, used: Collection[int | None]) -> dict[str, Grouping]:
-    """Each column that sorts the fish into a few groups. Plain numbers may be months, so they must differ by more."""
+    """Each column that sorts the fish into groups. Plain numbers may be months, so they must differ by more."""
     found = {}
     for place, title in enumerate(sheet.header):
         if place in used or titles.is_unit(title) or _FOLLOWS_SIZE & {*titles.tokens(title)}:
             continue
         labels = _labels(sheet, place)
         labels[np.isin(labels, [name for name in {*labels} if name.casefold() in _NO_GROUP])] = ""
-        if 1 < len(names := {*labels} - {""}) <= _MOST_GROUPS:
-            named = titles.is_group(title) or titles.is_species(title) or any(name[0].isalpha() for name in names)
+        names = {*labels} - {""}
+        named = titles.is_group(title) or titles.is_species(title) or any(name[0].isalpha() for name in names)
+        # Many plain numbers are a measurement, but a long survey has many years, and a wide one many lakes.
+        if len(names) > 1 and (len(names) <= _MOST_GROUPS or (named and not titles.is_id(title))):
             found[title] = Grouping(labels, _LEAST_DIFFERENCE if named else _AS_SPECIES_DIFFER)
     if sheet.restarts:
         tables = np.searchsorted(sheet.restarts, [line for line, _ in sheet.rows]) + 1
@@ -84,6 +86,8 @@ def differing(groups: Mapping[str, Grouping], ratio: Array, count: Array, fish: 
         if significant and (gap := means.max() / means.min() - 1) > least:
             longest, shortest = names[means.argmax()], names[means.argmin()]
             remedy = f'; fit one with --where "{title}={longest}"' * (title != _TABLES)
+            if titles.is_year(title):
+                remedy = f'; fit a period with --where "{title}=FROM:TO"'
             yield (
                 f"Growth differs by {title}: at the same age, {longest} is {gap:.0%} longer than {shortest}. The curve "
                 f"pools them{remedy}."

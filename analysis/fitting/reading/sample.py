@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,16 +11,18 @@ import numpy as np
 
 from ....base.errors import InputError, printable
 from ....numerics.arrays import Array
-from ....scenarios.files.cells import Cell, folded
+from ....scenarios.files.cells import folded
+from ....scenarios.files.conditions import MOST_LISTED, choose
 from ....scenarios.files.frames import frame_sheet
 from ....scenarios.files.numbers import is_missing, numbers
 from ....scenarios.files.tabular import Sheet, read_sheet
 from . import counts, groups, layouts, screening, titles, units
 from .layouts import Places
 from .states import at_capture, maturity, small_but_mature
+from .summary_rows import summary_lines
 
 OLDEST = 200
-_MOST_UNREADABLE, _MOST_LISTED = 0.2, 12
+_MOST_UNREADABLE = 0.2
 
 
 class Columns(NamedTuple):
@@ -159,26 +162,27 @@ def _long_table(sheet: Sheet, columns: Columns, notes: list[str]) -> tuple[Sheet
     return sheet, places if columns.id is None else places._replace(id=sheet.column(columns.id))
 
 
-def _comparable(cell: Cell) -> Cell:
-    """2001, 2001.0 and 2001,0 are one value."""
-    try:
-        return number if math.isfinite(number := float(folded(cell).replace(",", "."))) else folded(cell)
-    except ValueError:
-        return folded(cell)
+def _summary_lines(sheet: Sheet, columns: Columns) -> list[int]:
+    ages, lengths, series = _candidates(sheet.header, columns)
+    fish = None
+    if ages and lengths and ages[0] != lengths[0]:
+        fish = _leading_numbers(sheet, ages[0]), _leading_numbers(sheet, lengths[0])
+    return summary_lines(sheet, [*ages[:1], *lengths[:1], *(series.places if series and not fish else ())], fish)
 
 
-def _choose(sheet: Sheet, condition: str, rows: _Rows) -> None:
-    name, equals, value = condition.partition("=")
-    if not equals:
-        raise InputError(f"--where {condition} is not allowed: write COL=VALUE.")
-    title, cells = sheet.header[place := sheet.column(name)], sheet.cells(place)
-    texts = np.array([folded(cell) for cell in cells], object)
-    other, present = np.array([_comparable(cell) != _comparable(value) for cell in cells]), sorted({*texts[rows.kept]})
-    if other[rows.kept].all():
-        raise InputError(f"No row has {title} = {value!r}. The column has: {', '.join(present[:_MOST_LISTED])}.")
-    for text in present if len(present) <= _MOST_LISTED else ():  # then a misspelling shows
-        rows.drop(other & (texts == text), f"{title} is {text!r}")
-    rows.drop(other, f"{title} is not {value.strip()!r}")
+def _leading_numbers(sheet: Sheet, place: int) -> Array:
+    """Return the first number in each cell, whatever unit or sign goes with it. That is enough to tell a fish."""
+    found = (re.search(r"-?\d+([.,]\d+)?", folded(cell)) for cell in sheet.cells(place))
+    return np.array([float(number[0].replace(",", ".")) if number else math.nan for number in found])
+
+
+def _choose(sheet: Sheet, condition: str, rows: _Rows, decimal: str | None) -> None:
+    place, chosen, otherwise = choose(sheet, condition, rows.kept, decimal)
+    texts = np.array([folded(cell) for cell in sheet.cells(place)], object)
+    if len(present := sorted({*texts[rows.kept]})) <= MOST_LISTED:  # then a misspelling shows
+        for text in present:
+            rows.drop(~chosen & (texts == text), f"{sheet.header[place]} is {text!r}")
+    rows.drop(~chosen, otherwise)
 
 
 def _drop_unreadable(sheet: Sheet, read: dict[str, tuple[int, Array]], rows: _Rows) -> None:
@@ -253,12 +257,12 @@ def read_sample(source: Any, columns: Columns) -> Sample:
         raise InputError(f"--decimal {columns.decimal} is not allowed: it must be . or ,")
     sheet, left_out = units.with_unit_row(_read(source, columns)), defaultdict[str, list[int]](list)
     notes, rows = list(sheet.notes), _Rows(sheet, left_out)
-    rows.drop(np.isin(rows.line, screening.summary_lines(sheet)), "the row is a total or another summary")
+    rows.drop(np.isin(rows.line, _summary_lines(sheet, columns)), "the row is a total or another summary")
     sheet, places = _long_table(rows.of(sheet), columns, notes)
     rows = _Rows(sheet, left_out)
     before = {*left_out}
     for condition in columns.where:
-        _choose(sheet, condition, rows)
+        _choose(sheet, condition, rows, columns.decimal)
     unwanted = left_out.keys() - before
 
     # Numbers are read from all rows, since the others may show the decimal mark.

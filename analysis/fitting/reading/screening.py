@@ -1,46 +1,17 @@
 """Rows that are no fish, values that stand for a missing one, and lengths that cannot share a unit."""
 
 import re
-from collections import Counter
 
 import numpy as np
 
 from ....base.errors import InputError, some_of
 from ....numerics.arrays import Array
-from ....scenarios.files.cells import Cell, folded
-from ....scenarios.files.summaries import STATISTIC, TOTAL
+from ....scenarios.files.cells import Cell
 from ....scenarios.files.tabular import Sheet
-from . import titles
 
-_DESCRIBES = {"type", "method", "measure", "measurement", "comment", "comments", "notes"}
-_NUMERAL = re.compile(r"[-+\d.,]+")
 _CODE = re.compile(r"77|88|9[789]|8{3,}|9{2,}[789]|9{2,}\.9+")
 _SHORT = 0.6  # of the length of fish a little younger
 _FEW_CONFLICTS = 0.1
-
-
-def summary_lines(sheet: Sheet) -> list[int]:
-    """Totals and means that a spreadsheet put among the fish. A category that is spelt like one is not."""
-    found = set()
-    for place, title in enumerate(sheet.header):
-        texts = [folded(cell) for cell in sheet.cells(place)]
-        times = Counter(texts)
-        totals = {text for text in times if len(text) < 30 and TOTAL.fullmatch(text)}
-        labels = totals | {text for text in times if STATISTIC.fullmatch(text)}
-        if not labels or sum(times[text] for text in labels) > max(len(texts) / 3, 1):
-            continue
-        numeric = sum(count for text, count in times.items() if _NUMERAL.fullmatch(text)) > len(texts) / 2
-        if _DESCRIBES & {*titles.tokens(title)}:  # there, total may be a kind of length
-            totals = set()
-        body = len(texts)
-        while texts[body - 1] in labels and times[texts[body - 1]] == 1:
-            body -= 1
-        found |= {
-            sheet.rows[index][0]
-            for index, text in enumerate(texts)
-            if text in totals or (text in labels and (numeric or index >= body))
-        }
-    return sorted(found)
 
 
 def is_sum(values: Array) -> Array:

@@ -19,7 +19,12 @@ _OF_SOMETHING_ELSE = {
     *("head", "gonad", "otolith", "oto", "scale", "jaw", "fin", "snout", "gape", "gut", "spine", "prey", "egg"),
     *("net", "mesh", "tow", "haul", "warp", "sweep", "line", "vessel", "day", "season", "transect", "reach"),
 }
-_ABOUT_THE_AGE = {"source", "method", "quality", "confidence", "error", "type", "structure", "plus", "maturity"}
+_NOT_AN_AGE = {"source", "method", "quality", "confidence", "error", "type", "structure", "plus", "maturity"}
+_NOT_AN_AGE |= {"readability"}
+_ABOUT_A_READING = _NOT_AN_AGE | {
+    *("readable", "certainty", "agreement", "precision", "flag", "status", "score", "comment", "comments", "note"),
+    *("notes", "remark", "remarks", "date", "sd", "se", "cv"),
+}
 _COUNT_WORDS = {"count", "counts", "freq", "frequency", "frequencies", "abundance", "nfish", "qty", "quantity"}
 _NUMBER_WORDS = {"n", "no", "nr", "nos", "num", "number", "numbers"}
 _AROUND_COUNT = {"of", "at", "fish", "individuals", "ind", "total", "aged", "measured", "sampled", "obs", "ca", "hl"}
@@ -29,7 +34,8 @@ _SPECIES = re.compile(
     r"|(valid)?aphia(id)?|(sci|scientific|latin|common|english)name\w*"
 )
 _IDS = re.compile(r"(fish|individual|specimen|tag|otolith)(id|no|nr|number)?|id")
-_GROUPS = {"sex", "gender", "site", "area", "lake", "river", "region", "station", "stock", "loc", "location", "year"}
+_GROUPS = {"sex", "gender", "site", "area", "lake", "river", "region", "station", "stock", "loc", "location"}
+_YEARS = {"year", "yr", "cohort", "yearclass"}
 
 
 def tokens(title: str) -> list[str]:
@@ -75,7 +81,11 @@ def is_id(title: str) -> bool:
 
 
 def is_group(title: str) -> bool:
-    return bool(_GROUPS & {*tokens(title)})
+    return bool(_GROUPS & {*tokens(title)}) or is_year(title)
+
+
+def is_year(title: str) -> bool:
+    return bool(_YEARS & {*tokens(title)})
 
 
 def mentions(title: str, what: str) -> bool:
@@ -89,6 +99,7 @@ def candidates(titles: list[str], given: str | None, what: str) -> list[int]:
         return [place for place, title in enumerate(titles) if words(title) == words(given)]
     by_word = [place for place, title in enumerate(titles) if _WORDS[what] & {*words(title)}]
     by_word = [place for place in by_word if not is_count(titles[place]) and not is_unit(titles[place])]
-    other = _OF_SOMETHING_ELSE if what == "length" else _ABOUT_THE_AGE
+    other = _OF_SOMETHING_ELSE if what == "length" else _NOT_AN_AGE
     by_word = [place for place in by_word if not other & {*tokens(titles[place])}]
+    by_word = [place for place in by_word if not _ABOUT_A_READING & {*tokens(titles[place])}] or by_word
     return by_word or [place for place, title in enumerate(titles) if _RUN_TOGETHER[what].fullmatch(squashed(title))]
