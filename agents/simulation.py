@@ -61,8 +61,13 @@ class Simulation:
 
     def doubts(self, values: Values) -> Iterator[Idle | Doubt]:
         derived = with_biology(self.model, values).values | {"steepness": values.get("steepness")}
-        plan = plan_of(self.model, derived)
-        return doubts(self.model, derived) if plan is None else with_formulas(plan, derived)
+        if (plan := plan_of(self.model, derived)) is None:
+            yield from doubts(self.model, derived)
+            return
+        from .demography.maturation import overruled_maturation  # it loads scipy
+
+        yield from with_formulas(plan, derived)
+        yield from overruled_maturation(plan, derived)
 
     def tables(self, values: Values) -> dict[str, Schema]:
         own = own_columns(plan_of(self.model, values))

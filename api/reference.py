@@ -40,11 +40,11 @@ def _rows(source: Source, parameters: Mapping[str, Any] | None = None) -> list[V
 def reference_points(
     study: str | os.PathLike[str] | Mapping[str, Any], *, parameters: Mapping[str, Any] | None = None
 ) -> "pd.DataFrame":
-    """The reference points of a stock or vendace study, for the mean environment and without evolution.
+    """The reference points of a stock or vendace study, for an environment of 1 and without evolution.
 
     There is a row for each scenario, under the gear of its last fished period, with its labels and `f_msy`, `msy`,
-    `spawning_biomass_msy`, `unfished_spawning_biomass`, `f_spr40`, `f_01`, `f_crash`, `steepness` and
-    `generation_time`. Biomasses are in kg. A point that does not exist is null, and `note` says why.
+    `spawning_biomass_msy`, `unfished_spawning_biomass`, `f_spr40`, `f_01`, `f_crash`, `steepness`, `generation_time`
+    and `spr_msy`. Biomasses are in kg. A point that does not exist is null, and `note` says why.
 
     Args:
         study: What `fishevo.run` takes.

@@ -25,13 +25,19 @@ def one_of(what: str, name: str, known: Collection[str]) -> str:
     return name
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or lists them all."""
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """Return the known word that is most like this one, if any is like it."""
     options = {option.lower(): option for option in known}
     close = difflib.get_close_matches(word.lower(), options, n=1)
-    if close:
-        return f"Did you mean {options[close[0]]!r}?"
-    return f"Allowed: {', '.join(options.values())}."
+    return options[close[0]] if close else None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or lists them all."""
+    options = list({option.lower(): option for option in known}.values())
+    if close := nearest(word, options):
+        return f"Did you mean {close!r}?"
+    return f"Allowed: {', '.join(options)}."
 
 
 def printable(text: str) -> str:

@@ -16,7 +16,7 @@ def say_points(rows: list[Values], as_json: bool) -> None:
         return print_json(rows)
     names = [name for name in rows[0] if name != "note"]
     header = [name.replace("spawning_biomass", "ssb") + f"\n{UNITS.get(name, '')}" for name in names]
-    title = "For the mean environment, without evolution; ssb is spawning biomass"
+    title = "For an environment of 1, without evolution; ssb is spawning biomass"
     print_table(title, header, [[_cell(row[name]) for name in names] for row in rows])
     for note in dict.fromkeys(row["note"] for row in rows if row["note"]):
         numbers = [str(row["scenario"]) for row in rows if row["note"] == note]

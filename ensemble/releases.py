@@ -30,6 +30,16 @@ class Release(NamedTuple):
     """From this release to the next, or to the present code."""
 
 
+def _has_discrete_trait(study: Study) -> bool:
+    from ..agents.scripted.plan import plan_of
+
+    for number in range(1, study.scenario_count + 1) if study.has_formulas else ():
+        values = study.scenario(number).values
+        if (plan := plan_of(study.model, values)) and any(trait.is_discrete for trait in plan.traits(values)):
+            return True
+    return False
+
+
 RELEASES = (
     Release(
         "0.1.0",
@@ -41,7 +51,24 @@ RELEASES = (
             Change(["pike"], "The critical variance and the verdict on the dynamics were corrected.", ["outcomes"]),
         ),
     ),
-    Release("0.1.0", "2c04cb2", None, ()),
+    Release(
+        "0.1.0",
+        "2c04cb2",
+        None,
+        (
+            Change(
+                ["ipm"],
+                "λ, R0, the elasticities and the equilibrium are now taken at the mean of an environment series and "
+                "not at 1, more equilibria are found, and an R0 of next to 0 has no generation time.",
+                ["outcomes", "stable", "elasticities", "kernel"],
+            ),
+            Change(
+                ["vendace", "stock"],
+                "A trait with a heritability of 1 now has the same values in founders as in newborns.",
+                touches=_has_discrete_trait,
+            ),
+        ),
+    ),
 )
 
 

@@ -45,6 +45,11 @@ def window_mean(samples: Array, first: int, last: int) -> Array:
         return np.asarray(np.nanmean(samples[:, first - 1 : last], axis=1))
 
 
+def median(values: Any) -> float:
+    with nulls_expected():
+        return float(np.nanmedian(values))
+
+
 def mean(values: Any) -> float:
     with nulls_expected():
         return float(np.nanmean(values))

@@ -6,7 +6,7 @@ import json
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from ..base.errors import InputError, suggestion
+from ..base.errors import InputError, nearest, suggestion
 from ..base.values import Values
 from .plain import Known, on_arrays
 from .syntax import Formula, is_draw
@@ -17,6 +17,8 @@ OWN = "own"
 """The key of a scenario's values that holds the study's own parameters. Only a study with formulas has it."""
 MAX_PARTS, MAX_DEPTH, MAX_DRAWS = 3000, 120, 16
 """Of all formulas together; depth counts through helpers."""
+_PARENTS = ("mother_", "father_", "parent_", "maternal_")
+_PARENTS_SIZE = "In the formulas for the young, size is the parent's."
 
 
 class Reading(NamedTuple):
@@ -136,8 +138,32 @@ class Script:
                 continue
             through = f" It is reached from {formula.place}." * (reading.formula is not formula)
             if "column" in self.meanings[name] and name not in self.vocabulary.population:
-                raise reading.mistake(f"{name} is {self.meanings[name]}, which no formula can read. Write a total.")
+                raise reading.mistake(f"{name} is {self.meanings[name]}, which no formula can read. {self._for(name)}")
             raise reading.mistake(f"{name} cannot be read by {reader}.{through}")
+
+    def _for(self, column: str) -> str:
+        """Say what a formula can read in place of a column."""
+        for trait in self.traits:
+            if column in (f"genetic_{trait}", f"genetic_var_{trait}"):
+                return f"Formulas see only a fish's {trait}, which is its genetic value if the heritability is 1."
+            if column in (f"mean_{trait}", f"var_{trait}"):
+                return f'For its mean, give [totals] the entry sum_{trait} = "{trait}", and divide that by abundance.'
+        return "A sum over the living can be written under [totals], by a new name."
+
+    def _accepts(self, reading: Reading, written: str, instead: str) -> bool:
+        """Whether the formulas would pass their checks with another name in this one place."""
+        text = reading.formula.text
+        changed = text[: reading.at] + instead + text[reading.at + len(written) :]
+        tables: dict[str, Values] = {table: {} for table in TABLES}
+        for table in TABLES:
+            for name, fields in self.entries[table].items():
+                texts = {field: changed if one is reading.formula else one.text for field, one in fields.items()}
+                tables[table][name] = texts.get("", texts)
+        try:
+            Script(self.vocabulary, tables)
+        except InputError:
+            return False
+        return True
 
     @functools.cached_property
     def parameters(self) -> dict[str, Reading]:
@@ -169,8 +195,11 @@ class Script:
                     for key, item in words.keys.items()
                     if key in numbers and key not in words.unreadable
                 }
-                hint = suggestion(symbols.get(name, name), known)
-                hint = hint if hint.startswith("Did") else "Give it a value under [parameters], or a formula."
+                hint = "Give it a value under [parameters], or a formula."
+                if (meant := nearest(symbols.get(name, name), known)) and self._accepts(reading, name, meant):
+                    hint = f"Did you mean {meant!r}?"
+                if name.startswith(_PARENTS):
+                    hint = "No formula can read a parent's values." if words.built_in else _PARENTS_SIZE
                 hint = "True is 1, and false is 0." if name.lower() in ("true", "false") else hint
                 raise reading.mistake(f"there is no name {name!r}. {hint}")
 

@@ -32,6 +32,14 @@ _INSTEAD = {
     ".": "A name has no dots.",
 }
 _OTHER_NAMES = {"ln": "log", "expit": "logistic", "plogis": "logistic", "rnorm": "normal", "runif": "uniform"}
+_WRITTEN_OUT = dict.fromkeys(("if", "ifelse"), _INSTEAD["?"]) | {
+    "pow": "Write a^b.",
+    "log10": "Write log(x) / log(10).",
+    "pnorm": "For a probit, logistic(1.702 * x) is within 0.01 of it.",
+    "dnorm": "Write exp(-x^2 / 2) / sqrt(2 * pi).",
+    "qlogis": "Write log(x / (1 - x)).",
+    "logit": "Write log(x / (1 - x)).",
+}
 _SHOWN = 36  # characters on each side of a mistake
 
 
@@ -46,11 +54,13 @@ class Node(NamedTuple):
     parts: int = 1
     depth: int = 1
 
-    def names(self) -> Iterator["Node"]:
-        if self.name:
-            yield self
+    def nodes(self) -> Iterator["Node"]:
+        yield self
         for operand in self.operands:
-            yield from operand.names()
+            yield from operand.nodes()
+
+    def names(self) -> Iterator["Node"]:
+        return (node for node in self.nodes() if node.name)
 
 
 class Formula(NamedTuple):
@@ -86,8 +96,8 @@ def _tokens(text: str) -> list[tuple[str, int]]:
 
 
 class _Parser:
-    def __init__(self, place: str, text: str) -> None:
-        self.place, self.text = place, text
+    def __init__(self, place: str, text: str, may_draw: bool) -> None:
+        self.place, self.text, self.may_draw = place, text, may_draw
         self.tokens = [("", len(text)), *reversed(_tokens(text))]
         self.nesting = self.draws = 0
 
@@ -172,13 +182,10 @@ class _Parser:
 
     def call(self, function: str, at: int) -> Node:
         if function not in FUNCTIONS:
-            hint = suggestion(_OTHER_NAMES.get(function.lower(), function), FUNCTIONS)
-            hint = {
-                "if": _INSTEAD["?"],
-                "ifelse": _INSTEAD["?"],
-                "pow": "Write a^b.",
-                "log10": "Write log(x) / log(10).",
-            }.get(function.lower(), hint)
+            meant = _OTHER_NAMES.get(function.lower(), function)
+            hint = suggestion(meant, [name for name in FUNCTIONS if self.may_draw or name not in DRAWS])
+            hint = "No random number can be drawn here." if meant in DRAWS and not self.may_draw else hint
+            hint = _WRITTEN_OUT.get(function.lower(), hint)
             raise self.fail(at, f"there is no function {function[:40]!r}. {hint}")
         arguments: list[Node] = []
         while not self.take(")"):
@@ -186,7 +193,7 @@ class _Parser:
                 raise self.unexpected("an operator, a comma or )")
             arguments.append(self.expression())
         if function in DRAWS:
-            if arguments:
+            if arguments and self.may_draw:  # else the draw itself is refused, by the script
                 scaled = "mean + sd * normal()" if function == "normal" else "low + (high - low) * uniform()"
                 raise self.fail(at, f"{function}() takes no numbers: write {scaled}.")
             self.draws += 1
@@ -199,15 +206,15 @@ class _Parser:
         return result
 
 
-def parse(place: str, written: object) -> Formula:
-    """A number, or text that holds one expression."""
+def parse(place: str, written: object, may_draw: bool = True) -> Formula:
+    """Read a number, or text that holds one expression. Unless it `may_draw`, no mistake is told to use a draw."""
     if isinstance(written, int | float) and abs(written) <= 1e308:
         written = repr(written + 0)  # true is 1
     if not isinstance(written, str):
         raise InputError(f"{place} = {written!r:.80} is not allowed: it must be a number, or a formula in quotes.")
     if len(written) > MAX_CHARACTERS:
         raise InputError(f"{place} has {len(written):,} characters; the limit is {MAX_CHARACTERS:,}. Use helpers.")
-    parser = _Parser(place, " ".join(written.split()))
+    parser = _Parser(place, " ".join(written.split()), may_draw)
     tree = parser.expression()
     if parser.tokens[-1][0]:
         raise parser.unexpected("an operator")

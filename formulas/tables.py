@@ -35,11 +35,17 @@ def entries(vocabulary: Vocabulary, table: str, written: Any) -> dict[str, dict[
                 "not start with a digit."
             )
         place = f"{table}.{name}"
-        found[name] = dict(_fields(place, entry, *_FIELDS[table])) if table in _FIELDS else {"": parse(place, entry)}
+        may_draw = vocabulary.built_in and table != "traits"
+        if table in _FIELDS:
+            found[name] = dict(_fields(place, entry, may_draw, *_FIELDS[table]))
+        else:
+            found[name] = {"": parse(place, entry, may_draw)}
     return found
 
 
-def _fields(place: str, entry: Any, required: tuple[str, ...], optional: tuple[str, ...]) -> Iterator[Any]:
+def _fields(
+    place: str, entry: Any, may_draw: bool, required: tuple[str, ...], optional: tuple[str, ...]
+) -> Iterator[Any]:
     shape = "{ " + ", ".join(f"{field} = …" for field in required) + " }"
     if not isinstance(entry, Mapping):
         raise InputError(f"{place} = {entry!r:.80} is not allowed: write {shape}.")
@@ -47,7 +53,7 @@ def _fields(place: str, entry: Any, required: tuple[str, ...], optional: tuple[s
         if field not in required + optional:
             meant = "heritability" if field == "h2" else str(field)
             raise InputError(f"{place} has no field {field!r:.80}. {suggestion(meant, required + optional)}")
-        yield field, parse(f"{place}.{field}", written)
+        yield field, parse(f"{place}.{field}", written, may_draw and field != "kernel")
     if missing := [field for field in required if field not in entry]:
         raise InputError(f"{place} needs {' and '.join(missing)}: write {shape}.")
 

@@ -16,6 +16,7 @@ from ..scripted import slots
 from ..scripted.faults import OutOfRange, in_year, out_of_range
 from ..scripted.plan import LONGEST, Plan, loci_of
 from ..scripted.steps import steps_of
+from ..scripted.traits import Trait, levels
 from .by_formula import TRAIT, Own
 from .columns import GENOME, LENGTH, LINF, STATE, Fish, K, places_of
 from .survey import COPIES, Encounters
@@ -38,6 +39,14 @@ def _outward(limit: float, way: int) -> float:
     """The nearest float32 that is not inside a limit."""
     near = np.float32(limit)
     return float(near if (float(near) - limit) * way >= 0 else np.nextafter(near, np.float32(way * np.inf)))
+
+
+def _levels(traits: list[Trait]) -> Array:
+    table = np.zeros((len(traits), 1 + 2 * max((trait.loci for trait in traits), default=0)), np.float32)
+    for row, trait in zip(table, traits, strict=True):
+        if trait.is_discrete:
+            row[: 2 * trait.loci + 1] = levels(trait)
+    return table
 
 
 def _in_use(plan: Plan) -> list[bool]:
@@ -90,6 +99,7 @@ class Binding:
             stopped=np.zeros(2, np.int64),
             scratch=scratch,
             traits=np.array(table, TRAIT),
+            levels=_levels(traits),
             class_sums=np.full((fish.number.size, 2 + 4 * len(traits)), np.nan),
             draws=np.array([(rows[name], name.startswith("normal")) for name in steps.draws], np.int64).reshape(-1, 2),
             by_period=np.array(periods, np.float64).reshape(-1, len(steps.period_keys)),

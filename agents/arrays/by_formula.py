@@ -38,6 +38,8 @@ class Own(NamedTuple):
     """The routine that gave a result out of range, and where."""
     scratch: Array
     traits: Array
+    levels: Array
+    """For each trait that the genotype alone decides, its value by the number of 1 alleles."""
     class_sums: Array
     """Of each year class when it was last summed: its year of birth, its number, and the sums of its traits."""
     draws: Array
@@ -156,6 +158,10 @@ def inherit_traits(fish: Fish, life: LifeHistory, own: Own, stream: Array, work:
         luck, values = work.second if index % 2 else work.first, block(fish.reals, trait["row"], fish, 0)
         mean, per_allele, spread = f32(trait["mean"]), f32(trait["per_allele"]), f32(trait["environmental_sd"])
         loci, low, high = f32(trait["loci"]), f32(trait["low"]), f32(trait["high"])
+        if not trait["environmental_sd"]:
+            for i in range(n):
+                values[i] = min(max(own.levels[index, alleles[i]], low), high)
+            continue
         for i in range(n):
             value = mean + per_allele * (f32(i32(alleles[i])) - loci) + spread * luck[i]
             value = value if value > low else low

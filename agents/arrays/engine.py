@@ -259,13 +259,22 @@ class ArrayEngine:
         for name in SUMMED if self.scale > 1 else ():
             filled[name] *= self.scale
 
+    def _how_to_have_fewer(self) -> str:
+        plan = self._plan
+        if plan and "young" in plan.replaced:
+            return "Let the formula for young fall with abundance or spawning_biomass, or fall sooner than it does."
+        if self._starts_at_rest:
+            return "Give a lower simulated_fish."
+        limit = "carrying_capacity" if self._values["recruitment"] == "logistic" else "half_saturation_biomass"
+        return f"Lower {limit} or {'steepness' if self.parameters.get('steepness') else 'egg_survival'}."
+
     def _enlarge(self) -> None:
         """Make room for the young that are waiting. Every fish keeps its column, since its mate lists name it."""
         old, work, unborn = self._fish, self._work, int(self._status["unborn"][0])
         if (alive := self.abundance + unborn) > settings.MAX_FISH:
             raise SimulationError(
                 f"In year {self.year + 1} the population reached {alive:,} fish; the limit is {settings.MAX_FISH:,}. "
-                "Lower carrying_capacity or egg_survival."
+                + self._how_to_have_fewer()
             )
         end = int(old.start[0])
         wanted = max(end + unborn, _HEADROOM * alive + min(2 * alive, _SPARE))

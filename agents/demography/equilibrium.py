@@ -1,9 +1,9 @@
-"""Where a stock comes to rest under constant fishing, in the mean environment and without evolution."""
+"""Where a stock comes to rest under constant fishing, in an environment of 1 and without evolution."""
 
 import abc
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...base.errors import InputError
 from ...base.values import Values
 from ...numerics.arrays import Array
 from ..shared.settings import missing_gear_keys
-from .life_table import Gear, Lives, PerRecruit
+from .life_table import Gear, Lives, PerRecruit, shifted
 
 HIGHEST_F = 10.0
 """Per year. At that rate one fully selected fish in 22,000 survives, so no search goes higher."""
@@ -84,8 +84,11 @@ class Resting(abc.ABC):
         """The numbers of all fish, and of the mature ones."""
 
     @abc.abstractmethod
-    def drifts(self) -> dict[str, float]:
-        """The yearly response to natural selection of L∞, as `linf`, and of each trait."""
+    def drifts(self, shifts: Mapping[str, float] | None = None) -> dict[str, float]:
+        """Return the yearly response to natural selection of L∞, as `linf`, and of each trait.
+
+        With `shifts`, it is that of fish whose means have moved so far, in a stock of the same biomass.
+        """
 
     def caveat(self) -> str:
         """Why its numbers may be less exact than usual, if so."""
@@ -185,8 +188,8 @@ class Equilibria(Resting):
         )
         return every, mature
 
-    def drifts(self) -> dict[str, float]:
-        return {"linf": self.lives(self.unfished.growth_time).drift()}
+    def drifts(self, shifts: Mapping[str, float] | None = None) -> dict[str, float]:
+        return {"linf": Lives(self.model, shifted(self.values, shifts or {}), self.unfished.growth_time).drift()}
 
 
 def falls_to(function: Callable[[float], float], level: float, precision: float = 1e-5) -> float:

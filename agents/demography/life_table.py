@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from ...numerics.arrays import Array
 from ..shared.settings import GRAMS_PER_KG, ogive_steepness, trawl_curve, weight
 
 _POINTS, _STRIDE = 610, 377  # neighbours in Fibonacci's series, which spread a lattice most evenly
+SHIFTS = "trait_shifts"
+"""The key, in a stock's values, of how far evolution has moved each trait's mean."""
 
 
 @functools.cache
@@ -26,6 +29,12 @@ def mean_linf(values: Values) -> float:
     """Of the founders, in cm."""
     alleles = values["loci"] * (2 * values["initial_allele_frequency"] - 1)
     return float(values["linf_midpoint"] + values["linf_per_allele"] * alleles)
+
+
+def shifted(values: Values, shifts: Mapping[str, float]) -> Values:
+    """Return a stock's values once evolution has moved the means of L∞, as `linf`, and of its traits."""
+    moved = {"linf_midpoint": values["linf_midpoint"] + shifts["linf"]} if "linf" in shifts else {}
+    return values | moved | {SHIFTS: dict(shifts)}
 
 
 def mean_genotype(values: Values) -> float:

@@ -1,4 +1,4 @@
-"""Reference points: for the mean environment, without evolution."""
+"""Reference points: for an environment of 1, without evolution."""
 
 import math
 from typing import NamedTuple
@@ -16,6 +16,7 @@ SCHEMA: Schema = {
     "f_crash": Column("1/yr", "The F at which the stock can no longer replace itself"),
     "steepness": Column("", "Recruitment at a fifth of the unfished spawning biomass, as a share of the unfished"),
     "generation_time": Column("yr", "Mean age of the mothers, without fishing"),
+    "spr_msy": Column("", "The share of the unfished spawning biomass per recruit that F_MSY leaves"),
 }
 _STEP = 1e-4  # of F, over which a slope is taken
 
@@ -60,6 +61,7 @@ def _fill(stock: Resting, points: dict[str, float]) -> list[str]:
         points["f_01"] = falls_to(slope, 0.1 * first)
     if not math.isnan(stock.best):
         points["spawning_biomass_msy"], points["msy"], *_ = stock.at(stock.best)
+        points["spr_msy"] = spawners(stock.best)
     why = {
         "f_msy": "yield is still rising",
         "f_spr40": "over 40% of the spawning biomass per recruit is left",

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 from scipy import optimize
@@ -15,7 +15,7 @@ from ..scripted.faults import OutOfRange
 from ..scripted.plan import Plan, uses_gear
 from ..shared.settings import missing_gear_keys, weight
 from .equilibrium import HIGHEST_F, NoRest, Rest, Resting, falls_to
-from .life_table import PerRecruit
+from .life_table import PerRecruit, shifted
 from .scripted_table import ScriptedTable, Stock
 
 BIOMASS, SPAWNING = 1, 2
@@ -191,9 +191,13 @@ class ScriptedEquilibria(Resting):
         alive = self.unfished.recruits * table.alive()
         return alive.sum(axis=1), (alive * table.mature).sum(axis=1)
 
-    def drifts(self) -> dict[str, float]:
+    def drifts(self, shifts: Mapping[str, float] | None = None) -> dict[str, float]:
         with faults_as_no_rest():
-            return self._unfished_table().drifts()
+            if not shifts:
+                return self._unfished_table().drifts()
+            start, table = self.unfished_stock, ScriptedTable(self.plan, shifted(self.values, shifts), self.table.grid)
+            settle(table, start, 0.0, self.unfished.biomass)
+            return table.drifts()
 
     @functools.cached_property
     def crash(self) -> float:

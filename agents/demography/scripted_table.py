@@ -18,12 +18,10 @@ from ..scripted.cohort import Cohort
 from ..scripted.plan import Plan, uses_gear
 from ..scripted.steps import steps_of
 from ..shared.settings import weight
-from .life_table import PerRecruit, gear_shares, growth_traits, linf_spread
+from .life_table import SHIFTS, PerRecruit, gear_shares, growth_traits, linf_spread
 
 _LATTICES = {False: (1021, 76), True: (4093, 1516)}
 """Kinds of each sex and a multiplier (L'Ecuyer and Lemieux 2000), without and with random numbers in the formulas."""
-SHIFTS = "trait_shifts"
-"""The key, in a stock's values, of how far evolution has moved each trait's mean."""
 _STOCK = ("abundance", "biomass", "spawning_biomass")
 _WHEN = "in the life table"
 
@@ -90,7 +88,7 @@ class ScriptedTable:
         self._names = [*_STOCK, *plan.script.totals]
         others = set(range(slots.EACH + len(self._each))) - {slots.YOUNG, slots.SIRING}
         self._felt = np.isin(self._names, self.steps.shared_read(others))
-        self.grid = grid
+        self.grid, self.first_mature_age = grid, values["min_maturity_age"]
         self._lived: Array | None = None
         self._exposed = False
         self._alive: tuple[float, Array] | None = None
@@ -102,10 +100,10 @@ class ScriptedTable:
             self.inherited["linf"] = Inherited(deviation := spread * _normal(next(shares)), heritability)
             newborn["linf"], newborn["k"] = growth_traits(values, deviation, _normal(next(shares)))
         for trait in self.plan.traits(values):
-            genotype = special.bdtr(np.arange(2 * trait.loci), 2 * trait.loci, 0.5).searchsorted(next(shares))
+            frequency = trait.frequency_after(values.get(SHIFTS, {}).get(trait.name, 0.0))
+            genotype = special.bdtr(np.arange(2 * trait.loci), 2 * trait.loci, frequency).searchsorted(next(shares))
             value = trait.genetic(genotype) + trait.environmental_sd * _normal(next(shares))
-            value += values.get(SHIFTS, {}).get(trait.name, 0.0)
-            self.inherited[trait.name] = Inherited(value - value.mean(), trait.heritability)
+            self.inherited[trait.name] = Inherited(value - value.mean(), trait.heritability_at(frequency))
             newborn[trait.name] = value.clip(trait.low, trait.high)
         return newborn
 
@@ -153,7 +151,7 @@ class ScriptedTable:
                 for name in (*self.steps.carried, "length", "linf", "k", slots.FLAGS):
                     self[name][age] = self[name][age - 1]
                 self.fish.grow(age - 1, self._of(age))
-                if age >= self.values["min_maturity_age"]:
+                if age >= self.first_mature_age:
                     self._run(slots.MATURATION, age)
                     immature *= 1 - self["one result"][age]
                     self.fish.mature(immature < self._patience, self._of(age))

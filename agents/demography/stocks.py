@@ -8,8 +8,8 @@ from ...formulas.script import OWN
 from ...formulas.vocabulary import TABLES
 from ..scripted.plan import plan_of
 from .equilibrium import Equilibria, Resting
+from .life_table import SHIFTS
 from .scripted_rest import ScriptedEquilibria
-from .scripted_table import SHIFTS
 
 
 def equilibria(model: str, values: Values) -> Resting:

@@ -1,14 +1,19 @@
 """A study's own heritable traits, as numbers."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...base.errors import InputError
 from ...formulas.script import Script
 from ...formulas.vocabulary import LARGEST
+from ...numerics.arrays import Array
 
 _MOST_LOCI = 256
+_DIGITS = 12
 _UNLESS_GIVEN = {"loci": 32.0, "min": -LARGEST, "max": LARGEST}
 _ALLOWED = {"sd": (0, 1e30), "heritability": (0, 1), "loci": (1, _MOST_LOCI), "mean": (-1e30, 1e30)}
 
@@ -30,9 +35,37 @@ class Trait(NamedTuple):
     def environmental_sd(self) -> float:
         return self.sd * math.sqrt(1 - self.heritability)
 
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the genotype alone decides it."""
+        return not self.environmental_sd
+
+    def frequency_after(self, shift: float) -> float:
+        """Return the frequency of the 1 allele once evolution has moved the mean so far."""
+        return min(max(0.5 + shift / (2 * self.loci * self.per_allele), 0.0), 1.0) if self.per_allele else 0.5
+
+    def heritability_at(self, frequency: float) -> float:
+        genetic = 4 * frequency * (1 - frequency) * self.heritability
+        return genetic and genetic / (genetic + (1 - self.heritability))
+
     def genetic(self, genotype: Any) -> Any:
         """From the number of 1 alleles."""
+        if self.is_discrete:
+            return levels(self)[genotype]
         return self.mean + self.per_allele * (genotype - self.loci)
+
+
+@functools.lru_cache(maxsize=256)
+def levels(trait: Trait) -> Array:
+    """Return a discrete trait's genetic value for each number of 1 alleles.
+
+    Formulas may test these exactly. So they are rid of rounding errors, and have the precision that a fish stores.
+    """
+    values = trait.mean + trait.per_allele * (np.arange(2 * trait.loci + 1) - trait.loci)
+    if largest := np.abs(values).max():
+        digits = _DIGITS - math.ceil(math.log10(largest))
+        values = np.array([round(value, digits) + 0.0 for value in values.tolist()])  # and no −0
+    return values.astype(np.float32).astype(np.float64)
 
 
 def traits_of(script: Script, numbers: Mapping[str, Any]) -> list[Trait]:

@@ -19,6 +19,7 @@ _MANAGEMENT = (
     "implementation_cv",
 )
 _LEAST_SELECTED = 0.01
+_OFF_AVERAGE = 1.25
 _LARGEST_NEWBORN = 0.55  # of L∞
 _CONDITIONS = (1e-4, 1.0)  # g/cm³: well past eels and puffers, and well short of a factor of 1000 from most fish
 
@@ -119,3 +120,10 @@ def doubts(model: str, values: Values, own_growth: bool = False, own_gear: bool 
             "cm, where it is near 1e-5 for most fish."
         )
     yield from environment_doubts(values)
+    series = values["environment_series"][: values["years"]]
+    if series and not min(series) / _OFF_AVERAGE <= 1 <= max(series) * _OFF_AVERAGE:
+        yield Doubt(
+            f"The environment series runs from {min(series):.3g} to {max(series):.3g}, but the burn-in, steepness, "
+            "targets and reference points are all for an environment of 1. Unless such a jump in year 1 is meant, "
+            "divide the series by its mean."
+        )

@@ -147,7 +147,7 @@ def check_run(values: Values, scale: int) -> None:
 def _check_size(values: Values, scale: int) -> None:
     """Refuse a capacity that even fish of adult size could fill only by passing the limit."""
     key = "half_saturation_biomass" if values["recruitment"] == "beverton_holt" else "carrying_capacity"
-    if values[key] is None or not values["loci"]:  # formulas have replaced what would tell
+    if values[key] is None or not values["loci"] or "young" in values.get("formulas", ()):  # then only a run can tell
         return
     fish = values[key] / scale / weight(values, abs(values["linf_midpoint"]))
     if fish > MAX_FISH / 3:

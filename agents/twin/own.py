@@ -17,10 +17,9 @@ from ...numerics.arrays import Array
 from ..population import Population
 from ..scripted.faults import AS_FOUNDERS_GROW, NEARLY_EMPTY, OutOfRange, in_year, out_of_range
 from ..scripted.plan import Plan, loci_of, plan_of
-from ..scripted.vocabulary import FISH
+from ..scripted.vocabulary import FISH, STEPS
 
 Mate = TypeVar("Mate")
-_STEPS = {"death_rate": "death", "selectivity": "death", "young": "spawning", "siring": "spawning"}
 _CLASS_WIDTH = 0.004  # of ln length: fish this alike are met as one
 
 
@@ -93,7 +92,7 @@ class OwnBiology:
             if period
             else {}
         )
-        step = _STEPS.get(name, name)
+        step = STEPS[name]
         return float(
             self._even_if_empty(lambda stock: self._seen(fish, step, lambda _: default(), own | dict(stock))[name])
         )
@@ -220,8 +219,8 @@ class OwnBiology:
         row: Values = {}
         for trait, span in self.traits:
             shown = [fish.own[trait.name] for fish in everyone] or [np.nan]
-            alleles = [sum(fish.genotype[0][span]) + sum(fish.genotype[1][span]) for fish in everyone] or [np.nan]
-            genetic = trait.genetic(np.array(alleles))
+            alleles = [sum(fish.genotype[0][span]) + sum(fish.genotype[1][span]) for fish in everyone]
+            genetic = trait.genetic(np.array(alleles)) if everyone else np.array([np.nan])
             row |= {f"mean_{trait.name}": np.mean(shown), f"var_{trait.name}": np.var(shown)}
             row |= {f"genetic_{trait.name}": genetic.mean(), f"genetic_var_{trait.name}": genetic.var()}
         return {name: float(value) for name, value in row.items()} | {

@@ -28,6 +28,19 @@ def _no_critical_variance(result: Result) -> Iterator[str]:
         )
 
 
+def _no_equilibrium(result: Result) -> Iterator[str]:
+    from ...structured.projection.scripted.vocabulary import seeks_equilibrium
+
+    found = columns_of(result, "outcomes", ["scenario", "equilibrium_abundance"])
+    null = np.unique(found["scenario"][np.isnan(found["equilibrium_abundance"])]).astype(int).tolist()
+    if sought := [number for number in null if seeks_equilibrium(study_of(result).scenario(number).values)]:
+        yield (
+            "The equilibrium and its eigenvalue are null, since none was found. Crowding may be too weak to stop the "
+            "growth, or a rate may leave its range on the way there; the run itself is not affected. Try another "
+            f"initial_abundance, or set find_equilibrium = false.{_where(result, sought)}"
+        )
+
+
 def _strategies_out_of_range(result: Result) -> Iterator[str]:
     beyond: dict[str, list[float]] = {"trait_min": [], "trait_max": []}
     for number in np.unique(columns_of(result, "invasibility", ["scenario"])["scenario"])[:_MOST_EXAMINED]:
@@ -58,6 +71,8 @@ def findings(result: Result) -> Iterator[str]:
     outcomes = study_of(result).tables["outcomes"]
     if "critical_variance" in outcomes:
         yield from _no_critical_variance(result)
+    if study_of(result).model == "ipm":
+        yield from _no_equilibrium(result)
     if "invasibility" in result.tables:
         yield from _strategies_out_of_range(result)
     if "singular_dynamics" in outcomes:

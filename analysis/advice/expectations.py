@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...agents.demography.equilibrium import Equilibria, Resting
-from ...agents.demography.life_table import mean_genotype
+from ...agents.demography.life_table import mean_genotype, shifted
 from ...agents.demography.reference import ReferencePoints, reference_points
-from ...agents.demography.scripted_table import SHIFTS
 from ...agents.demography.stocks import equilibria, life_values
 from ...agents.derivation import derive, with_biology
 from ...agents.scripted.plan import plan_of
@@ -21,7 +20,7 @@ from ...ensemble.result import Result, study_of
 from ...ensemble.summaries import by_replicate, mean
 from ...numerics.arrays import Array
 from .ranking import paired
-from .rules import Rule, drawn_stocks
+from .rules import Rule, applied_mortality, drawn_stocks
 
 SETTLING_GENERATIONS = 3
 _ABOVE_MSY, _FAR_ABOVE_MSY = 0.05, 0.25
@@ -30,7 +29,10 @@ _STEPS = 4
 
 def most_drawn(result: Result) -> int:
     """How many replicates have their own reference points worked out. With formulas each takes about a second."""
-    return 6 if study_of(result).has_formulas and study_of(result).uncertainty else 40
+    study = study_of(result)
+    if not study.uncertainty:  # then all share them
+        return study.replicates
+    return 6 if study.has_formulas else 40
 
 
 def with_gear(values: Values) -> Values:
@@ -61,6 +63,27 @@ def full_mortality(model: str, values: Values) -> float:
     return math.nan if period.get("catch") else float(period["fishing_mortality"])
 
 
+class Status(NamedTuple):
+    """A rule's replicates down the rows, and the years across. Both are NaN where a stock has no F_MSY."""
+
+    spawners: Array
+    """Over the spawning biomass at MSY."""
+    mortality: Array
+    """Over F_MSY; NaN also once the stock has died out."""
+
+
+def status(result: Result, rule: Rule) -> Status:
+    """Set the first `most_drawn` replicates against the reference points of their own drawn stocks."""
+    model, most = study_of(result).model, most_drawn(result)
+    drawn = rule.replicates[: most if study_of(result).uncertainty else 1]
+    points = [points_of(model, stock).points for stock in drawn_stocks(result, rule.scenario, drawn)]
+    spawners, mortality = np.array([(one["spawning_biomass_msy"], one["f_msy"]) for one in points]).T[..., None]
+    return Status(
+        by_replicate(result, rule.scenario, "spawning_biomass")[:most] / spawners,
+        applied_mortality(result, rule.scenario)[:most] / mortality,
+    )
+
+
 def evolved(result: Result, rule: Rule) -> tuple[dict[str, float], Values]:
     """How far L∞ and each trait have moved from the founders' by the last scored year, and the stock's values then."""
     study, stocks = study_of(result), drawn_stocks(result, rule.scenario, rule.replicates)
@@ -72,13 +95,11 @@ def evolved(result: Result, rule: Rule) -> tuple[dict[str, float], Values]:
     if values["loci"]:
         founders, per_allele = np.array([(mean_genotype(s), s["linf_per_allele"]) for s in stocks]).T
         shifts["linf"] = mean((last("mean_genotype") - founders) * per_allele)
-        values = values | {"linf_midpoint": values["linf_midpoint"] + shifts["linf"]}
     if plan := plan_of(study.model, values):
         means = np.array([[trait.mean for trait in plan.traits(stock)] for stock in stocks])
         for trait, founders in zip(plan.traits(values), means.T, strict=True):
             shifts[trait.name] = mean(last(f"genetic_{trait.name}") - founders)
-        values = values | {SHIFTS: shifts}
-    return shifts, values
+    return shifts, shifted(values, shifts)
 
 
 class Path(NamedTuple):

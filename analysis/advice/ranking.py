@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from ...ensemble.result import Result
+from ...ensemble.summaries import mean
 from ...numerics.arrays import Array
 from .rules import Rule, stock_of
 
@@ -41,6 +42,12 @@ def paired(differences: Array) -> Difference:
     return Difference(known.mean(), known.mean() - reach, known.mean() + reach)
 
 
+def differ_in_size(first: Rule, second: Rule, measure: str) -> bool:
+    """Whether two rules clearly differ in the size of a change. Changes of +1 and −1 differ, but not in size."""
+    sizes = [rule.measures[measure] * (-1 if mean(rule.measures[measure]) < 0 else 1) for rule in (first, second)]
+    return paired(sizes[0] - sizes[1]).is_clear
+
+
 def rivals(result: Result, rules: list[Rule]) -> list[list[Rule]]:
     """Grouped by the stock that they fish, and by the replicates that are finished."""
     groups = defaultdict(list)
@@ -49,26 +56,27 @@ def rivals(result: Result, rules: list[Rule]) -> list[list[Rule]]:
     return list(groups.values())
 
 
-def _ranked(rules: list[Rule], measured: Array, score: Callable[[Array], Array]) -> list[Place]:
+def _ranked(rules: list[Rule], measure: str, score: Callable[[Array], Array]) -> list[Place]:
     """By the score of each rule's mean. Ties share a first place, and a stock that has died out leads in nothing."""
+    measured = np.array([rule.measures[measure] for rule in rules])
     known = ~np.isnan(measured)
     means = np.where(known, measured, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
     order = np.argsort(-np.where(known.any(axis=1), score(means), -np.inf), kind="stable")
     scores = np.where(known, score(measured), -np.inf)
     leads = known & (scores == scores.max(axis=0))
     first = (leads / np.maximum(leads.sum(axis=0), 1)).mean(axis=1)
-    sizes = measured * np.where(means < 0, -1, 1)[:, None]  # changes of +1 and −1 differ, but not in size
+    best = order[0]
     return [
-        Place(rules[i], paired(measured[i] - measured[order[0]]), paired(sizes[i] - sizes[order[0]]).is_clear, first[i])
+        Place(rules[i], paired(measured[i] - measured[best]), differ_in_size(rules[i], rules[best], measure), first[i])
         for i in order
     ]
 
 
 def by_yield(rules: list[Rule]) -> list[Place]:
     """The highest lasting yield first."""
-    return _ranked(rules, np.array([rule.measures["lasting_yield"] for rule in rules]), lambda kg: kg)
+    return _ranked(rules, "lasting_yield", lambda kg: kg)
 
 
 def by_evolution(rules: list[Rule], trait: str = "linf") -> list[Place]:
     """The smallest genetic change first."""
-    return _ranked(rules, np.array([rule.measures[f"{trait}_change"] for rule in rules]), lambda cm: -np.abs(cm))
+    return _ranked(rules, f"{trait}_change", lambda cm: -np.abs(cm))

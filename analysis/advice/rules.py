@@ -33,7 +33,9 @@ SCHEMA: Schema = {
     "early_yield": Column("kg/yr", f"The same over the first {EARLY_YEARS} of them, when the stock is fished down"),
     "lasting_yield": Column("kg/yr", "The same over their last quarter"),
     "yield_cv": Column("", "The catch's coefficient of variation between the scored years"),
-    "mean_fishing_mortality": Column("1/yr", "The fishing mortality applied, mean over the last quarter"),
+    "mean_fishing_mortality": Column(
+        "1/yr", "The fishing mortality applied, mean over the last quarter's years with fish; null if it had none"
+    ),
     "spawning_biomass": Column("kg", "Mean over the last quarter"),
     "relative_spawning_biomass": Column("", "The same, over the unfished: the depletion"),
     "collapsed": Column(
@@ -132,6 +134,18 @@ def _replicates(result: Result, number: int) -> Array:
     return columns_of(result, "outcomes", ["replicate"], number)["replicate"]
 
 
+def extinction_years(result: Result, number: int) -> Array:
+    """Return each replicate's, or NaN for one that lasts."""
+    return columns_of(result, "outcomes", ["extinction_year"], number)["extinction_year"]
+
+
+def applied_mortality(result: Result, number: int) -> Array:
+    """Return F by replicate and year, and NaN once no fish is left: a quota then asks for the highest F there is."""
+    applied = by_replicate(result, number, "applied_fishing_mortality")
+    gone = np.arange(1, applied.shape[1] + 1) > extinction_years(result, number)[:, None]
+    return np.where(gone, np.nan, applied)
+
+
 def drawn_stocks(result: Result, number: int, replicates: Array) -> list[Values]:
     """Each replicate's values, with its draws and all the biology that follows from them."""
     study = study_of(result)
@@ -159,7 +173,8 @@ def measure_rules(result: Result, scenarios: list[int]) -> list[Rule]:
     return rules
 
 
-def _unfished_spawners(model: str, stocks: list[Values]) -> Array:
+def unfished_spawners(model: str, stocks: list[Values]) -> Array:
+    """Return each stock's unfished spawning biomass by its life table, or NaN if that has none."""
     from ...agents.demography.equilibrium import NoRest  # it loads scipy
     from ...agents.demography.stocks import equilibria
 
@@ -184,7 +199,7 @@ def measure(result: Result, number: int, control: int | None, window: Window) ->
     def unfished(column: str) -> Array:
         # After a history of catches no case is unfished, and the stock to compare with is the one that it left.
         if column == "spawning_biomass" and (history or (start == 1 and not control)):
-            before = _unfished_spawners(study_of(result).model, stocks)
+            before = unfished_spawners(study_of(result).model, stocks)
         elif column == "mean_genotype" and start == 1 and not control and stocks[0].get("simulated_fish"):
             before = np.array([mean_genotype(stock) for stock in stocks])
         elif (
@@ -216,7 +231,7 @@ def measure(result: Result, number: int, control: int | None, window: Window) ->
             "early_yield": window_mean(catch, start, min(start + EARLY_YEARS - 1, end)),
             "lasting_yield": window_mean(catch, late, end),
             "yield_cv": catch[:, start - 1 : end].std(axis=1) / window_mean(catch, start, end),
-            "mean_fishing_mortality": window_mean(own("applied_fishing_mortality"), late, end),
+            "mean_fishing_mortality": window_mean(applied_mortality(result, number), late, end),
             "spawning_biomass": window_mean(spawners, late, end),
             "relative_spawning_biomass": window_mean(spawners, late, end) / window_mean(reference, late, end),
             "collapsed": np.where(np.isnan(level), np.nan, low.any(axis=1)),

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 from ...agents.demography.biology import balancing_slope, growth_rate_of, with_slope
 from ...agents.demography.equilibrium import Equilibria, NoRest, Resting, steepness_of
-from ...agents.demography.life_table import mean_linf
+from ...agents.demography.life_table import linf_spread, mean_linf
+from ...agents.demography.selection import selected_shifts
 from ...agents.demography.stocks import equilibria
 from ...agents.derivation import with_biology
 from ...agents.scripted.plan import Plan, plan_of
@@ -17,7 +18,7 @@ from ...base.values import Values
 from ...data.parameters import layered, table, with_defaults
 from ...scenarios.formulas import own_entries
 from ...scenarios.study import Study, describe
-from .rules import fished_span
+from .rules import Window, fished_span
 
 FAR_DRIFT = 0.02
 """The share of L∞ by which it must be expected to change over a run, without fishing, to deserve a warning."""
@@ -27,24 +28,39 @@ _MOST_STOCKS, _MOST_RULES, _FEWEST_SPAWNERS = 20, 200, 50
 _STALE, _MANY_AT_MAX_AGE, _NEGLIGIBLE = 0.02, 0.05, 1e-3
 
 
-def _drift_with_formulas(plan: Plan, stock: Resting, years: int) -> Iterator[str]:
+def _years_of_burn_in(values: Values) -> int:
+    """Return those in which the stock evolves. One that starts at rest keeps its genes until year 1."""
+    return 0 if values["simulated_fish"] else int(values["burn_in"])
+
+
+def _drift_with_formulas(plan: Plan, stock: Resting, fishing: Window | None) -> Iterator[str]:
     """Natural selection is often what such a study is about, and misleads only while it runs beside fishing."""
     values = stock.values
-    far = {trait.name: FAR_TRAIT_DRIFT * trait.sd for trait in plan.traits(values)}
-    far |= {"linf": FAR_DRIFT * mean_linf(values)} if plan.has_linf else {}
-    changes = {name: rate * years for name, rate in stock.drifts().items()} if years and values["evolution"] else {}
-    if moving := [f"{name} by {change:+.2g}" for name, change in changes.items() if abs(change) > far[name] > 0]:
+    if not (fishing and values["evolution"]):
+        return
+    spreads = {trait.name: trait.sd for trait in plan.traits(values) if trait.sd}
+    far = {name: FAR_TRAIT_DRIFT * sd for name, sd in spreads.items()}
+    if plan.has_linf and (linf_sd := linf_spread(values)[1]):
+        spreads["linf"], far["linf"] = linf_sd, FAR_DRIFT * mean_linf(values)
+    before, years = _years_of_burn_in(values) + fishing.start - 1, fishing.end - fishing.start + 1
+    if not any(abs(pace) * years > far[name] for name, pace in stock.drifts().items() if name in far):
+        return
+    first, last = selected_shifts(stock, spreads, [before, before + years])
+    changes = {name: last[name] - first[name] for name in spreads}
+    if moving := [f"{name} by {change:+.2g}" for name, change in changes.items() if abs(change) > far[name]]:
         yield (
-            "The stock is far from its evolutionary equilibrium: at its first pace, natural selection alone would "
-            f"change {' and '.join(moving)} in the {years} years of fishing. Read fishing's effect against an unfished "
-            "case."
+            "The stock is far from its evolutionary equilibrium: by its life table, natural selection alone would "
+            "change "
+            f"{' and '.join(moving)} in the {years} years of fishing. Read fishing's effect against an unfished case."
         )
 
 
 def _drift(stated: Values, stock: Equilibria) -> Iterator[str]:
     values, time = stock.values, stock.unfished.growth_time
-    years = values["burn_in"] * (not values["simulated_fish"]) + values["years"] * values["evolution"]
-    if abs(change := stock.drifts()["linf"] * years) <= FAR_DRIFT * mean_linf(values):
+    years, far = _years_of_burn_in(values) + values["years"] * values["evolution"], FAR_DRIFT * mean_linf(values)
+    if abs(stock.drifts()["linf"] * years) <= far:
+        return
+    if abs(change := selected_shifts(stock, {"linf": linf_spread(values)[1]}, [years])[0]["linf"]) <= far:
         return
     remedy = ""
     if (slope := balancing_slope("stock", values, growth_rate_of(values), time)) is not None:
@@ -56,7 +72,7 @@ def _drift(stated: Values, stock: Equilibria) -> Iterator[str]:
             else f" Without its k_slope, it gets the {slope:.4g} that balances it."
         )
     yield (
-        f"The stock is far from its evolutionary equilibrium: without any fishing, L∞ starts to change at a pace of "
+        f"The stock is far from its evolutionary equilibrium: without any fishing, L∞ would change by about "
         f"{change:+.2g} cm in the {years} years in which it evolves. Read fishing's effect against an unfished "
         f"case.{remedy}"
     )
@@ -126,7 +142,7 @@ def _amounts(stated: Values) -> Iterator[str]:
             )
 
 
-def _stock_warnings(fished_years: int, stated: Values) -> Iterator[str]:
+def _stock_warnings(fishing: Window | None, stated: Values) -> Iterator[str]:
     values, scale, _ = with_biology("stock", stated)
     stock, plan = equilibria("stock", values), plan_of("stock", values)
     if not stock.unfished.recruits:
@@ -141,7 +157,7 @@ def _stock_warnings(fished_years: int, stated: Values) -> Iterator[str]:
         if isinstance(stock, Equilibria):
             yield from _drift(stated, stock)
         elif plan:
-            yield from _drift_with_formulas(plan, stock, fished_years)
+            yield from _drift_with_formulas(plan, stock, fishing)
         spawners = stock.unfished_by_age()[1].sum() / scale
         if scale > 1 and spawners < _FEWEST_SPAWNERS:
             yield (
@@ -174,6 +190,6 @@ def stale_warnings(study: Study) -> list[str]:
 
 def study_warnings(study: Study) -> list[str]:
     spans = (fished_span(study.scenario(n + 1).values) for n in range(min(study.scenario_count, _MOST_RULES)))
-    fished_years = max((span.end - span.start + 1 for span in spans if span), default=0)
-    of_stocks = _labelled(study, functools.partial(_stock_warnings, fished_years), "fishing", _MOST_STOCKS)
+    longest = max(filter(None, spans), key=lambda span: span.end - span.start, default=None)
+    of_stocks = _labelled(study, functools.partial(_stock_warnings, longest), "fishing", _MOST_STOCKS)
     return stale_warnings(study) + of_stocks + _labelled(study, _amounts, "output", _MOST_RULES)

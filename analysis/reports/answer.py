@@ -12,34 +12,49 @@ from ...base.schedule import fished_periods
 from ...ensemble.result import study_of
 from ...ensemble.summaries import by_replicate, mean
 from ...formulas.script import numbers_of
+from ...numerics.arrays import Array
 from ...scenarios.study import describe
 from ..advice import ranking
 from ..advice.expectations import SETTLING_GENERATIONS, points_of, why_it_will_not_last
-from ..advice.rules import Rule
+from ..advice.ranking import Place
+from ..advice.rules import COLLAPSED, Rule, drawn_stocks, extinction_years, unfished_spawners
 from .blocks import scenario_values
 from .content import Note
 from .fishing import effort_of
-from .rule_labels import Compared, Evolving, figures
+from .rule_labels import Compared, Evolving, figures, risk, summary
+
+_MOST_NAMED = 5
+
+
+def _with_spread(values: Array, unit: str) -> str:
+    """Return the mean over replicates, with the range of most of them."""
+    centre, low, high = map(figures, summary(values))
+    return f"{centre}{unit}" + ("" if low == high else f" (middle 90% of replicates: {low} to {high})")
 
 
 def _average(rule: Rule, key: str) -> str:
     return figures(mean(rule.measures[key]))
 
 
+def _named(found: Compared, places: list[Place]) -> str:
+    names = [f"“{found.name(place.rule)}”" for place in places]
+    more = f" or {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else ""
+    return " or ".join(names[:_MOST_NAMED]) + more
+
+
 def _leader(found: Compared, group: list[Rule], lasting: str) -> str:
     leader, *others = ranking.by_yield(group)
-    name, kg = found.name(leader.rule), _average(leader.rule, "lasting_yield")
+    name, amount = found.name(leader.rule), _with_spread(leader.rule.measures["lasting_yield"], " kg a year")
     if not others:
-        return f"“{name}” gives a {lasting} of {kg} kg a year, after {_average(leader.rule, 'early_yield')} at first."
+        return f"“{name}” gives a {lasting} of {amount}, after {_average(leader.rule, 'early_yield')} at first."
     second, gap = found.name(others[0].rule), others[0].behind
-    text = f"“{name}” gives the most {lasting}, {kg} kg a year"
     if math.isnan(gap.low):
-        return f"{text}, but one replicate cannot say how sure that is."
+        return f"“{name}” gives the most {lasting}, {amount}, but one replicate cannot say how sure that is."
+    close = [place for place in others if not place.behind.is_clear]
     lead = f"{figures(-gap.mean)} kg more than “{second}” (95% interval {figures(-gap.high)} to {figures(-gap.low)})"
-    doubt = "" if gap.is_clear else " These replicates cannot tell the two apart."
-    return (
-        f"{text}: {lead}. It comes first in {leader.first:.0%} of the {leader.rule.replicates.size} replicates.{doubt}"
-    )
+    text = f"“{name}” gives the most {lasting}, {amount}. That is {lead}, and it comes first in "
+    text += f"{leader.first:.0%} of the {leader.rule.replicates.size} replicates."
+    return text + (f" These replicates cannot tell it from {_named(found, close)}." if close else "")
 
 
 def _yield(found: Compared, group: list[Rule]) -> tuple[str, Rule]:
@@ -71,44 +86,91 @@ def _evolution(found: Compared, group: list[Rule], trait: Evolving) -> str:
     if not any(np.nan_to_num(rule.measures[key]).any() for rule in group):
         return f"The fish do not differ in their genes for {name}, so none evolves."
     least, most = places[0], places[-1]
+    changes = [ranking.paired(place.rule.measures[key]) for place in places]
+    lost = any(np.isnan(place.rule.measures[key]).any() for place in places)
+    among = " That is among the replicates that survive." if lost else ""
+    if math.isnan(changes[0].low) or not any(change.is_clear for change in changes):
+        means = sorted(change.mean for change in changes)
+        span = " to ".join(dict.fromkeys(map(figures, (means[0], means[-1]))))
+        return f"{name} changes genetically by {span}{unit}, which these replicates cannot tell from chance.{among}"
     if least is most:
-        return f"{name} changes genetically by {_average(least.rule, key)}{unit}."
+        reach = f"95% interval {figures(changes[0].low)} to {figures(changes[0].high)}"
+        return f"{name} changes genetically by {_average(least.rule, key)}{unit} ({reach}).{among}"
     if not any(place.clearly_behind for place in places):
-        changes = sorted(mean(place.rule.measures[key]) for place in places)
-        span = f"{figures(changes[0])} to {figures(changes[-1])}{unit}"
-        return f"{name} changes genetically by {span}, and these replicates cannot say which rule changes it least."
-    doubt = "" if places[1].clearly_behind else f", though not clearly less than “{found.name(places[1].rule)}”"
+        means = sorted(change.mean for change in changes)
+        span = f"{figures(means[0])} to {figures(means[-1])}{unit}"
+        return (
+            f"{name} changes genetically by {span}, and these replicates cannot say which rule changes it least.{among}"
+        )
+    near_least = [place for place in places[1:] if not place.clearly_behind]
+    near_most = [place for place in places[:-1] if not ranking.differ_in_size(place.rule, most.rule, key)]
+    less = f", though not clearly less than {_named(found, near_least)}" if near_least else ""
+    more = f", though not clearly more than {_named(found, near_most)}" if near_most else ""
     return (
-        f"“{found.name(least.rule)}” changes {name} least, by {_average(least.rule, key)}{unit}{doubt}, and "
-        f"“{found.name(most.rule)}” most, by {_average(most.rule, key)}{unit}."
+        f"“{found.name(least.rule)}” changes {name} least, by {_average(least.rule, key)}{unit}{less}. "
+        f"“{found.name(most.rule)}” changes it most, by {_average(most.rule, key)}{unit}{more}.{among}"
     )
 
 
+def _some_rules(told: list[str]) -> str:
+    more = f", and under {len(told) - _MOST_NAMED} more rules" if told[_MOST_NAMED:] else ""
+    return ", ".join(told[:_MOST_NAMED]) + more
+
+
+def _controls(found: Compared, leader: Rule) -> list[Rule]:
+    return [rule for rule in found.controls if rule.scenario == leader.control]
+
+
 def _risk(found: Compared, group: list[Rule], leader: Rule) -> str:
-    risks = {found.name(rule): rule.measures["collapsed"].mean() for rule in group}
-    if np.isnan(own := leader.measures["collapsed"].mean()):
+    own, others = leader.measures["collapsed"], [rule for rule in group if rule is not leader]
+    if np.isnan(own).any():
         return ""
-    if len({*risks.values()}) == 1:
-        text = f"The stock collapses in {own:.0%} of the replicates{' under every rule' * (len(group) > 1)}"
+    if all(rule.measures["collapsed"].sum() == own.sum() for rule in others):
+        told = ["in " + risk(own, " of the replicates" + (" under every rule" if others else ""))]
     else:
-        others = [f"{risk:.0%} under “{name}”" for name, risk in risks.items() if risk and name != found.name(leader)]
-        text = f"The stock collapses in {own:.0%} of the replicates under “{found.name(leader)}”"
-        text += "".join(f", in {other}" for other in others[:5])
-        text += f", in some under {len(others) - 5} more rules" * (len(others) > 5)
-    unfished = [rule.measures["collapsed"].mean() for rule in found.controls if rule.scenario == leader.control]
-    return text + "".join(f", and without fishing in {risk:.0%}" for risk in unfished) + "."
+        risky = sorted(others, key=lambda rule: -rule.measures["collapsed"].sum())
+        told = ["in " + risk(own, f" of the replicates under “{found.name(leader)}”")]
+        told += [
+            "in " + risk(rule.measures["collapsed"], f" under “{found.name(rule)}”")
+            for rule in risky
+            if rule.measures["collapsed"].any()
+        ]
+    unfished = "".join(
+        f", and without fishing in {risk(rule.measures['collapsed'])}" for rule in _controls(found, leader)
+    )
+    return (
+        f"The stock collapses {_some_rules(told)}{unfished}. Collapse is a year under {COLLAPSED:.0%} of the unfished "
+        "spawning biomass, and the brackets hold 90% confidence intervals."
+    )
+
+
+def _extinctions(found: Compared, group: list[Rule], leader: Rule) -> str:
+    rules = (*group, *_controls(found, leader))
+    gone = {found.name(rule): ~np.isnan(extinction_years(found.result, rule.scenario)) for rule in rules}
+    worst_first = sorted(gone.items(), key=lambda item: -item[1].sum())
+    told = [f"in {dead.sum()} of {dead.size} replicates under “{name}”" for name, dead in worst_first if dead.any()]
+    if not told:
+        return ""
+    early = int((extinction_years(found.result, leader.scenario) < leader.window.start).sum())
+    return f"The stock dies out {_some_rules(told)}." + (
+        f" In {early}, that is before any rule starts." if early else ""
+    )
 
 
 def _start(found: Compared, rule: Rule) -> str:
     """What the rules start from, where that is not a healthy unfished stock."""
-    study, stated = study_of(found.result), scenario_values(found.result, rule.scenario)
-    spawners = by_replicate(found.result, rule.scenario, "spawning_biomass")[:, max(rule.window.start - 2, 0)]
-    if rule.window.start > 1 and not spawners.any():
+    spawners = by_replicate(found.result, rule.scenario, "spawning_biomass")
+    if rule.window.start > 1 and not spawners[:, rule.window.start - 2].any():
         return "The stock has no spawners left when the rules start, so this study cannot compare them."
-    if not stated["catch_series"]:
+    if not (history := len(scenario_values(found.result, rule.scenario)["catch_series"])):
         return ""
-    unfished = points_of(study.model, with_biology(study.model, stated).values).points["unfished_spawning_biomass"]
-    return f"The history of catches leaves {spawners.mean() / unfished:.0%} of the unfished spawning biomass."
+    stocks = drawn_stocks(found.result, rule.scenario, rule.replicates)
+    left = spawners[:, history - 1] / unfished_spawners(study_of(found.result).model, stocks)
+    if np.isnan(left).any():
+        return ""
+    centre, low, high = (f"{share:.0%}" for share in summary(left))
+    spread = "" if low == high else f" (middle 90% of replicates: {low} to {high})"
+    return f"The history of catches leaves {centre} of the unfished spawning biomass{spread}."
 
 
 def _footing(found: Compared, group: list[Rule]) -> str:
@@ -157,6 +219,8 @@ def _assumptions(found: Compared, rule: Rule) -> str:
     told = []
     for key in dict.fromkeys([*main, *study.uncertainty]):
         entry, status = study.uncertainty.get(key, {}), study.origin(key)[0]
+        if key == "heritability" and stated[key] is None and stated["environmental_sd"] is None:
+            status = "assumed"
         drawn = f"drawn from {figures(entry['low'])} to {figures(entry['high'])}" if "low" in entry else ""
         drawn = f"drawn with a CV of {entry['cv']:g}" if "cv" in entry else drawn
         notes = ", ".join(filter(None, [status * (status in ("assumed", "fitted", "derived")), drawn]))
@@ -168,7 +232,7 @@ def _assumptions(found: Compared, rule: Rule) -> str:
         text += " The study has no [uncertainty], so the intervals show chance alone, and not doubt about these values."
     if scale > 1:
         simulated = figures(values["simulated_fish"])
-        text += f" Each simulated fish stands for {scale:,}, so genetic drift is that of about {simulated} fish."
+        text += f" Each simulated fish stands for about {scale:,}, so genetic drift is that of about {simulated} fish."
     if rule.window.late - rule.window.start < SETTLING_GENERATIONS * points["generation_time"]:
         text += (
             f" A generation takes {points['generation_time']:.0f} years, so the last quarter may still include fishing "
@@ -180,12 +244,12 @@ def _assumptions(found: Compared, rule: Rule) -> str:
 def answer(found: Compared) -> Note:
     group, *others = ranking.rivals(found.result, found.shown)
     yields, leader = _yield(found, group)
-    sentences = (
-        _start(found, leader),
-        yields,
-        *(_evolution(found, group, trait) for trait in found.traits[:2]),
-        _risk(found, group, leader),
-    )
+    paragraphs = [
+        [_start(found, leader), yields, _risk(found, group, leader), _extinctions(found, group, leader)],
+        [_evolution(found, group, trait) for trait in found.traits[:2]],
+        [_footing(found, group)],
+        [_assumptions(found, group[0])],
+    ]
     study = study_of(found.result)
     labels = [study.scenario(rule.scenario).labels for rule in group]
     shared = describe({k: v for k, v in labels[0].items() if k != "evolution" and all(one[k] == v for one in labels)})
@@ -193,5 +257,5 @@ def answer(found: Compared) -> Note:
         f"The study has {len(others) + 1} stocks that differ in their biology, and this is about that of "
         f"“{shared or found.name(leader)}”. " * bool(others)
     )
-    paragraphs = which + " ".join(filter(None, sentences)), _footing(found, group), _assumptions(found, group[0])
-    return Note("The answer", "\n".join(filter(None, paragraphs)), lead=True)
+    texts = (" ".join(filter(None, sentences)) for sentences in paragraphs)
+    return Note("The answer", which + "\n".join(filter(None, texts)), lead=True)

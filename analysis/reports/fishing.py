@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...agents.derivation import with_biology
 from ...base.errors import some_of
 from ...base.schedule import EFFORTS, fished_periods
 from ...base.values import Values
 from ...ensemble.folder import RULES
 from ...ensemble.parts import parquet_bytes
 from ...ensemble.result import finished_scenarios, study_of
+from ...ensemble.summaries import window_mean
 from ..advice import rules
 from ..advice.rules import Rule
 from ..figures.bands import BAND
@@ -18,7 +18,18 @@ from ..figures.layout import legend, panels, titled
 from ..figures.numbers import series
 from .blocks import MOST_ROWS, scenario_values
 from .content import Block, Chart, File, Table
-from .rule_labels import INTERVALS, LINF, Compared, Evolving, figures, interval, risk, summary, with_range
+from .rule_labels import (
+    INTERVALS,
+    LINF,
+    Compared,
+    Evolving,
+    figures,
+    interval,
+    median_interval,
+    risk,
+    summary,
+    with_range,
+)
 
 
 def _recovery(rule: Rule) -> str:
@@ -28,7 +39,11 @@ def _recovery(rule: Rule) -> str:
     years = np.nan_to_num(rule.measures["recovery_years"], nan=np.inf, posinf=np.inf)
     quantiles = np.quantile(years, [0.5, *BAND], method="inverted_cdf")
     median, low, high = (f"{year:.0f}" if np.isfinite(year) else f"over {rule.years_after}" for year in quantiles)
-    return f"{median} ({low} to {high})"
+    return median if low == high else f"{median} ({low} to {high})"
+
+
+def _has_history(found: Compared) -> bool:
+    return bool(scenario_values(found.result, found.shown[0].scenario).get("catch_series"))
 
 
 def _yield_and_risk(found: Compared) -> Table:
@@ -36,14 +51,17 @@ def _yield_and_risk(found: Compared) -> Table:
     unfished = "the same replicate of the unfished case" if found.controls else "the years before fishing"
     if found.controls and (alone := [found.name(rule) for rule in found.shown if not rule.control]):
         unfished += f"; but for {some_of(alone)}, whose stock has no such case, its own years before fishing"
-    if scenario_values(found.result, found.shown[0].scenario).get("catch_series"):
+    grace = ""
+    if _has_history(found):
         unfished = "the stock's expected state before the history of catches"
+        grace = " A stock that the history left that low has until the last quarter to rise."
     caption = (
         f"{INTERVALS} All rules are scored over the years {window.start}–{window.end}. The yield of the first "
-        f"{rules.EARLY_YEARS} includes fishing the stock down; the lasting yield and the spawning biomass are of the "
-        f"last quarter, from year {window.late}. Unfished means {unfished}. Collapse is a year below "
-        f"{rules.COLLAPSED:.0%} of the unfished mean, with a 90% confidence interval. Recovery is the median time from "
-        f"the end of fishing to {rules.RECOVERED:.0%} of unfished. Each replicate's numbers are in {RULES}."
+        f"{rules.EARLY_YEARS} may include fishing the stock down; the lasting yield and the spawning biomass are of "
+        f"the last quarter, from year {window.late}. Unfished means {unfished}. Collapse is a year below "
+        f"{rules.COLLAPSED:.0%} of the unfished mean, with a 90% confidence interval.{grace} Recovery is the median "
+        f"time from the end of fishing to {rules.RECOVERED:.0%} of unfished. Each replicate's numbers are in "
+        f"{RULES}."
     )
     caption += f" {MOST_ROWS} of {count:,} scenarios are measured." * (count > MOST_ROWS)
     rows = [
@@ -86,20 +104,34 @@ def _rankings(found: Compared) -> Iterator[Table]:
 def _footing(found: Compared) -> Table:
     from ..advice import expectations
 
-    model, rows = study_of(found.result).model, []
+    study = study_of(found.result)
+    rows: list[tuple[str, ...]] = []
     for rule in found.shown:
         values, applied = scenario_values(found.result, rule.scenario), rule.measures["mean_fishing_mortality"]
-        best = expectations.points_of(model, with_biology(model, values).values).points["f_msy"]
-        numbers = figures(expectations.full_mortality(model, values)), interval(applied), figures(applied.mean() / best)
+        relative = window_mean(expectations.status(found.result, rule).mortality, rule.window.late, rule.window.end)
         rows.append(
-            (found.name(rule), set_by(values), *numbers, interval(rule.measures["relative_spawning_biomass"], 100))
+            (
+                found.name(rule),
+                set_by(values),
+                figures(expectations.full_mortality(study.model, values)),
+                median_interval(applied),
+                median_interval(relative),
+                interval(rule.measures["relative_spawning_biomass"], 100),
+                f"{np.isnan(applied).sum()} of {applied.size}",
+            )
         )
+    most = expectations.most_drawn(found.result)
     caption = (
-        "The full F is set from the study's own values. The applied F is after any control rule, and is the mean over "
-        "the last quarter, as is the spawning biomass. F_MSY is that of the rule's own gear. Evolution and any drawn "
-        f"values move the stock off a target. {INTERVALS}"
+        "The full F is set from the study's own values; evolution and any drawn values move the stock off a target. "
+        "The applied F is after any control rule. It and the spawning biomass are of the last quarter. F_MSY is that "
+        f"of the rule's gear and of each replicate's own stock{f', for the first {most}' * (most < study.replicates)}. "
+        "Fishing mortalities are medians over the replicates, and leave out those that died out before the last "
+        "quarter; the spawning biomass is a mean, and counts them as 0. Ranges hold the middle 90%."
     )
-    header = "Rule", "Set by", "Full F (1/yr)", "Applied F", "F / F_MSY", "Spawning biomass, % of unfished"
+    header = ["Rule", "Set by", "Full F (1/yr)", "Applied F", "F / F_MSY", "Spawning biomass, % of unfished"]
+    header.append("Gone by the last quarter")
+    if not any(np.isnan(rule.measures["mean_fishing_mortality"]).any() for rule in found.shown):
+        header, rows = header[:-1], [row[:-1] for row in rows]
     return Table("How hard each rule fishes", caption, header, rows, in_terminal=True)
 
 
@@ -127,6 +159,8 @@ def _evolution(found: Compared) -> Iterator[Table]:
         INTERVALS + " The genetic change in {} by the last scored year, against the unfished, among replicates that "
         "survive. A haldane is one phenotypic standard deviation per generation."
     )
+    if _has_history(found):
+        caption += " What the history of catches did is not counted: the unfished case has that too."
     mixed = len({bool(rule.control) for rule in found.shown}) > 1
     caption += (
         " A rule marked * has no unfished case of its stock. It is measured against its own years before fishing, so "

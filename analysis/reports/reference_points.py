@@ -1,6 +1,7 @@
 """A stock's reference points in its report: as a table, along each gear's range of F, and as a Kobe plot."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,11 +9,11 @@ import numpy as np
 
 from ...agents.demography.equilibrium import HIGHEST_F, Equilibria, NoRest, Resting
 from ...agents.derivation import with_biology
-from ...ensemble.summaries import by_replicate, mean, window_mean
+from ...ensemble.summaries import median, window_mean
 from ...numerics.arrays import Array
 from ..advice import expectations
 from ..advice.expectations import most_drawn, points_of
-from ..advice.rules import Rule, drawn_stocks
+from ..advice.rules import Rule
 from ..figures.facets import MOST_LINES
 from ..figures.layout import SMALL, if_thinned, legend, panels, thinned, titled
 from ..figures.numbers import series
@@ -24,6 +25,7 @@ HEADINGS = {
     "f_msy": "F_MSY",
     "msy": "MSY (kg/yr)",
     "spawning_biomass_msy": "Spawners at MSY (kg)",
+    "spr_msy": "SPR at MSY",
     "unfished_spawning_biomass": "Unfished spawners (kg)",
     "f_spr40": "F at SPR 40%",
     "f_01": "F0.1",
@@ -31,7 +33,7 @@ HEADINGS = {
     "steepness": "Steepness",
     "generation_time": "Generation (yr)",
 }
-_MOST_TABLED, _HIGHEST_LINEAR = 40, 8
+_MOST_TABLED, _HIGHEST_LINEAR, _WIDER_STEP = 40, 8, 1.12
 _MARKS: dict[str, dict[str, Any]] = {
     "f_msy": {"marker": "*", "ms": 7, "ls": "", "mew": 0.5},
     "f_spr40": {"marker": "|", "ms": 7, "ls": ""},
@@ -54,10 +56,11 @@ def _table(found: Compared) -> Table:
             rows.append((found.name(rule), which, *(figures(points[key]) for key in HEADINGS)))
             reasons |= {f"{found.name(rule)}: {why}": None} if why and which == "as stated" else {}
     caption = (
-        "For each rule's gear, in the mean environment, from the study's own values. The evolved stock has the mean L∞ "
+        "For each rule's gear, in an environment of 1, from the study's own values. The evolved stock has the mean L∞ "
         "that the rule left by the last scored year (counted from the founders', so with any drift), and the k that "
         "goes with it; the same goes for any trait of the study's own, and all else is as stated. Fishing mortalities "
-        f"are per year, for fully selected fish. {' '.join(reasons)}"
+        "are per year, for fully selected fish. SPR is the spawning biomass per recruit, as a share of the unfished. "
+        + " ".join(reasons)
     ) + if_thinned(min(_MOST_TABLED, len(found.shown)), len(found.shown), "rules")
     return Table(
         "Reference points, and how evolution has moved them", caption, ("Rule", "Stock", *HEADINGS.values()), rows
@@ -65,10 +68,13 @@ def _table(found: Compared) -> Table:
 
 
 def _range_of_f(stock: Resting, rule: Rule, count: int, past_best: float) -> Array:
-    """Up to the crash, or else well past F_MSY and the rule's own F."""
-    own = 1.5 * mean(rule.measures["mean_fishing_mortality"])
-    top = np.fmin(stock.crash, np.fmax(np.fmax(past_best * stock.best, own), 0.1))
-    return np.asarray(min(max(top, own), HIGHEST_F) * np.linspace(0, 1, count + 1)[1:] ** 1.5)
+    """Return values of F in fine steps past F_MSY, and then in wider ones to the rule's own F, however high that is."""
+    own = min(1.5 * np.nan_to_num(median(rule.measures["mean_fishing_mortality"])), HIGHEST_F)
+    fine = max(own, 0.1) if math.isnan(stock.best) else past_best * stock.best
+    fine = min(np.fmin(stock.crash, fine), HIGHEST_F)
+    steps = min(math.ceil(math.log(max(own / fine, 1)) / math.log(_WIDER_STEP)), count)
+    wider = np.geomspace(fine, max(own, fine), steps + 1)[1:]
+    return np.append(fine * np.linspace(0, 1, count + 1)[1:] ** 1.5, wider)
 
 
 def add_paths(found: Compared, chart: Chart) -> Chart:
@@ -98,7 +104,7 @@ def add_paths(found: Compared, chart: Chart) -> Chart:
             )
     caption = (
         "Points are the simulated rules, with the middle 90% of their replicates. Dashed lines follow each gear from "
-        "no fishing to heavy fishing, by a life table and the breeder's equation for the study's own values: a guide, "
+        "no fishing to past F_MSY, by a life table and the breeder's equation for the study's own values: a guide, "
         "not a simulation."
     ) + chart.caption.removeprefix(INTERVALS)
     return chart._replace(caption=caption)
@@ -106,6 +112,13 @@ def add_paths(found: Compared, chart: Chart) -> Chart:
 
 def _entries(found: Compared, rules: list[Rule]) -> dict[str, Any]:
     return {found.name(rule): found.style(rule) for rule in rules}
+
+
+def _died_out(found: Compared, rules: list[Rule]) -> str:
+    """Return a sentence on the replicates that have no F to draw."""
+    gone = {found.name(rule): np.isnan(rule.measures["mean_fishing_mortality"]) for rule in rules}
+    told = [f"{dead.sum()} of {dead.size} under “{name}”" for name, dead in gone.items() if dead.any()]
+    return f" Replicates that died out before then are left out: {', '.join(told)}." if told else ""
 
 
 def _curves(found: Compared, rules: list[Rule]) -> Chart:
@@ -126,7 +139,8 @@ def _curves(found: Compared, rules: list[Rule]) -> Chart:
                     if points[key] <= mortalities[-1]:
                         there = getattr(stock.at(points[key]), field)
                         ax.plot(points[key], there, color=style["color"], label=HEADINGS[key], **mark)
-                simulated = (mean(rule.measures[key]) for key in ("mean_fishing_mortality", measure))
+                fished = ~np.isnan(rule.measures["mean_fishing_mortality"])
+                simulated = (median(rule.measures[key][fished]) for key in ("mean_fishing_mortality", measure))
                 ax.plot(*simulated, ms=4, mfc="white", ls="", zorder=5, label="simulated", **style)
     for ax, what in zip(axes, ("Lasting yield (kg/yr)", "Spawning biomass (kg)"), strict=True):
         titled(ax, x="Fishing mortality (1/yr)", y=what)
@@ -135,8 +149,8 @@ def _curves(found: Compared, rules: list[Rule]) -> Chart:
     legend(figure, lines | {HEADINGS[key]: {"color": "0.3"} | mark for key, mark in _MARKS.items()})
     caption = (
         "Lines are where the stock comes to rest under each gear, for the study's own values and without evolution; "
-        "rules that share a gear share a line. Open points are the simulated means of the last quarter."
-    )
+        "rules that share a gear share a line. Open points are the simulated medians of the last quarter."
+    ) + _died_out(found, rules)
     caption += if_thinned(len(rules), len(found.shown), "rules")
     return Chart("yield-effort", "Yield and spawning biomass against fishing mortality", caption, figure)
 
@@ -145,23 +159,16 @@ def _kobe(found: Compared, rules: list[Rule]) -> Iterator[Chart]:
     figure, (ax,) = panels(1, height=2.5)
     drawn, most = [], most_drawn(found.result)
     for rule in rules:
-        stocks = drawn_stocks(found.result, rule.scenario, rule.replicates[:most])
-        points = [points_of("stock", values).points for values in stocks]
-        best = np.array([(one["spawning_biomass_msy"], one["f_msy"]) for one in points])
-        if not (known := ~np.isnan(best[:, 0])).any():
+        x, y = expectations.status(found.result, rule)
+        if np.isnan(y).all():
             continue
-        columns = (
-            by_replicate(found.result, rule.scenario, c)[:most]
-            for c in ("spawning_biomass", "applied_fishing_mortality")
-        )
-        x, y = (column[known] / level[known, None] for column, level in zip(columns, best.T, strict=True))
-        (start, end), style = rule.window, found.style(rule)
+        x, (start, end), style = np.where(np.isnan(y), np.nan, x), rule.window, found.style(rule)
         late = [window_mean(z, rule.window.late, end) for z in (x, y)]
         with series(ax, found.name(rule)):
-            course = (np.median(z[:, start - 1 : end], axis=0) for z in (x, y))
+            course = ([median(year) for year in z.T[start - 1 : end]] for z in (x, y))
             ax.plot(*course, color=style["color"], lw=0.7, label="median of each year")
             ax.plot(*late, ".", color=style["color"], alpha=0.5, ms=4, mew=0, label="a replicate's last quarter")
-            ax.plot(*map(np.median, late), ms=6, mec="white", mew=0.6, ls="", zorder=5, label="their median", **style)
+            ax.plot(*map(median, late), ms=6, mec="white", mew=0.6, ls="", zorder=5, label="their median", **style)
         drawn.append(rule)
     right, top = max(ax.get_xlim()[1], 2), max(ax.get_ylim()[1], 2)
     ax.fill_between((0, 1), 0, top, color="black", alpha=0.07, lw=0, zorder=0, label="overfished")
@@ -176,11 +183,11 @@ def _kobe(found: Compared, rules: list[Rule]) -> Iterator[Chart]:
     titled(ax, x="Spawning biomass / that at MSY", y="F / F_MSY")
     legend(figure, _entries(found, drawn))
     caption = (
-        "Left of 1 the stock is overfished, and above 1 there is overfishing. Small dots are the last quarter of up "
-        f"to {most} replicates, each against the reference points of its own drawn stock; large ones are their "
-        "medians. Lines are the median course through the scored years."
-    )
-    caption += " Rules whose gear has no F_MSY are left out." * (len(drawn) < len(rules))
+        "Left of 1 the stock is overfished, and above 1 there is overfishing. Lines are the median course through the "
+        f"scored years. Large dots are the medians of the small ones, which are the last quarter of up to {most} "
+        "replicates, each against the reference points of its own stock."
+    ) + _died_out(found, drawn)
+    caption += " Rules whose gear has no F_MSY, or whose stock is gone, are left out." * (len(drawn) < len(rules))
     caption += if_thinned(len(rules), len(found.shown), "rules")
     if drawn:
         yield Chart("kobe", "Kobe plot", caption, figure)

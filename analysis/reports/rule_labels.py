@@ -10,7 +10,7 @@ import numpy as np
 from ...agents.scripted.plan import plan_of
 from ...base.units import with_unit
 from ...ensemble.result import Result, finished_scenarios, study_of
-from ...ensemble.summaries import mean
+from ...ensemble.summaries import mean, median
 from ...numerics.arrays import Array
 from ...scenarios.study import describe
 from ..advice import rules
@@ -132,8 +132,13 @@ def interval(values: Array, scale: float = 1) -> str:
     return with_range(*summary(values * scale))
 
 
-def risk(collapsed: Array) -> str:
-    """With Clopper and Pearson's 90% confidence interval."""
+def median_interval(values: Array) -> str:
+    """For values such as the F under a quota, whose mean a few failing stocks would decide."""
+    return with_range(median(values), *summary(values)[1:])
+
+
+def risk(collapsed: Array, words: str = "") -> str:
+    """Return the share that collapsed, then any words, then Clopper and Pearson's 90% confidence interval."""
     from scipy import special  # slow to import
 
     if np.isnan(collapsed).any():
@@ -141,4 +146,4 @@ def risk(collapsed: Array) -> str:
     hits, n = int(collapsed.sum()), collapsed.size
     low = special.betaincinv(hits, n - hits + 1, BAND[0]) if hits else 0.0
     high = special.betaincinv(hits + 1, n - hits, BAND[1]) if hits < n else 1.0
-    return f"{collapsed.mean():.0%} ({low:.0%} to {high:.0%})"
+    return f"{collapsed.mean():.0%}{words} ({low:.0%} to {high:.0%})"

@@ -1,6 +1,5 @@
 """A user's yearly series: of multipliers on egg survival, or of catches."""
 
-import contextlib
 import itertools
 import re
 from collections.abc import Sequence
@@ -69,12 +68,12 @@ def _find_table(path: Path, what: str, column: str | None) -> tuple[Sheet, int, 
     try:
         sheet = read_sheet(path, lambda titles: has_year(titles) and bool(fitting(titles)), wanted)
     except InputError as error:
-        sheet = None
-        if what == "catch":  # a table with other titles gets a more helpful message below
-            with contextlib.suppress(InputError):
-                sheet = read_sheet(path, has_year, wanted)
-        if sheet is None:
-            raise error
+        if what != "catch":
+            raise
+        try:  # a table with other titles gets a more helpful message below
+            sheet = read_sheet(path, has_year, wanted)
+        except InputError:
+            raise error from None
     year = sheet.column(next(title for title in _YEAR_TITLES if title in map(folded, sheet.header)))
     if column:
         return sheet, year, sheet.column(column)

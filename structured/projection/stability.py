@@ -1,5 +1,6 @@
 """The equilibrium of a projection with density dependence, and its stability."""
 
+import contextlib
 import math
 from typing import Protocol
 
@@ -11,6 +12,7 @@ from ...base.errors import SimulationError
 from ...numerics.arrays import Array
 
 _RESIDUAL = 1e-11  # of the largest bin
+_MOST_IMPLICIT_STEPS = 40
 
 
 class YearlyMap(Protocol):
@@ -20,6 +22,32 @@ class YearlyMap(Protocol):
 
     def project(self, n: Array, years: int, damping: float = 0.0) -> Array:
         """Advance n in place. Damping keeps that share of n at each step."""
+
+
+def jacobian(model: YearlyMap, n: Array) -> Array:
+    """Return the map's derivatives at n, with a row for each bin that is changed."""
+    size, mapped = 1e-6 * n.sum(), model(n)
+    return np.asarray(np.array([model(n + size * unit) - mapped for unit in np.eye(n.size)]) / size)
+
+
+def _by_implicit_steps(model: YearlyMap, n: Array) -> Array | None:
+    """Follow dn/dt = map(n) − n in ever longer implicit steps, which end as Newton's method.
+
+    It is slow, but gets there where the largest individuals live so long that no iteration would.
+    """
+    years, start = 10.0, n.sum()
+    for _ in range(_MOST_IMPLICIT_STEPS):
+        change = model(n) - n
+        if np.abs(change).max() <= _RESIDUAL * n.max():
+            return n
+        moved = n + np.linalg.solve((1 + 1 / years) * np.eye(n.size) - jacobian(model, n).T, change)
+        if moved.min() < -0.01 * n.max() or not 0.5 < moved.sum() / n.sum() < 2:
+            years /= 4
+        else:
+            n, years = np.maximum(moved, 0), 4 * years
+        if not 1e-3 < n.sum() / start < 1e3:
+            break
+    return None
 
 
 def equilibrium(model: YearlyMap, guess: Array | None = None) -> Array:
@@ -51,6 +79,9 @@ def equilibrium(model: YearlyMap, guess: Array | None = None) -> Array:
         # From too far away Newton's method finds the empty lake, which is always a fixed point.
         if found.min() > -1e-8 and found.max() > 0.1:
             return np.asarray(np.maximum(found, 0) * scale)
+    with contextlib.suppress(np.linalg.LinAlgError, ArithmeticError, SimulationError):
+        if (found := _by_implicit_steps(model, n)) is not None:
+            return np.asarray(found)
     raise SimulationError("No equilibrium was found. Set find_equilibrium = false to project without it.")
 
 

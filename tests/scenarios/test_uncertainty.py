@@ -85,3 +85,14 @@ def test_a_value_outside_its_range_and_a_draw_that_cannot_be_run_are_named(study
     assert "steepness = 0.35 lies outside its range" in advice(read_study(edited))[0]
     with pytest.raises(fishevo.InputError, match=r"Replicate \d+ draws natural_mortality = .* leaves no room"):
         read_study(study, replicates=30, overrides={"carrying_capacity": 9e6})
+
+
+@pytest.mark.parametrize(("key", "cv", "top"), [("unfished_spawning_biomass", 1.5, np.inf), ("steepness", 0.5, 1)])
+def test_a_draw_is_the_quantile_of_a_lognormal_with_that_cv_cut_to_the_keys_range(study, key, cv, top):
+    """A key's luck is the same under either kind of entry, so an even draw gives the quantiles away."""
+    luck = (draws(study | {"uncertainty": {key: {"low": 0.5, "high": 1}}}, 30)[key] - 0.5) / 0.5
+    lognormal = stats.lognorm(np.sqrt(np.log(1 + cv**2)), scale=study["parameters"][key])
+    assert lognormal.std() / lognormal.mean() == pytest.approx(cv)
+    low, high = lognormal.cdf([0.2 if key == "steepness" else 0, top])
+    found = draws(study | {"uncertainty": {key: {"cv": cv}}}, 30)[key]
+    assert found == pytest.approx(lognormal.ppf(low + luck * (high - low)))

@@ -46,8 +46,8 @@ def _heads_its_rows(sheet: Sheet, place: int, label: str, rows: list[int], end: 
     """
     first = all(cell == "" for index in rows for cell in sheet.rows[index][1][:place])
     apart = not (np.diff(rows) == 1).any()
-    plain = PLAIN_STATISTIC.fullmatch(label) or TOTAL.fullmatch(label)
-    plain = plain and not _DESCRIBES & {*titles.tokens(sheet.header[place])}
+    describes = _DESCRIBES & {*titles.tokens(sheet.header[place])}  # there, total may be a kind of length
+    plain = not describes and (PLAIN_STATISTIC.fullmatch(label) or TOTAL.fullmatch(label))
     return bool(first and apart and (plain or (len(rows) == 1 and rows[0] >= end)))
 
 

@@ -11,7 +11,7 @@ from ....ensemble.result import Result, finished_scenarios, study_of
 from ....ensemble.summaries import by_replicate, columns_of
 from ....numerics.arrays import Array
 from ....structured.projection.scripted.linear import linear
-from ....structured.projection.scripted.vocabulary import bin_width, is_crowded
+from ....structured.projection.scripted.vocabulary import bin_width, depends_on, is_crowded, mean_environment
 from ...figures.bands import band
 from ...figures.colours import line_styles, main_key
 from ...figures.facets import facets, grouped, key_label, scenario_name
@@ -149,12 +149,26 @@ def _along(result: Result, key: str) -> Chart:
     return Chart(f"growth-{key}", f"Along {key}", caption, figure)
 
 
+def _taken_at(result: Result, numbers: list[int]) -> str:
+    """Say which environment and year the analyses are for, where the rates read them."""
+    scenarios = [scenario_values(result, number) for number in numbers]
+    means = sorted({mean_environment(values) for values in scenarios if "environment" in depends_on(values)})
+    text = ""
+    if len(means) == 1:
+        text = f" The mean environment is {means[0]:.4g}."
+    elif means:
+        text = f" The mean environment is that of each scenario's series, from {means[0]:.4g} to {means[-1]:.4g}."
+    if any("year" in depends_on(values) for values in scenarios):
+        text += " Rates that read year are taken in year 1, and have no stochastic λ and no equilibrium."
+    return text
+
+
 def blocks(result: Result) -> Iterator[Block]:
     numbers = finished_scenarios(result)
     caption = (
         "In an empty habitat. λ is the yearly factor of growth in the mean environment, and R0 that per generation."
     )
-    yield rows_table(result, "outcomes", "Growth when rare", caption, _GROWTH)
+    yield rows_table(result, "outcomes", "Growth when rare", caption + _taken_at(result, numbers), _GROWTH)
     if crowded := any(is_crowded(scenario_values(result, number)) for number in numbers):
         caption = "An eigenvalue below 1 means a stable equilibrium, even where the run has not yet settled on it."
         yield rows_table(result, "outcomes", "Equilibrium and stability", caption, _REST)

@@ -52,8 +52,11 @@ def blocks(result: Result) -> Iterator[Block]:
         yield from reference_blocks(found)
     drawn = {"spawning_biomass": "Spawning biomass", "catch_biomass": "Yield"}
     drawn |= {"mean_linf": "Mean L∞"} if has_linf(result) else {}
+    has_history = scenario_values(result, finished_scenarios(result)[0])["catch_series"]
+    shared_past = " Every case, an unfished one too, first takes the history of catches." if has_history else ""
     keys = [found.colour_key] if found.colour_key else None
     for column, what in (drawn | {"mean_adult_length": "Mean length of adults"}).items():
-        yield from time_charts(result, column, what, keys, fishing_edges)
+        for chart in time_charts(result, column, what, keys, fishing_edges):
+            yield chart._replace(caption=chart.caption + shared_past)
     yield from own_blocks(result, keys)
     yield from _derived_values(result)

@@ -14,10 +14,10 @@ from ....data.columns import Rows
 from ....formulas.script import OWN, with_numbers
 from ....numerics.arrays import Array
 from ....numerics.environment import multipliers
-from ..stability import equilibrium, leading_eigenvalue, period_of
+from ..stability import equilibrium, jacobian, leading_eigenvalue, period_of
 from . import linear
 from .projection import FEWEST, Projection
-from .vocabulary import TABLES, depends_on, environment_varies, is_crowded, midpoints
+from .vocabulary import TABLES, depends_on, environment_varies, midpoints, seeks_equilibrium
 
 _SETTLING, _LONG_RUN, _BATCHES = 200, 20_000, 20
 _WHEN_RARE = (
@@ -25,6 +25,7 @@ _WHEN_RARE = (
     *("stochastic_growth_rate", "stochastic_growth_rate_se"),
 )
 _GONE = 1e-9  # of the initial abundance
+_LONG_LIVED = 0.999  # a yearly survival
 
 
 class Analysis(NamedTuple):
@@ -54,9 +55,7 @@ def stochastic_growth(values: Values, found: linear.Linear) -> tuple[float, floa
 
 def _equilibrium_elasticities(values: Values, model: Projection, n: Array, keys: list[str]) -> dict[str, float]:
     """A change that adds d to the map moves the equilibrium by (I − J)⁻¹·d."""
-    size, mapped = 1e-6 * n.sum(), model(n)
-    jacobian = np.array([model(n + size * unit) - mapped for unit in np.eye(n.size)]) / size
-    weights = np.linalg.solve(np.eye(n.size) - jacobian, np.ones(n.size)) / n.sum()
+    weights = np.linalg.solve(np.eye(n.size) - jacobian(model, n), np.ones(n.size)) / n.sum()
     found = {}
     for key in keys:
         with contextlib.suppress(SimulationError):  # the step has taken a rate out of its range
@@ -76,7 +75,20 @@ def resting(values: Values, grows_when_rare: bool) -> tuple[Projection, Array]:
         n = equilibrium(model, model.start())
     if grows_when_rare and not n.any():
         raise SimulationError("No equilibrium was found.")
-    return model, n
+    return model, _refined(values, model, n)
+
+
+def _refined(values: Values, model: Projection, n: Array) -> Array:
+    """Correct an equilibrium by the plain kernels. The projection's own are good to eight digits a year, and over a
+    life of thousands of years that would show."""
+    if not n.any() or linear.vital_rates(values, n)["survival"].max() < _LONG_LIVED:
+        return n
+    mapped = np.add(*linear.kernels(values, linear.vital_rates(values, n))) @ n
+    with contextlib.suppress(np.linalg.LinAlgError):
+        step = np.linalg.solve(np.eye(n.size) - jacobian(model, n).T, mapped - n)
+        if np.abs(step).sum() < 0.01 * n.sum():
+            return np.asarray(np.maximum(n + step, 0))
+    return n
 
 
 @functools.lru_cache(maxsize=8)
@@ -100,7 +112,7 @@ def _analysed(text: str) -> Analysis:
     if steady and environment_varies(values):
         with contextlib.suppress(SimulationError):  # a rare year has taken a rate out of its range, which is warned of
             outcomes["stochastic_growth_rate"], outcomes["stochastic_growth_rate_se"] = stochastic_growth(values, found)
-    if steady and values["find_equilibrium"] and is_crowded(values):
+    if seeks_equilibrium(values):
         with contextlib.suppress(SimulationError):
             model, n = resting(values, found.growth_rate > 1)
             outcomes["equilibrium_abundance"], stable["equilibrium_abundance"] = n.sum(), n

@@ -12,6 +12,7 @@ from scipy import special
 from ....base.doubts import Doubt
 from ....base.errors import InputError, SimulationError
 from ....base.values import Values
+from ....data.parameters import table
 from ....numerics.arrays import Array
 from . import linear
 from .analysis import timeline
@@ -22,6 +23,7 @@ from .vocabulary import SPREADS, bin_width, environment_varies, is_crowded, midp
 _PILOT_YEARS, _LOOKS = 120, 10
 _MOST_EVICTED, _FEW, _MESH_ERROR, _RARE_YEAR = 0.01, 1e-3, 2e-3, 4.5
 _FINEST, _LIFETIME_ERROR = 1000, 0.02
+_CRASH, _FEWEST_LEFT = 0.05, 10  # a share of the start, and individuals
 _COARSE = "The mesh is too coarse"
 _WHO = {"survival": "survivors", "young": "young"}
 
@@ -121,21 +123,73 @@ def _of_spreads(values: Values) -> Iterator[Doubt]:
             yield Doubt(
                 f"{_COARSE}: {names[2]} is {sd[year, place]:.2g} at size {size[place]:.3g}, under half a "
                 f"bin of {bin_width(values):.2g}. The projection then moves individuals by whole bins or not at all. "
-                f"Raise bins to {enough:,}, or widen the spread."
+                + _finer_mesh(enough)
             )
+
+
+def _finer_mesh(enough: int) -> str:
+    if table("ipm")["bins"].in_range(enough):
+        return f"Raise bins to {enough:,}, or widen the spread."
+    return f"It would take {enough:,} bins, which is past the limit: widen the spread, or narrow the range of sizes."
 
 
 def _beyond(values: Values, wanted: float) -> str:
     return f"{max(wanted, 0) if 'lognormal' in (values[name] for name in SPREADS) else wanted:.3g}"
 
 
-def _of_mesh(values: Values) -> Iterator[Doubt]:
-    if linear.is_endless(values, own := linear.linear(values)):
+def _of_nulls(values: Values, own: linear.Linear) -> Iterator[Doubt]:
+    """Give the reason for an R0 or a generation time that is null."""
+    habitat = " in an empty habitat" if is_crowded(values) else ""
+    if math.isnan(rate := own.net_reproductive_rate):
+        size = midpoints(values)[np.argmax(linear.dominant(own.survival)[1])]
         yield Doubt(
-            "The fewer the individuals, the faster they multiply, without limit. So λ, R0 and their elasticities are "
-            "null, and the stable distribution means little. The run and the equilibrium are not affected."
+            f"R0 and the generation time are null, since individuals of sizes near {size:.3g} never die{habitat}: "
+            "their survival is 1 to twelve digits. Cap it, as in 0.99 * logistic(…). λ is not affected."
         )
+    elif rate <= linear.LEAST_R0:
+        yield Doubt(
+            f"The generation time is null, since R0 is {rate:.2g}: next to no newborn ever breeds{habitat}, and λ is "
+            "only the rate at which the survivors dwindle. Check that they can grow to the sizes that have young."
+        )
+
+
+def _of_range(values: Values, own: linear.Linear) -> Iterator[Doubt]:
+    """Few may ever reach the end of the range, and still live so long and breed so much that they decide R0."""
+    past_the_end = _outside(values, "growth_distribution", own.rates["next_size"], own.rates["next_size_sd"])
+    if past_the_end["size_max"][-1] < _MOST_EVICTED:
         return
+    for bins in (values["bins"] + values["bins"] // 5, values["bins"] - values["bins"] // 5):
+        size_max = values["size_min"] + bins * bin_width(values)
+        try:
+            other = linear.linear(values | {"bins": bins, "size_max": size_max})
+        except SimulationError:  # the rates need not hold beyond the range
+            continue
+        first, second = own.net_reproductive_rate, other.net_reproductive_rate
+        if first > linear.LEAST_R0 and not abs(second - first) <= _LIFETIME_ERROR * first:
+            also = abs(other.growth_rate / own.growth_rate - 1) > _MESH_ERROR
+            yield Doubt(
+                f"R0 and the generation time depend on the range of sizes: R0 is {first:.3g} with size_max = "
+                f"{values['size_max']:g}, and {'infinite' if math.isnan(second) else f'{second:.3g}'} with "
+                f"{size_max:.4g}. {'So does λ.' if also else 'λ hardly does.'} Individuals go on growing to the end of "
+                "the range: raise size_max until that stops, or let next_size level off and survival stay below 1."
+            )
+        return
+
+
+def _of_start(values: Values, own: linear.Linear) -> Iterator[Doubt]:
+    """A projection comes back from any crash, but individuals do not."""
+    first_years = pilot(values).abundance[1:3]
+    left = first_years.min() * values["system_size"]
+    crashes = first_years.min() < _CRASH * values["initial_abundance"] and left < _FEWEST_LEFT
+    if values["method"] == "ibm" and crashes and is_crowded(values) and own.growth_rate > 1:
+        yield Doubt(
+            f"The start is too crowded: from initial_abundance = {values['initial_abundance']:g}, only {left:.2g} "
+            f"individuals are expected in year {first_years.argmin() + 1}, so the population may die out for that "
+            "reason alone. Lower initial_abundance to about the equilibrium."
+        )
+
+
+def _of_mesh(values: Values, own: linear.Linear) -> Iterator[Doubt]:
     if 2 * values["bins"] > _FINEST:
         return
     try:
@@ -145,7 +199,8 @@ def _of_mesh(values: Values) -> Iterator[Doubt]:
         return
     # In a long life a small error of each year adds up, and shows in R0 alone.
     for name, key, allowed in (("λ", "growth_rate", _MESH_ERROR), ("R0", "net_reproductive_rate", _LIFETIME_ERROR)):
-        if abs((second := getattr(finer, key)) - (first := getattr(own, key))) > allowed * first:
+        first, second = getattr(own, key), getattr(finer, key)
+        if first > linear.LEAST_R0 and abs(second - first) > allowed * first:
             yield Doubt(
                 f"{_COARSE} for these vital rates: {name} is {first:.4f} with bins = {values['bins']}, and "
                 f"{second:.4f} with twice as many. Raise bins. A rate that jumps at some size needs the jump on the "
@@ -169,8 +224,18 @@ def too_coarse(values: Values) -> bool:
 
 def traps(values: Values) -> Iterator[Doubt]:
     yield from (spreads := list(_of_spreads(values)))
-    if not spreads:
-        yield from _of_mesh(values)
+    if linear.is_endless(values, own := linear.linear(values)):
+        yield Doubt(
+            "The fewer the individuals, the faster they multiply, without limit. So λ, R0 and their elasticities are "
+            "null, and the stable distribution means little. The run and the equilibrium are not affected."
+        )
+    else:
+        yield from _of_nulls(values, own)
+        if not spreads:
+            yield from _of_mesh(values, own)
+        if not any("Raise size_max" in doubt.message for doubt in spreads):  # which would say the same
+            yield from _of_range(values, own)
+    yield from _of_start(values, own)
     yield from _of_rare_years(values)
     for name in lattice_for(values)[0].jumps:
         yield Doubt(

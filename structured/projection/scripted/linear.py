@@ -15,23 +15,25 @@ from ....formulas.plain import Known, on_arrays
 from ....formulas.script import OWN, numbers_of, with_numbers
 from ....numerics.arrays import Array
 from .program import bad_rate
-from .vocabulary import RATES, SPREADS, allowed, midpoints, script_for
+from .vocabulary import RATES, SPREADS, allowed, mean_environment, midpoints, script_for
 
 STEP = 1e-4
 """Of ln of a parameter, on either side, for an elasticity."""
 RARE = 1e-8
 """Of the initial abundance. It stands in for an empty habitat in which a rate is 0 divided by 0."""
+LEAST_R0 = 1e-9
+"""Below it the young come from the far tails of the kernel, and ln R0 says nothing of a generation."""
 
 
 def vital_rates(
-    values: Values, n: Array | None = None, environment: float = 1.0, factors: Mapping[str, float] | None = None
+    values: Values, n: Array | None = None, environment: float | None = None, factors: Mapping[str, float] | None = None
 ) -> dict[str, Array]:
     """At the midpoints in year 1, among the census n or nobody. `factors` scale rates, also as others read them."""
     script, size = script_for(values), midpoints(values)
     given = numbers_of(values) | {
         "size": size,
         "year": 1,
-        "environment": environment,
+        "environment": mean_environment(values) if environment is None else environment,
         "abundance": 0 if n is None else n.sum(),
     }
 
@@ -122,7 +124,7 @@ class Linear(NamedTuple):
         return dominant(linalg.solve((np.eye(len(self.young)) - self.survival).T, self.young.T).T)[0]
 
     def generation_time(self, net_reproductive_rate: float) -> float:
-        if not net_reproductive_rate > 0:
+        if not net_reproductive_rate > LEAST_R0:
             return math.nan
         if abs(math.log(self.growth_rate)) < 1e-6:  # where the ratio of logarithms tends to this
             return float(1 / self.elasticity(self.young).sum())

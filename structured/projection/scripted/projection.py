@@ -17,7 +17,7 @@ from ....numerics.lowrank import apply, quickly_factorised
 from ..bands import add_banded, add_shares, make_bands, padded, padded_axis
 from . import program
 from .program import ABUNDANCE, EACH, ENVIRONMENT, FIRST_ENCOUNTER, FIRST_TOTAL, ROW, YEAR, Calls, Stopped, evaluate
-from .vocabulary import SPREADS, midpoints
+from .vocabulary import SPREADS, mean_environment, midpoints
 
 FEWEST, MOST = 1e-250, 1e250
 """Abundances that float64 can carry through a year."""
@@ -177,7 +177,7 @@ class Projection:
             fewest,
             program.program_for(values),
         )
-        bins = self.size.size
+        bins, self._mean_environment = self.size.size, mean_environment(values)
         self._columns = aligned(np.zeros((len(self._program.graph.columns), padded(bins) + SPARE)))
         self._columns[program.SIZE, :bins] = self.size
         self._calls, self._work = self._program.calls(values, self._columns), aligned(np.zeros((9, padded(bins) + 8)))
@@ -227,10 +227,11 @@ class Projection:
         return np.full(self.size.size, self.values["initial_abundance"] / self.size.size)
 
     def year(
-        self, n: Array, movers: Array | None = None, year: int = 1, environment: float = 1.0
+        self, n: Array, movers: Array | None = None, year: int = 1, environment: float | None = None
     ) -> tuple[Array, Array]:
         """The survivors and the young of the census n, or of a part of it."""
-        self._calls.shared[[YEAR, ENVIRONMENT]], n = (year, environment), np.ascontiguousarray(n, float)
+        self._calls.shared[[YEAR, ENVIRONMENT]] = year, self._mean_environment if environment is None else environment
+        n = np.ascontiguousarray(n, float)
         with self._explained():
             _year(*self._parts, n, n if movers is None else movers, self._work)
         survivors, young = self._work[:2, : n.size].copy()
@@ -256,4 +257,4 @@ class Projection:
         return rows
 
     def project(self, n: Array, years: int, damping: float = 0.0) -> Array:
-        return self.through(n, np.ones((years, 2)), damping)
+        return self.through(n, np.tile([1.0, self._mean_environment], (years, 1)), damping)

@@ -9,6 +9,7 @@ from ....base.doubts import DETERMINISTIC, Doubt, Idle
 from ....base.errors import InputError
 from ....base.values import Values, require_order, require_within_run, snapshot_years
 from ....data.columns import Column, Progress, Rows, Schema, first_year_of, stack
+from ....formulas.exactness import Exact, rounding_doubts, unrounded_names
 from ....formulas.script import OWN, numbers_of, with_numbers
 from ....numerics import attractors
 from ....numerics.arrays import Array
@@ -78,6 +79,7 @@ def doubts(values: Values) -> Iterator[Idle | Doubt]:
         )
     for name in script.encounters.keys() - script.mentioned.keys():
         yield Doubt(f"encounters.{name} has no effect, since no formula reads it.")
+    yield from rounding_doubts(script, Exact(numbers_of(values), ["year"], unrounded_names(values), {}, counts=False))
     yield from guards.traps(values)
 
 

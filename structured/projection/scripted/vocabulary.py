@@ -1,5 +1,6 @@
 """What an `ipm` study says in formulas, and what it gets back."""
 
+import statistics
 import sys
 
 import numpy as np
@@ -38,7 +39,7 @@ TABLES: dict[str, Schema] = {
         "extinction_year": EXTINCTION_YEAR,
         "growth_rate": Column("", "λ: the yearly factor of growth in an empty habitat and the mean environment"),
         "net_reproductive_rate": Column("", "R0: the factor of growth per generation there"),
-        "generation_time": Column("yr", "ln R0 / ln λ"),
+        "generation_time": Column("yr", "ln R0 / ln λ; null if R0 is null or next to 0"),
         "stable_mean_size": Column("", "Mean size in the stable distribution"),
         "survival_elasticity": Column("", "Elasticity of λ to survival and growth; that to the young is the rest of 1"),
         "stochastic_growth_rate": Column("", "The long-run yearly factor in an empty habitat whose environment varies"),
@@ -110,9 +111,18 @@ def is_crowded(values: Values) -> bool:
     return bool(depends_on(values) & {"abundance", *script.totals, *script.encounters})
 
 
+def seeks_equilibrium(values: Values) -> bool:
+    return values["find_equilibrium"] and is_crowded(values) and "year" not in depends_on(values)
+
+
 def environment_varies(values: Values) -> bool:
     varying = values["amplitude"] or values["noise_sd"] or values["environment_series"]
     return bool(varying) and "environment" in depends_on(values)
+
+
+def mean_environment(values: Values) -> float:
+    """Return the environment at which λ, R0 and the equilibrium are taken. The wave and the noise have a mean of 1."""
+    return statistics.fmean(values["environment_series"] or [1.0])
 
 
 def allowed(values: Values, rate: str) -> Range:

@@ -32,6 +32,10 @@ _WORDS = {
     "noise": "a single run keeps within about 10% of it",
     "extinction_risk": "under 1% of the runs die out",
 }
+_BROODS = (
+    "This assumes that each brood is a Poisson number, apart from all others. Where most broods fail and a few are "
+    "large, chance is far stronger, and many more individuals are needed."
+)
 
 
 def tested(ipm_values: Values, ibm_values: Values, state: LongRun, seed: int) -> list[Verdict]:
@@ -68,8 +72,8 @@ def _summary(values: Values, found: noise.Scan, state: LongRun, enough: dict[str
     return (
         f"The population {how}. Over {years} year{'s' * int(years > 1)}, the projection is good enough from "
         f"{_count(max(enough.values()), rows)} individuals {when}: {each}{few}."
-        + later
-        * bool(timed and years < values["years"])
+        + later * bool(timed and years < values["years"])
+        + f" {_BROODS}"
     )
 
 

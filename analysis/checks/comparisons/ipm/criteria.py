@@ -130,7 +130,8 @@ def first_years(ipm_values: Values, ibm_values: Values, rng: np.random.Generator
     if not (
         judged := np.isfinite(runs).all(axis=0) & (scale > 0) & (runs.std(axis=0) < 0.1 * scale) & runs.any(axis=0)
     ).any():
-        return [Verdict("B. First years", "too few individuals are left", "a population to measure", UNDECIDED)]
+        measured = f"too few individuals are left in year {years}, from initial_abundance = {start.sum():g}"
+        return [Verdict("B. First years", measured, "a population to measure; change initial_abundance", UNDECIDED)]
     with np.errstate(invalid="ignore", divide="ignore"):
         offset, spread, rough = (
             (runs.mean(axis=0) - fine) / scale,

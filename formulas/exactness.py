@@ -1,0 +1,113 @@
+"""Tests in formulas whose outcome a rounding error would decide."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..base.doubts import Doubt
+from ..numerics.arrays import Array
+from .script import Script
+from .syntax import COMPARISONS, Formula, Node
+from .vocabulary import DEFAULT, NEXT
+
+_GIVE_WHOLE = {*COMPARISONS, "and", "or", "not", "floor"}
+_KEEP_WHOLE = {"+", "-", "*", "min", "max", "abs", "negative"}
+_TIE = 1e-6
+
+
+class Exact(NamedTuple):
+    """What a model knows of the names that its formulas read."""
+
+    numbers: Mapping[str, Any]
+    """The parameters."""
+    whole: Collection[str]
+    """Those that hold whole numbers."""
+    unrounded: Collection[str]
+    """Those that hold numbers as the user wrote them."""
+    levels: Mapping[str, Array]
+    """All the values of those that have only a few."""
+    counts: bool
+    """Whether a total of whole numbers is one too."""
+
+
+def unrounded_names(values: Mapping[str, Any]) -> list[str]:
+    """Without a wave or noise, the environment is a series as the user wrote it."""
+    return [] if values["amplitude"] or values["noise_sd"] else ["environment"]
+
+
+class _Judge:
+    def __init__(self, script: Script, exact: Exact) -> None:
+        self.script, self.exact = script, exact
+        # Each is taken as whole until its formulas show otherwise, since a state variable may read itself.
+        self.whole = {*exact.whole, *script.named, *script.state, *(NEXT + name for name in script.state)}
+        self.whole |= {*script.totals} if exact.counts else set()
+        self.whole |= {name for name, values in exact.levels.items() if not (values % 1).any()}
+        self.whole |= {name for name in script.parameters if not (exact.numbers.get(name) or 0) % 1}
+        while broken := {name for name in self.whole if not self._stays_whole(name)}:
+            self.whole -= broken
+
+    def _stays_whole(self, name: str) -> bool:
+        if name.startswith(NEXT) and name.removeprefix(NEXT) in self.script.state and name not in self.script.named:
+            return name.removeprefix(NEXT) in self.whole
+        formulas = [] if name in self.script.traits else self.script.sources(name)
+        return all(self.is_whole(formula.tree, formula) for formula in formulas)
+
+    def is_whole(self, node: Node, formula: Formula) -> bool:
+        if node.name == DEFAULT:  # of next_NAME, it is that state variable
+            name = formula.place.removeprefix(f"formulas.{NEXT}")
+            return name in self.script.state and name in self.whole
+        if not node.operands:
+            return node.name in self.whole if node.name else not node.number % 1
+        if node.kind == "^":
+            return self.is_whole(node.operands[0], formula) and node.operands[1].number in (2, 3)
+        operands = node.operands[1:] if node.kind == "if" else node.operands
+        keeps = node.kind == "if" or node.kind in _KEEP_WHOLE
+        return node.kind in _GIVE_WHOLE or (keeps and all(self.is_whole(one, formula) for one in operands))
+
+    def is_safe_equality(self, test: Node, formula: Formula) -> bool:
+        script = self.script
+        sums = {*script.totals, *script.encounters, *script.vocabulary.population} - {"environment"}
+
+        def is_as_written(side: Node) -> bool:
+            return side.kind == "number" or side.name in script.parameters or side.name in self.exact.unrounded
+
+        def is_exact_beside(side: Node, other: Node) -> bool:
+            is_ratio = side.kind == "/" and all(self.is_whole(one, formula) for one in side.operands)
+            is_empty_sum = side.name in sums and other.kind == "number" and other.number == 0
+            return self.is_whole(other, formula) and (self.is_whole(side, formula) or is_ratio or is_empty_sum)
+
+        left, right = test.operands
+        return all(map(is_as_written, test.operands)) or is_exact_beside(left, right) or is_exact_beside(right, left)
+
+    def tie(self, test: Node, formula: Formula) -> tuple[str, float] | None:
+        """Find a name with a value that equals the test's threshold but for rounding."""
+        for side, other in (test.operands, test.operands[::-1]):
+            part = formula._replace(place=f"{formula.place} at {other.at}", tree=other)
+            read = self.script.reads(part).keys() - self.script.helpers.keys()
+            if side.name in self.exact.levels and all(name in self.script.parameters for name in read):
+                threshold = float(
+                    self.script.on_arrays(part, {name: self.exact.numbers.get(name) or 0 for name in read})
+                )
+                gaps = np.abs(self.exact.levels[side.name] - threshold)
+                if 0 < gaps.min() <= _TIE * abs(threshold):
+                    return side.name, threshold
+        return None
+
+
+def rounding_doubts(script: Script, exact: Exact) -> Iterator[Doubt]:
+    judge = _Judge(script, exact)
+    for formula in script.formulas():
+        for test in (node for node in formula.tree.nodes() if node.kind in COMPARISONS):
+            if test.kind in ("==", "!=") and not judge.is_safe_equality(test, formula):
+                yield Doubt(
+                    f"{formula.place} tests with {test.kind} a value that need not be a whole number, so rounding "
+                    "decides the outcome. Test a range instead, as in abs(a - b) < 0.001."
+                )
+                break
+            if tied := judge.tie(test, formula):
+                yield Doubt(
+                    f"{formula.place} compares {tied[0]} with {tied[1]:g}, which is the value of one genotype, so "
+                    "rounding decides on which side that falls. Put the threshold between two genotypes' values."
+                )
+                break
