@@ -113,8 +113,9 @@ def _evolution(found: Compared, group: list[Rule], trait: Evolving) -> str:
 
 
 def _some_rules(told: list[str]) -> str:
-    more = f", and under {len(told) - _MOST_NAMED} more rules" if told[_MOST_NAMED:] else ""
-    return ", ".join(told[:_MOST_NAMED]) + more
+    """Join what is said of the first rule and of a few others, and count the rest."""
+    shown, rest = told[: 1 + _MOST_NAMED], told[1 + _MOST_NAMED :]
+    return ", ".join(shown) + (f", in some under {len(rest)} more rules" if rest else "")
 
 
 def _controls(found: Compared, leader: Rule) -> list[Rule]:

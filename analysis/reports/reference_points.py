@@ -9,7 +9,7 @@ import numpy as np
 
 from ...agents.demography.equilibrium import HIGHEST_F, Equilibria, NoRest, Resting
 from ...agents.derivation import with_biology
-from ...ensemble.summaries import median, window_mean
+from ...ensemble.summaries import mean, median, window_mean
 from ...numerics.arrays import Array
 from ..advice import expectations
 from ..advice.expectations import most_drawn, points_of
@@ -139,8 +139,7 @@ def _curves(found: Compared, rules: list[Rule]) -> Chart:
                     if points[key] <= mortalities[-1]:
                         there = getattr(stock.at(points[key]), field)
                         ax.plot(points[key], there, color=style["color"], label=HEADINGS[key], **mark)
-                fished = ~np.isnan(rule.measures["mean_fishing_mortality"])
-                simulated = (median(rule.measures[key][fished]) for key in ("mean_fishing_mortality", measure))
+                simulated = median(rule.measures["mean_fishing_mortality"]), mean(rule.measures[measure])
                 ax.plot(*simulated, ms=4, mfc="white", ls="", zorder=5, label="simulated", **style)
     for ax, what in zip(axes, ("Lasting yield (kg/yr)", "Spawning biomass (kg)"), strict=True):
         titled(ax, x="Fishing mortality (1/yr)", y=what)
@@ -149,8 +148,9 @@ def _curves(found: Compared, rules: list[Rule]) -> Chart:
     legend(figure, lines | {HEADINGS[key]: {"color": "0.3"} | mark for key, mark in _MARKS.items()})
     caption = (
         "Lines are where the stock comes to rest under each gear, for the study's own values and without evolution; "
-        "rules that share a gear share a line. Open points are the simulated medians of the last quarter."
-    ) + _died_out(found, rules)
+        "rules that share a gear share a line. Open points are the simulated last quarter, as in the tables: the "
+        "median F, and the mean yield and spawning biomass."
+    )
     caption += if_thinned(len(rules), len(found.shown), "rules")
     return Chart("yield-effort", "Yield and spawning biomass against fishing mortality", caption, figure)
 

@@ -12,7 +12,7 @@ from .claim import Claim, listed, near
 REPLICATES = 10
 PREFACE = (
     f"30 scenarios × {REPLICATES} replicates. The calibrated values were chosen to meet claims 1–4, 7 and 9. So "
-    "2–4 and 9 are a fit, not a confirmation, and 1 and 7 are missed in spite of it."
+    "2–4 and 9 are a fit, not a confirmation, and 1 and 7 do not hold even so."
 )
 _SAMPLING_ERROR = 0.15  # cm: about 3.5 standard errors of a difference between two such contrasts
 
