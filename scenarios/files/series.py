@@ -2,15 +2,16 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.errors import InputError, some_of
+from ...base.errors import InputError, nearest, some_of
 from .cells import Cell, folded, words
-from .conditions import as_conditions, choose
+from .conditions import Choice, as_conditions, choose
 from .numbers import is_missing, numbers
 from .summaries import STATISTIC, TOTAL
 from .tabular import Sheet, read_sheet
@@ -102,6 +103,23 @@ def _without_labels(sheet: Sheet, year: int, value: int) -> tuple[Sheet, list[Ce
     return sheet, []
 
 
+def _misspelt(sheet: Sheet, year: int, choice: Choice) -> Iterator[str]:
+    """A misspelt name in a series' first or last row would shorten it and leave no gap."""
+    years: dict[str, set[str]] = defaultdict(set)
+    labels = [folded(cell) for cell in sheet.cells(choice.place)]
+    for label, cell in zip(labels, sheet.cells(year), strict=True):
+        years[label].add(folded(cell))
+    chosen = {*itertools.compress(labels, choice.chosen)}
+    if len(chosen) == 1 and choice.place != year:
+        name = chosen.pop()
+        for other, own in years.items():
+            if own.isdisjoint(years[name]) and (name in other or nearest(other, [name])):
+                yield (
+                    f"{sheet.path}: the years {some_of(sorted(own))} are left out, since their "
+                    f"{sheet.header[choice.place]} is {other!r} and not {name!r}. If that is a misspelling, correct it."
+                )
+
+
 def _require_one_series(sheet: Sheet, year: int, value: int) -> None:
     """Refuse a table that holds the catches of several stocks or fleets, one under the other."""
     years = [folded(cell) for cell in sheet.cells(year)]
@@ -180,12 +198,15 @@ def read_series(path: Path, what: str, choices: Choices = Choices()) -> Series: 
     sheet, units = _without_labels(sheet, year, value)
     if not sheet.rows:
         raise InputError(f"{path} has no rows under its header.")
+    notes: list[str] = []
     for condition in as_conditions(choices.where):
-        sheet = _keep(sheet, choose(sheet, condition, np.ones(len(sheet.rows), bool)).chosen.tolist())
+        choice = choose(sheet, condition, np.ones(len(sheet.rows), bool))
+        notes += _misspelt(sheet, year, choice)
+        sheet = _keep(sheet, choice.chosen.tolist())
     for place, title in enumerate(sheet.header):
         if folded(title) in ("unit", "units"):
             units += sheet.cells(place)
-    stated, notes = {*map(_unit, units), _unit_in_title(sheet.header[value])} - {""}, list[str]()
+    stated = {*map(_unit, units), _unit_in_title(sheet.header[value])} - {""}
     if what == "catch":
         _require_one_series(sheet, year, value)
         factor = _kg_per_unit(sheet, value, stated, choices.unit, notes)

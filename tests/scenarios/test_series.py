@@ -139,3 +139,10 @@ def test_a_pandas_series_has_one_value_for_each_year(stocks):
     with pytest.raises(InputError, match="parts of years"):
         given(pd.Series([1.0, 2], [2001, 2001.5]))
     assert given(frame.query("fleet == 'a'").set_index(["fleet", "year"])["kg"]) == [3, 1]
+
+
+def test_a_misspelt_stock_that_shortens_the_series_is_warned_of(tmp_path):
+    (path := tmp_path / "series.csv").write_text("stock,year,catch\nnorth.,1,5\nnorth,2,6\nsouth,1,7\nsouth,2,8\n")
+    values, (note,) = read_series(path, "catch", Choices(where="stock=north"))
+    assert values == [6] and "the years 1 are left out, since their stock is 'north.'" in note
+    assert not read_series(path, "catch", Choices(where="stock=south")).notes
