@@ -157,7 +157,8 @@ def _require_same_study(folder: Path, stored: Values, study: Study) -> None:
     old, new = stored_study(stored["study"]).identity(), study.identity()
     keys = [key for key in old | new if old.get(key) != new.get(key)]
     if keys or stored["fingerprint"] != study.fingerprint:
-        how = f"it differs in {some_of(keys)}" if keys else "its tables may be older than its manifest"
+        named = [key.replace("environment files", "what its catch or environment files hold") for key in keys]
+        how = f"it differs in {some_of(named)}" if keys else "its tables may be older than its manifest"
         raise InputError(f"{folder} holds a different study ({how}). {_ELSEWHERE}")
     _require_same_code(folder, manifest.writers(stored), study)
     if (replicates := stored["study"]["replicates"]) > study.replicates:

@@ -14,6 +14,8 @@ from .vocabulary import DEFAULT, NEXT
 _GIVE_WHOLE = {*COMPARISONS, "and", "or", "not", "floor"}
 _KEEP_WHOLE = {"+", "-", "*", "min", "max", "abs", "negative"}
 _TIE = 1e-6
+_NEAR, _FEW_VALUES = 0.01, 9
+"""Among so few values, a threshold within this share of a step from one was meant to be on it."""
 
 
 class Exact(NamedTuple):
@@ -80,7 +82,7 @@ class _Judge:
         left, right = test.operands
         return all(map(is_as_written, test.operands)) or is_exact_beside(left, right) or is_exact_beside(right, left)
 
-    def tie(self, test: Node, formula: Formula) -> tuple[str, float] | None:
+    def tie(self, test: Node, formula: Formula) -> tuple[str, float, float] | None:
         """Find a name with a value that equals the test's threshold but for rounding."""
         for side, other in (test.operands, test.operands[::-1]):
             part = formula._replace(place=f"{formula.place} at {other.at}", tree=other)
@@ -89,9 +91,11 @@ class _Judge:
                 threshold = float(
                     self.script.on_arrays(part, {name: self.exact.numbers.get(name) or 0 for name in read})
                 )
-                gaps = np.abs(self.exact.levels[side.name] - threshold)
-                if 0 < gaps.min() <= _TIE * abs(threshold):
-                    return side.name, threshold
+                values = np.unique(self.exact.levels[side.name])
+                near = _NEAR * np.diff(values).max(initial=0) if values.size <= _FEW_VALUES else 0
+                nearest = float(values[np.abs(values - threshold).argmin()])
+                if 0 < abs(nearest - threshold) <= max(near, _TIE * abs(threshold)):
+                    return side.name, threshold, nearest
         return None
 
 
@@ -102,12 +106,12 @@ def rounding_doubts(script: Script, exact: Exact) -> Iterator[Doubt]:
             if test.kind in ("==", "!=") and not judge.is_safe_equality(test, formula):
                 yield Doubt(
                     f"{formula.place} tests with {test.kind} a value that need not be a whole number, so rounding "
-                    "decides the outcome. Test a range instead, as in abs(a - b) < 0.001."
+                    "decides the outcome. Test with < or >; for a gene, put the threshold midway between two genotypes."
                 )
                 break
             if tied := judge.tie(test, formula):
                 yield Doubt(
-                    f"{formula.place} compares {tied[0]} with {tied[1]:g}, which is the value of one genotype, so "
-                    "rounding decides on which side that falls. Put the threshold between two genotypes' values."
+                    f"{formula.place} compares {tied[0]} with {tied[1]:g}, and one genotype has {tied[2]:.8g}. So "
+                    "rounding decides on which side that falls. Put the threshold midway between two genotypes."
                 )
                 break

@@ -23,7 +23,7 @@ _INSTEAD = {
     "=": "To compare, write ==.",
     "&": "Write and.",
     "|": "Write or.",
-    "!": "Write not.",
+    "!": "Write (not x), with its brackets.",
     "?": "Write a if test else b.",
     ",": "Decimals take a point.",
     "#": "A comment goes outside the quotes.",

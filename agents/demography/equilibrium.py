@@ -18,6 +18,7 @@ from .life_table import Gear, Lives, PerRecruit, shifted
 HIGHEST_F = 10.0
 """Per year. At that rate one fully selected fish in 22,000 survives, so no search goes higher."""
 _SAME_GROWTH = 3e-4  # of a year
+_MOSTLY_ENTERING, _MANY_NEWBORN = 0.4, 0.1  # shares of the catch
 
 
 def density_effect(values: Values, biomass: float) -> float:
@@ -93,6 +94,10 @@ class Resting(abc.ABC):
     def caveat(self) -> str:
         """Why its numbers may be less exact than usual, if so."""
         return ""
+
+    def catch_caveats(self, mortality: float) -> list[str]:
+        """Say why steps of a whole year may suit this gear's catch badly, if they do."""
+        return []
 
     @functools.cached_property
     def unfished(self) -> Rest:
@@ -173,6 +178,25 @@ class Equilibria(Resting):
 
     def missing_gear(self) -> list[str]:
         return missing_gear_keys(self.model, self.values)
+
+    def catch_caveats(self, mortality: float) -> list[str]:
+        lives, gear = self.lives(self.unfished.growth_time), self.gear(self.unfished.growth_time)
+        alive = lives.alive(gear, mortality)
+        if not (whole := lives.catch(alive, gear, mortality)):
+            return []
+        first, last = (lives.gear(self.values | {"fishing_time": time}).landed for time in (0.0, 1.0))
+        entering, newborn = (
+            lives.catch(alive * which, gear, mortality) / whole for which in (np.abs(last - first), lives.age == 0)
+        )
+        found = []
+        if entering > _MOSTLY_ENTERING:
+            found.append(
+                "Much of the catch is of fish that grow into the gear within one year. The model selects them once a "
+                "year, so its F_MSY may be far from that of fishing all year round."
+            )
+        if newborn > _MANY_NEWBORN and self.values["senescence_age"] > 0:
+            found.append(f"{newborn:.0%} of the catch is of fish in their first year, which have no natural mortality.")
+        return found
 
     def generation_time(self) -> float:
         return self.lives(self.unfished.growth_time).mothers_age()

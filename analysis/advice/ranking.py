@@ -64,6 +64,8 @@ def _ranked(rules: list[Rule], measure: str, score: Callable[[Array], Array]) ->
     order = np.argsort(-np.where(known.any(axis=1), score(means), -np.inf), kind="stable")
     scores = np.where(known, score(measured), -np.inf)
     leads = known & (scores == scores.max(axis=0))
+    if measure == "lasting_yield":
+        leads &= measured > 0
     first = (leads / np.maximum(leads.sum(axis=0), 1)).mean(axis=1)
     best = order[0]
     return [

@@ -26,6 +26,12 @@ from .rule_labels import Compared, Evolving, figures, risk, summary
 _MOST_NAMED = 5
 
 
+def _change(values: list[float], unit: str) -> str:
+    """Return one change, or the span of several. A reader expects fishing to lower a trait, so a rise is named."""
+    span = " to ".join(dict.fromkeys(map(figures, (min(values), max(values)))))
+    return f"{span}{unit}" + (", a rise" if min(values) > 0 else "")
+
+
 def _with_spread(values: Array, unit: str) -> str:
     """Return the mean over replicates, with the range of most of them."""
     centre, low, high = map(figures, summary(values))
@@ -54,7 +60,7 @@ def _leader(found: Compared, group: list[Rule], lasting: str) -> str:
     lead = f"{figures(-gap.mean)} kg more than “{second}” (95% interval {figures(-gap.high)} to {figures(-gap.low)})"
     text = f"“{name}” gives the most {lasting}, {amount}. That is {lead}, and it comes first in "
     text += f"{leader.first:.0%} of the {leader.rule.replicates.size} replicates."
-    return text + (f" These replicates cannot tell it from {_named(found, close)}." if close else "")
+    return text + (f" These replicates cannot tell its mean from that of {_named(found, close)}." if close else "")
 
 
 def _yield(found: Compared, group: list[Rule]) -> tuple[str, Rule]:
@@ -89,33 +95,27 @@ def _evolution(found: Compared, group: list[Rule], trait: Evolving) -> str:
     changes = [ranking.paired(place.rule.measures[key]) for place in places]
     lost = any(np.isnan(place.rule.measures[key]).any() for place in places)
     among = " That is among the replicates that survive." if lost else ""
-    if math.isnan(changes[0].low) or not any(change.is_clear for change in changes):
-        means = sorted(change.mean for change in changes)
-        span = " to ".join(dict.fromkeys(map(figures, (means[0], means[-1]))))
-        return f"{name} changes genetically by {span}{unit}, which these replicates cannot tell from chance.{among}"
+    by = f"{name} changes genetically by {_change([change.mean for change in changes], unit)}"
+    if not any(change.is_clear for change in changes):
+        return f"{by}, which these replicates cannot tell from chance.{among}"
     if least is most:
-        reach = f"95% interval {figures(changes[0].low)} to {figures(changes[0].high)}"
-        return f"{name} changes genetically by {_average(least.rule, key)}{unit} ({reach}).{among}"
+        return f"{by} (95% interval {figures(changes[0].low)} to {figures(changes[0].high)}).{among}"
     if not any(place.clearly_behind for place in places):
-        means = sorted(change.mean for change in changes)
-        span = f"{figures(means[0])} to {figures(means[-1])}{unit}"
-        return (
-            f"{name} changes genetically by {span}, and these replicates cannot say which rule changes it least.{among}"
-        )
+        return f"{by}, and these replicates cannot say which rule changes it least.{among}"
     near_least = [place for place in places[1:] if not place.clearly_behind]
     near_most = [place for place in places[:-1] if not ranking.differ_in_size(place.rule, most.rule, key)]
     less = f", though not clearly less than {_named(found, near_least)}" if near_least else ""
     more = f", though not clearly more than {_named(found, near_most)}" if near_most else ""
     return (
-        f"“{found.name(least.rule)}” changes {name} least, by {_average(least.rule, key)}{unit}{less}. "
-        f"“{found.name(most.rule)}” changes it most, by {_average(most.rule, key)}{unit}{more}.{among}"
+        f"“{found.name(least.rule)}” changes {name} least, by {_change([changes[0].mean], unit)}{less}. "
+        f"“{found.name(most.rule)}” changes it most, by {_change([changes[-1].mean], unit)}{more}.{among}"
     )
 
 
 def _some_rules(told: list[str]) -> str:
     """Join what is said of the first rule and of a few others, and count the rest."""
     shown, rest = told[: 1 + _MOST_NAMED], told[1 + _MOST_NAMED :]
-    return ", ".join(shown) + (f", in some under {len(rest)} more rules" if rest else "")
+    return ", ".join(shown) + (f", in some under {len(rest)} more {'rules' if rest[1:] else 'case'}" if rest else "")
 
 
 def _controls(found: Compared, leader: Rule) -> list[Rule]:
@@ -215,6 +215,8 @@ def _assumptions(found: Compared, rule: Rule) -> str:
         main["heritability"], main["linf_sd"] = linf_spread(values)
         main["linf_midpoint"] = mean_linf(values)
     main["growth_rate"] = None if values["k_intercept"] is None else growth_rate_of(values)
+    if values["loci"] and values["k_intercept"] is not None:  # this trade-off can decide which way L∞ evolves
+        main["k_slope"] = values["k_slope"]
     main |= {"unfished_spawning_biomass": points["unfished_spawning_biomass"], "noise_sd": values["noise_sd"]}
     main = {key: value for key, value in main.items() if not plan or key in points or key not in plan.spared}
     told = []
@@ -222,6 +224,8 @@ def _assumptions(found: Compared, rule: Rule) -> str:
         entry, status = study.uncertainty.get(key, {}), study.origin(key)[0]
         if key == "heritability" and stated[key] is None and stated["environmental_sd"] is None:
             status = "assumed"
+        elif key == "k_slope" and stated[key] is None:
+            status = "derived"
         drawn = f"drawn from {figures(entry['low'])} to {figures(entry['high'])}" if "low" in entry else ""
         drawn = f"drawn with a CV of {entry['cv']:g}" if "cv" in entry else drawn
         notes = ", ".join(filter(None, [status * (status in ("assumed", "fitted", "derived")), drawn]))
@@ -231,6 +235,8 @@ def _assumptions(found: Compared, rule: Rule) -> str:
     text = f"It rests on: {'; '.join(told)}."
     if not study.uncertainty:
         text += " The study has no [uncertainty], so the intervals show chance alone, and not doubt about these values."
+    if "k_slope" in main and stated["evolution"]:
+        text += " Another k_slope, the cost in growth rate of a larger L∞, can reverse the change in L∞."
     if scale > 1:
         simulated = figures(values["simulated_fish"])
         text += f" Each simulated fish stands for about {scale:,}, so genetic drift is that of about {simulated} fish."

@@ -157,7 +157,8 @@ def fishing_blocks(found: Compared) -> Iterator[Block]:
 def _evolution(found: Compared) -> Iterator[Table]:
     caption = (
         INTERVALS + " The genetic change in {} by the last scored year, against the unfished, among replicates that "
-        "survive. A haldane is one phenotypic standard deviation per generation."
+        "survive. A haldane is one phenotypic standard deviation per generation. It takes the variance's mean over the "
+        "scored years, and so is too large where a trait's variation runs out."
     )
     if _has_history(found):
         caption += " What the history of catches did is not counted: the unfished case has that too."

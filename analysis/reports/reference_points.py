@@ -118,7 +118,9 @@ def _died_out(found: Compared, rules: list[Rule]) -> str:
     """Return a sentence on the replicates that have no F to draw."""
     gone = {found.name(rule): np.isnan(rule.measures["mean_fishing_mortality"]) for rule in rules}
     told = [f"{dead.sum()} of {dead.size} under “{name}”" for name, dead in gone.items() if dead.any()]
-    return f" Replicates that died out before then are left out: {', '.join(told)}." if told else ""
+    if not told:
+        return ""
+    return f" Replicates that died out before then are left out: {', '.join(told)}. Medians end once most have."
 
 
 def _curves(found: Compared, rules: list[Rule]) -> Chart:
@@ -162,13 +164,17 @@ def _kobe(found: Compared, rules: list[Rule]) -> Iterator[Chart]:
         x, y = expectations.status(found.result, rule)
         if np.isnan(y).all():
             continue
-        x, (start, end), style = np.where(np.isnan(y), np.nan, x), rule.window, found.style(rule)
-        late = [window_mean(z, rule.window.late, end) for z in (x, y)]
+        (start, end), style = rule.window, found.style(rule)
+        late = [window_mean(z, rule.window.late, end) for z in (np.where(np.isnan(y), np.nan, x), y)]
+        # Once most have died out, the median of the rest would look like a recovery.
+        most_live = 2 * (~np.isnan(y)).sum(axis=0) >= (~np.isnan(x)).sum(axis=0)
+        years = [year for year in range(start - 1, end) if most_live[year]]
         with series(ax, found.name(rule)):
-            course = ([median(year) for year in z.T[start - 1 : end]] for z in (x, y))
+            course = ([median(z[:, year]) for year in years] for z in (np.where(np.isnan(y), np.nan, x), y))
             ax.plot(*course, color=style["color"], lw=0.7, label="median of each year")
             ax.plot(*late, ".", color=style["color"], alpha=0.5, ms=4, mew=0, label="a replicate's last quarter")
-            ax.plot(*map(median, late), ms=6, mec="white", mew=0.6, ls="", zorder=5, label="their median", **style)
+            if most_live[rule.window.late - 1]:
+                ax.plot(*map(median, late), ms=6, mec="white", mew=0.6, ls="", zorder=5, label="their median", **style)
         drawn.append(rule)
     right, top = max(ax.get_xlim()[1], 2), max(ax.get_ylim()[1], 2)
     ax.fill_between((0, 1), 0, top, color="black", alpha=0.07, lw=0, zorder=0, label="overfished")

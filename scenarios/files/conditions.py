@@ -10,7 +10,7 @@ import numpy as np
 from ...base.arguments import plain
 from ...base.errors import InputError, some_of
 from ...numerics.arrays import Array
-from .cells import Cell, folded
+from .cells import Cell, as_code, folded
 from .numbers import numbers
 from .tabular import Sheet
 
@@ -24,7 +24,7 @@ class Choice(NamedTuple):
     """The column that decides."""
     chosen: Array
     otherwise: str
-    """What is true of the other rows, such as "year is not from 1990 to 1999"."""
+    """What is true of the other rows, such as "year is not within 1990:1999"."""
 
 
 def as_conditions(where: Any) -> tuple[str, ...]:
@@ -39,12 +39,22 @@ def as_conditions(where: Any) -> tuple[str, ...]:
     return tuple(f"{key}={value}" for key, value in where.items())
 
 
-def _comparable(cell: Cell) -> Cell:
-    """2001, 2001.0 and 2001,0 are one value."""
+def _bare(cell: Cell) -> Cell:
+    """Return a number without the + of an age such as 12+, or the unit of a length such as 36 cm."""
+    return re.sub(r"(?<=\d)\s*(\+|[a-z]+\.?)$", "", folded(cell)) if isinstance(cell, str) else cell
+
+
+def _number(cell: Cell) -> float:
     try:
-        return number if math.isfinite(number := float(folded(cell).replace(",", "."))) else folded(cell)
+        return number if math.isfinite(number := float(folded(cell).replace(",", ".").removesuffix("+"))) else math.nan
     except ValueError:
-        return folded(cell)
+        return math.nan
+
+
+def _equal(cells: list[Cell], value: str) -> Array:
+    """2001 and 2001.0 are one value. 27.1 and 27.10 are two if the column has the one asked for, as areas may."""
+    as_written = np.array([as_code(cell).removesuffix("+") == as_code(value).removesuffix("+") for cell in cells], bool)
+    return as_written if as_written.any() else np.array([_number(cell) == _number(value) for cell in cells], bool)
 
 
 def _parts(sheet: Sheet, condition: str) -> tuple[int, str, str]:
@@ -57,30 +67,39 @@ def _parts(sheet: Sheet, condition: str) -> tuple[int, str, str]:
     return sheet.column(found[1]), found[2].replace("==", "="), found[3].strip()
 
 
-def _within(sheet: Sheet, place: int, limits: dict[str, str], decimal: str | None) -> Choice:
-    column, chosen = np.array(numbers(sheet, place, decimal=decimal)), np.ones(len(sheet.rows), bool)
+def _within(sheet: Sheet, place: int, limits: dict[str, str], among: Array, decimal: str | None) -> Array:
+    title, cells = sheet.header[place], sheet.cells(place)
+    column = np.array(numbers(sheet, place, [_bare(cell) for cell in cells], decimal))
+    for index in np.flatnonzero(np.isnan(column) & among).tolist():
+        if re.search(r"\d", str(cells[index])):  # such as a class of lengths, which is neither in nor out
+            raise InputError(
+                f"{sheet.path}, line {sheet.rows[index][0]}: {cells[index]!r} under {title!r} is not a number, so a "
+                "range cannot choose it."
+            )
+    chosen = np.ones(len(cells), bool)
     for sign, text in limits.items():
-        if isinstance(limit := _comparable(text), str):
-            raise InputError(f"{sheet.header[place]} {sign} {text!r} is not allowed: a range needs a number.")
+        if math.isnan(limit := _number(text)):
+            raise InputError(f"{title} {sign} {text!r} is not allowed: a range needs a number.")
         chosen &= _ORDERS[sign](column, limit)
-    wanted = " and ".join(f"{sign} {text}" for sign, text in limits.items())
-    return Choice(place, chosen, f"{sheet.header[place]} is not a number {wanted}")
+    return chosen
 
 
 def choose(sheet: Sheet, condition: str, among: Array, decimal: str | None = None) -> Choice:
     """Find the rows that meet a condition. It is an error if none of those `among` them does."""
     place, sign, value = _parts(sheet, condition)
     title, cells = sheet.header[place], sheet.cells(place)
-    equal = np.array([_comparable(cell) == _comparable(value) for cell in cells], bool)
     low, colon, high = (part.strip() for part in value.partition(":"))
     ends = {order: end for order, end in ((">=", low), ("<=", high)) if end}
-    is_range = colon and ends and not equal.any() and all(isinstance(_comparable(end), float) for end in ends.values())
-    if sign in _ORDERS or (sign == "=" and is_range):
-        choice = _within(sheet, place, {sign: value} if sign in _ORDERS else ends, decimal)
-    elif sign == "!=" and equal.any():
-        choice = Choice(place, ~equal, f"{title} is {value!r}")
+    if sign in _ORDERS:
+        meets, wanted = _within(sheet, place, {sign: value}, among, decimal), f"{sign} {value}"
+    else:
+        meets, wanted = _equal(cells, value), repr(value)
+        if colon and ends and not meets.any() and not any(math.isnan(_number(end)) for end in ends.values()):
+            meets, wanted = _within(sheet, place, ends, among, decimal), f"within {value}"
+    if sign == "!=" and meets.any():
+        choice = Choice(place, ~meets, f"{title} is {wanted}")
     else:  # a value to leave out that no row has is misspelt too
-        choice, sign = Choice(place, equal, f"{title} is not {value!r}"), "="
+        choice, sign = Choice(place, meets, f"{title} is not {wanted}"), sign.replace("!=", "=")
     if not choice.chosen[among].any():
         present = sorted({folded(cell) for cell, kept in zip(cells, among, strict=True) if kept})
         raise InputError(f"No row has {title} {sign} {value!r}. The column has: {some_of(present, MOST_LISTED)}.")

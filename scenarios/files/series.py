@@ -14,12 +14,15 @@ from .cells import Cell, folded, words
 from .conditions import Choice, as_conditions, choose
 from .numbers import is_missing, numbers
 from .summaries import STATISTIC, TOTAL
-from .tabular import Sheet, read_sheet
+from .tabular import NoHeader, Sheet, read_sheet
 
 _YEAR_TITLES = ("year", "yr")
 _KG_PER_UNIT = {"kg": 1.0, "t": 1e3, "tonne": 1e3, "tonnes": 1e3, "mt": 1e3, "kt": 1e6}
 _NOT_KG = re.compile(r"\b(t|[km]t|(kilo)?tonn\w*|tons?|lbs?|pounds?|thousands?|millions?|numbers|[',]000|1000)\b")
 _UNIT_WORD = re.compile(rf"kg|g|000s?|{_NOT_KG.pattern}")
+_MULTIPLE = re.compile(r"k|x?10\d*|e\d|hundreds?")
+_IN_THOUSANDS = re.compile(r"\b(thousands?|millions?|[',]?000s?|1000)\b")
+_UNIT_TITLE = re.compile(r"(catch|landings|weight)?(units?|uom)(ofmeasure)?")
 _NAMES_A_STOCK = re.compile(r"(stock|species)(name|id|code)?")
 
 
@@ -46,7 +49,10 @@ def _unit(text: Cell) -> str:
 
 def _unit_in_title(title: str) -> str:
     """Return the words of a title that speak of a unit, as in `Total dead (mt)`."""
-    return " ".join(word for word in _unit(title).split() if word in ("Mt", "percent") or _UNIT_WORD.fullmatch(word))
+    parts = _unit(title).split()
+    if not any(word in ("Mt", "percent") or _UNIT_WORD.fullmatch(word) for word in parts):
+        return ""
+    return " ".join(w for w in parts if w in ("Mt", "percent") or _UNIT_WORD.fullmatch(w) or _MULTIPLE.fullmatch(w))
 
 
 def _is_titled(title: str, what: str) -> bool:
@@ -68,12 +74,12 @@ def _find_table(path: Path, what: str, column: str | None) -> tuple[Sheet, int, 
     wanted = f"the columns year and {column or what}"
     try:
         sheet = read_sheet(path, lambda titles: has_year(titles) and bool(fitting(titles)), wanted)
-    except InputError as error:
+    except NoHeader as error:
         if what != "catch":
             raise
         try:  # a table with other titles gets a more helpful message below
             sheet = read_sheet(path, has_year, wanted)
-        except InputError:
+        except NoHeader:
             raise error from None
     year = sheet.column(next(title for title in _YEAR_TITLES if title in map(folded, sheet.header)))
     if column:
@@ -147,7 +153,7 @@ def _require_one_series(sheet: Sheet, year: int, value: int) -> None:
 def _kg_per_unit(sheet: Sheet, value: int, stated: set[str], given: str | None, notes: list[str]) -> float:
     """`stated` are the units that the file gives for the catches, and `given` is the study's."""
     path, title = sheet.path, sheet.header[value]
-    advice = 'Say what it is with catch_unit = "kg", "t" or "kt".'
+    advice = 'Say what it is with catch_unit = "kg", "t" or "kt", or convert the catches to one of those.'
     unknown = sorted(stated - {*_KG_PER_UNIT})
     if unknown and (not given or len(stated) > 1):
         raise InputError(f"{path} gives the catch in {unknown[0]!r}, which is not known or not clear. {advice}")
@@ -161,6 +167,8 @@ def _kg_per_unit(sheet: Sheet, value: int, stated: set[str], given: str | None, 
         ]
         return _KG_PER_UNIT[given]
     if factors:
+        if stated != {"kt"} and (word := _IN_THOUSANDS.search(sheet.preamble)):
+            notes.append(f"{path} says {word[0]!r} above its header, but the catch is read as plain {min(stated)}.")
         return factors.pop()
     if word := _NOT_KG.search(sheet.preamble):
         raise InputError(f"{path} says {word[0]!r} above its header, so the catch may not be in kg. {advice}")
@@ -204,7 +212,7 @@ def read_series(path: Path, what: str, choices: Choices = Choices()) -> Series: 
         notes += _misspelt(sheet, year, choice)
         sheet = _keep(sheet, choice.chosen.tolist())
     for place, title in enumerate(sheet.header):
-        if folded(title) in ("unit", "units"):
+        if _UNIT_TITLE.fullmatch("".join(words(title))):
             units += sheet.cells(place)
     stated = {*map(_unit, units), _unit_in_title(sheet.header[value])} - {""}
     if what == "catch":

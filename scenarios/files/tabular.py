@@ -19,6 +19,10 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _NUMERAL = re.compile(r"-?[\d.,+]+")
 
 
+class NoHeader(InputError):
+    """No line of the file is the header that was looked for."""
+
+
 class Sheet(NamedTuple):
     path: Path
     header: list[str]
@@ -90,6 +94,12 @@ def _starts_table(cells: list[Cell], following: list[Line], header: list[str], i
     return folded(cells[0]) == folded(header[0]) != "" or is_header(_titles(cells))
 
 
+def _is_unsplit(cells: list[Cell]) -> bool:
+    """Whether a row has decimal points and no thousands, so that no comma can have cut a number in two."""
+    row = f",{','.join(map(str, cells))},"
+    return bool(re.search(r",-?\d+\.\d+,", row)) and not re.search(r",-?\d{1,3},\d{3}[.,]", row)
+
+
 def _below_header(path: Path, lines: list[Line], delimiter: str, is_header: HeaderTest) -> Sheet:
     """The rows under the first line, and under any later header with the same names. Other blocks are passed over."""
     lines = [(line, cells) for line, cells in lines if any(cell != "" for cell in cells)]
@@ -115,7 +125,8 @@ def _below_header(path: Path, lines: list[Line], delimiter: str, is_header: Head
                 order = None
                 notes.append(f"Another kind of table starts in line {line}, and is not read.")
         elif order is not None:
-            if delimiter and any(cell != "" for cell in cells[named if delimiter == "," else len(header) :]):
+            may_be_split = delimiter == "," and any(cells[named:]) and not _is_unsplit(cells)
+            if delimiter and (may_be_split or any(cells[len(header) :])):
                 raise InputError(
                     f"{path}, line {line} has more values than the header has names, so its columns cannot be told "
                     f"apart. A value with {delimiter!r} in it, such as a decimal comma, needs quotation marks."
@@ -151,7 +162,7 @@ def read_sheet(path: Path, is_header: HeaderTest, wanted: str, sheet: str | None
         rows = [_titles(cells) for head in heads for _, cells in head]
         widest = max(rows, key=lambda row: sum(any(map(str.isalpha, title)) for title in row), default=[])
         seen = f"Its columns seem to be: {', '.join(filter(None, widest))[:300]}." if any(widest) else "It is empty."
-        raise InputError(f"{path} has no header line with {wanted}. {seen}")
+        raise NoHeader(f"{path} has no header line with {wanted}. {seen}")
     if is_workbook and len(found) > 1:
         raise InputError(f"{path} has such a table on the sheets {', '.join(map(repr, found))}: choose with --sheet.")
     name = max(found, key=lambda name: _support(readings[name], found[name]))

@@ -68,6 +68,9 @@ def test_errors_are_lognormal_with_mean_one_and_the_same_for_every_rule(evolve):
     tiny = {"simulated_fish": 100, "fishing_end": 600, "population": cohort(0)}
     wrong = evolve(600, fishing_mortality=0.1, implementation_cv=0.5, **tiny)[0]["applied_fishing_mortality"] / 0.1
     assert (wrong.mean(), np.log(wrong).std()) == pytest.approx((1, np.sqrt(np.log(1.25))), abs=0.05)
+    rougher = evolve(600, fishing_mortality=0.1, implementation_cv=1.2, **tiny)[0]["applied_fishing_mortality"] / 0.1
+    deviates = [(np.log(one) + v / 2) / np.sqrt(v) for one, v in ((wrong, np.log(1.25)), (rougher, np.log(2.44)))]
+    np.testing.assert_allclose(*deviates, atol=1e-6)
     late = evolve(600, fishing_mortality=0.2, implementation_cv=0.5, fishing_start=301, **tiny)[0]
     np.testing.assert_allclose(late["applied_fishing_mortality"][300:], 0.2 * wrong[300:])
     rule = {"fishing_mortality": 0.01, "trigger_biomass": 1e8, "assessment_cv": 0.5, "simulated_fish": 150}

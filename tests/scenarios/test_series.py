@@ -97,6 +97,11 @@ def test_a_file_by_fleet_names_its_columns_and_is_read_in_tonnes(catches, faults
         ("stock,year,catch\na,1990,1\nb,1991,2\n", None, "'stock' has a, b"),
         ("year,fleet,se,catch\n1990,1,.1,5\n1990,2,.2,6\n1991,1,.3,7\n1991,2,.1,8\n", None, "'fleet' has 1, 2"),
         ("year,landings (1000 t)\n1990,1\n", "landings (1000 t)", "in '1000 t'"),
+        ("year,catch (10^4 t)\n1990,1\n", "catch (10^4 t)", "in '10 t'"),
+        ("year,catch (k t)\n1990,1\n", "catch (k t)", "in 'k t'"),
+        ("year,catch,catch_unit\n1990,1,lb\n", None, "in 'lb'.*convert"),
+        ("Stock,yr,ct,bt,\nA,1990,12,5,7\n", None, "more values than the header"),
+        ("Stock,yr,ct,bt,\nA,1990,1,200.5,7.5\n", None, "more values than the header"),
         ("year,landings_lbs\n1990,1\n", "landings_lbs", "in 'lbs'"),
         ("year,landings\n1990,1\n", "landings", "does not give the unit"),
     ],
@@ -146,3 +151,13 @@ def test_a_misspelt_stock_that_shortens_the_series_is_warned_of(tmp_path):
     values, (note,) = read_series(path, "catch", Choices(where="stock=north"))
     assert values == [6] and "the years 1 are left out, since their stock is 'north.'" in note
     assert not read_series(path, "catch", Choices(where="stock=south")).notes
+
+
+def test_a_column_without_a_name_is_passed_over_where_no_number_can_have_been_split(tmp_path):
+    (path := tmp_path / "series.csv").write_text("Stock,yr,ct,bt,\nA,1990,12.5,NA,\nA,1991,13.25,NA,407.3\n")
+    assert read_series(path, "catch", Choices(unit="t")).values == [12_500, 13_250]
+
+
+def test_thousands_above_a_plain_unit_are_pointed_out(tmp_path):
+    (path := tmp_path / "series.csv").write_text("Catches (thousands)\nyear,catch_kg\n1990,12\n")
+    assert "says 'thousands' above its header" in read_series(path, "catch").notes[0]

@@ -332,5 +332,6 @@ def read_sample(source: Any, columns: Columns) -> Sample:
         warnings=_reading_warnings(rows.of(sheet), places, age.values[kept], number[kept])
         + doubts
         + screening.plus_group(rows.of(sheet), places.age, age.values[kept], number[kept])
+        + screening.ages_out_of_order(age.values[kept], length.values[kept])
         + screening.lone_ages(age.values[kept], rows.line[kept]),
     )

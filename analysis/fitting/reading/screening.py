@@ -65,6 +65,21 @@ def lone_ages(age: Array, line: Array) -> list[str]:
     ]
 
 
+def ages_out_of_order(age: Array, length: Array) -> list[str]:
+    """Warn of an age of 0, or of one past a gap, whose fish have the lengths of other ages: it may be a code."""
+    if (ages := np.unique(age)).size < 4 or (ages % 1).any():
+        return []
+    youngest, second, last_but_one, oldest = (np.median(length[age == ages[place]]) for place in (0, 1, -2, -1))
+    odd = [0.0] if ages[0] == 0 and youngest > second else []
+    odd += [ages[-1]] if ages[-1] > 1.5 * ages[-2] and oldest < 0.9 * last_but_one else []
+    return [
+        f"The {(age == one).sum()} rows of age {one:g} have the lengths of {'younger' if one else 'older'} fish. If "
+        f"{one:g} stands for an age that is not known, leave them out with --where, since they bend the curve."
+        for one in odd
+        if (age == one).sum() >= 3
+    ]
+
+
 def repeats(fish: Array, age: Array, length: Array, line: Array) -> tuple[Array, Array]:
     """Rows that say again what an earlier one did, and rows that give one fish two lengths at one age."""
     again = np.ones(age.size, bool)

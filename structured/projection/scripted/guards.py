@@ -150,6 +150,7 @@ def _of_nulls(values: Values, own: linear.Linear) -> Iterator[Doubt]:
         yield Doubt(
             f"The generation time is null, since R0 is {rate:.2g}: next to no newborn ever breeds{habitat}, and λ is "
             "only the rate at which the survivors dwindle. Check that they can grow to the sizes that have young."
+            + (" If the rare cannot breed (an Allee effect), this is as it should be." if habitat else "")
         )
 
 

@@ -4,12 +4,14 @@ import re
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import fishevo
 from fishevo.agents import ArrayEngine
 from fishevo.agents.demography.selection import selected_shifts
 from fishevo.agents.demography.stocks import equilibria
 from fishevo.agents.derivation import stated, with_biology
+from fishevo.agents.scripted.traits import Trait
 from fishevo.agents.shared import settings
 from fishevo.analysis.advice.warnings import advice
 from fishevo.scenarios.reading import read_study
@@ -54,7 +56,8 @@ def test_an_exact_test_is_sound(test):
     ("test", "words"),
     [
         *((test, "need not be a whole") for test in ("length == 10", "t == 0.1", "debt != 0", "half == 1", "z == 1")),
-        ("t >= 0.3", "compares t with 0.3, which is the value of one genotype"),
+        ("t >= 0.3", "compares t with 0.3, and one genotype has 0.30000001"),
+        ("rough >= 2", "one genotype has 1.99999"),
         ("kind / 5 < t", "compares t with 0.3"),
         ("age > 12", "no fish outlives max_age = 7"),
     ],
@@ -67,7 +70,7 @@ def test_a_test_that_rounding_or_the_oldest_age_decides_is_warned_of(test, words
 def exactness_of(test):
     return warned(
         parameters={"kind": 1.5},
-        traits={"g": GENE, "t": TENTHS, "z": GENE | {"heritability": 0.9}},
+        traits={"g": GENE, "t": TENTHS, "rough": GENE | {"sd": 0.7071}, "z": GENE | {"heritability": 0.9}},
         state={"count": 0, "debt": 0},
         formulas={"next_count": "default + mature", "next_debt": "debt + 0.1", "late": "age > 2", "half": "age / 2"},
         totals={"tested": test, "adults": "mature", "others": "count + debt + late + half + kind"},
@@ -152,6 +155,14 @@ def test_a_balance_is_where_population_genetics_puts_it():
     values = with_biology("vendace", stated("vendace", {"traits": {"g": GENE}, "formulas": formulas})).values
     (shifts,) = selected_shifts(equilibria("vendace", values), {"g": np.sqrt(0.5)}, [2000])
     assert (1 + shifts["g"]) / 2 == pytest.approx(0.25, abs=0.02)
+
+
+def test_the_heritability_of_an_evolved_trait_is_that_of_its_allele_frequency():
+    trait = Trait("z", mean=3, sd=2, heritability=0.4, loci=5, low=-9, high=99)
+    genotypes = stats.binom(10, frequency := trait.frequency_after(1.5))
+    assert trait.genetic(genotypes.mean()) == pytest.approx(4.5)
+    genetic = trait.per_allele**2 * genotypes.var()
+    assert trait.heritability_at(frequency) == pytest.approx(genetic / (genetic + 0.6 * 2**2))
 
 
 IPM = {"survival": 0.5, "next_size": 5, "next_size_sd": 1, "young": 0.8, "young_size": 4, "young_size_sd": 0.7}

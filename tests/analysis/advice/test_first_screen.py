@@ -1,11 +1,14 @@
 """Every number on a stock's first screen, against the tables, for a stock that a quota kills in some replicates."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import fishevo
+from fishevo.analysis.advice.ranking import by_yield
 from fishevo.analysis.advice.rules import Rule, Window
 from fishevo.analysis.reports import answer
 from fishevo.analysis.reports.models.stock import blocks
@@ -104,7 +107,7 @@ def rules(measure, *values):
 def test_the_leader_is_tested_against_every_rule_and_not_only_the_second():
     group = rules("lasting_yield", [100, 110, 120, 130], [99, 109, 119.1, 129], [0, 115, 125, 135])
     text = answer._leader(Named(), group, "lasting yield")
-    assert "more than “b”" in text and text.endswith("cannot tell it from “c”.")
+    assert "more than “b”" in text and text.endswith("cannot tell its mean from that of “c”.")
     assert "cannot tell" not in answer._leader(Named(), group[:2], "lasting yield")
 
 
@@ -131,3 +134,28 @@ def test_a_traits_change_and_its_haldanes_are_those_of_the_years_table():
     expected = change, change / np.sqrt(scored["var_bold"]) / (20 / scored["generation_time"])
     assert change < -0.5
     assert result.rules[["bold_change", "bold_haldanes"]].iloc[0].tolist() == pytest.approx(expected)
+
+
+def test_a_stock_that_is_gone_leads_in_no_yield_and_a_rise_is_named(monkeypatch, report):
+    assert [place.first for place in by_yield(rules("lasting_yield", [0, 5, 5, 5], [0, 4, 4, 6]))] == [0.5, 0.25]
+    monkeypatch.setattr(answer, "scenario_values", lambda result, number: {"evolution": True})
+    assert "by 1.05 cm, a rise" in answer._evolution(Named(), rules("linf_change", [1, 1.1, 1, 1.1]), LINF)
+    assert re.search(r"k_slope -0.0\d+ \(derived\)", report["The answer"].text)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_kobe_plot_ends_a_rules_medians_once_most_replicates_have_died_out(result):
+    harder = fishevo.run(result.manifest["study"] | {"cases": {"quota": {"catch": 6.5e5}}})
+    gone = harder.outcomes["extinction_year"].fillna(np.inf).sort_values().to_numpy()
+    assert gone[COUNT // 2] < 55 < gone[-1]
+    drawn = harder.figures["kobe"].numbers()["what"].value_counts()
+    assert (drawn["median of each year"], "their median" in drawn) == (gone[COUNT // 2] - HISTORY, False)
+
+
+def test_a_fish_that_outgrows_the_gears_range_within_a_year_gets_a_note():
+    sandeel = STOCK | {"linf_midpoint": 24, "linf_sd": 2, "growth_rate": 1, "natural_mortality": 1.2, "trawl_slope": 1}
+    sandeel |= {"maturity_length": 12, "maturity_width": 2, "trawl_length": 9, "fishing_time": 0.5}
+    study = {"model": "stock", "parameters": sandeel}
+    fine, coarse = fishevo.reference_points(study, parameters={"trawl_length": [9, 16]})["note"]
+    assert "in their first year" in fine and "grow into the gear within one year" in coarse
+    assert not fishevo.reference_points(study | {"parameters": STOCK})["note"][0]

@@ -70,3 +70,11 @@ def test_those_of_the_curve_count_each_fish_once_as_a_jackknife_does(followed):
     without_one = [fishevo.fit(frame[frame["fish"] != one]).estimates["estimate"] for one in range(80)]
     expected = stats.t.ppf(0.975, 79) * np.sqrt(79) * pd.DataFrame(without_one).std(ddof=0)
     assert [reach(found, name) for name in ("linf", "k", "t0")] == pytest.approx(expected.tolist(), rel=0.01)
+
+
+def test_a_studys_weight_is_the_mean_and_not_the_median_at_each_length(caught):
+    line = stats.linregress(np.log(caught["length_cm"]), np.log(caught["weight_g"]))
+    residuals = np.log(caught["weight_g"]) - line.intercept - line.slope * np.log(caught["length_cm"])
+    mean = stats.lognorm(residuals.std(ddof=2), scale=np.exp(line.intercept)).mean()
+    study = fishevo.fit(caught, weight="weight_g").study(natural_mortality=0.2)
+    assert study["parameters"]["weight_scale"] == pytest.approx(mean / 1000, rel=1e-5)

@@ -42,6 +42,7 @@ def test_the_last_fish_is_kept_though_it_alone_has_such_a_code():
     [
         [("mean", 5.4, 38.2), ("sd", 2.9, 9.1), ("n", 60, 60), ("min", 1, 16.0), ("max", 10, 51.0)],
         [("Lake A total", 320, 2290.0)],
+        [("Overall mean", 5.4, 38.2), ("25%", 3, 30.0)],
         [("median", 5, 39.0)],
         [("n", 60, 60)],
     ],
@@ -73,11 +74,13 @@ def test_years_that_differ_are_named_however_many_there_are(years):
         ("year = :1975", "year <= 1975"),
         (["year>1972", "age <= 8"], "year > 1972 and age <= 8"),
         (["length_cm<45.5", "year>=1971", "year!=1973"], "length_cm < 45.5 and year >= 1971 and year != 1973"),
+        ("year!=1972:1975", "not 1972 <= year <= 1975"),
+        ({"area": "27.1"}, "area == '27.1'"),
         ({"time": "10:30"}, "time == '10:30'"),
     ],
 )
 def test_rows_are_chosen_by_ranges(where, query):
-    frame = fish(years=10).assign(time=["10:30", "11:15"] * 60)
+    frame = fish(years=10).assign(time=["10:30", "11:15"] * 60, area=["27.1", "27.10", "27.10"] * 40)
     assert fishevo.fit(frame, where=where).estimates.equals(fishevo.fit(frame.query(query)).estimates)
 
 
@@ -115,3 +118,18 @@ def test_a_replaced_curve_comes_with_its_effect_on_the_reference_points(t0):
     if start < 0:  # else no study can state the fitted curve
         fitted = f_msy(linf_midpoint=linf, growth_rate=k, length_at_birth=linf * -np.expm1(k * start))
         assert theirs == pytest.approx(fitted, rel=5e-3)
+
+
+def test_a_range_reads_a_plus_or_a_unit_and_refuses_what_it_cannot_place():
+    frame = fish()
+    written = frame.assign(age=frame["age"].astype(str) + "+", length_cm=frame["length_cm"].astype(str) + " cm")
+    assert fishevo.fit(written, where=["age>=2", "length_cm<50"]).n == len(frame.query("age >= 2 and length_cm < 50"))
+    with pytest.raises(fishevo.InputError, match="'10-12' under 'depth' is not a number"):
+        fishevo.fit(frame.assign(depth=["5", "10-12"] * 60), where="depth>3")
+
+
+@pytest.mark.parametrize("code", [0, 19])
+def test_a_small_code_for_an_unknown_age_is_warned_of(code):
+    frame = fish()
+    frame.loc[frame["age"].between(3, 4) & (frame.index < 40), "age"] = code
+    assert any(f"rows of age {code} have the lengths of" in warning for warning in fishevo.fit(frame).warnings)
