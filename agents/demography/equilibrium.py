@@ -96,7 +96,7 @@ class Resting(abc.ABC):
         return ""
 
     def catch_caveats(self, mortality: float) -> list[str]:
-        """Say why steps of a whole year may suit this gear's catch badly, if they do."""
+        """Say why steps of a whole year may suit this gear's catch badly, if they do. F is NaN if it has no best."""
         return []
 
     @functools.cached_property
@@ -181,6 +181,8 @@ class Equilibria(Resting):
 
     def catch_caveats(self, mortality: float) -> list[str]:
         lives, gear = self.lives(self.unfished.growth_time), self.gear(self.unfished.growth_time)
+        if math.isnan(mortality):  # hard fishing, for a fish of this kind
+            mortality = 2 * self.values["natural_mortality"]
         alive = lives.alive(gear, mortality)
         if not (whole := lives.catch(alive, gear, mortality)):
             return []

@@ -62,7 +62,7 @@ def _fill(stock: Resting, points: dict[str, float]) -> list[str]:
     if not math.isnan(stock.best):
         points["spawning_biomass_msy"], points["msy"], *_ = stock.at(stock.best)
         points["spr_msy"] = spawners(stock.best)
-    reasons += stock.catch_caveats(1.0 if math.isnan(stock.best) else stock.best)
+    reasons += stock.catch_caveats(stock.best)
     why = {
         "f_msy": "yield is still rising",
         "f_spr40": "over 40% of the spawning biomass per recruit is left",

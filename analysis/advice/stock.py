@@ -50,8 +50,8 @@ def _drift_with_formulas(plan: Plan, stock: Resting, fishing: Window | None) -> 
     if moving := [f"{name} by {change:+.2g}" for name, change in changes.items() if abs(change) > far[name]]:
         yield (
             "The stock is far from its evolutionary equilibrium: by its life table, natural selection alone would "
-            "change "
-            f"{' and '.join(moving)} in the {years} years of fishing. Read fishing's effect against an unfished case."
+            f"change {' and '.join(moving)} in the {years} years of fishing. Read fishing's effect against an "
+            "unfished case."
         )
 
 

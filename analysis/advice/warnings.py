@@ -46,8 +46,8 @@ def _history_shortfall(result: Result, number: int) -> str:
     return (
         f"In {short.sum()} of {short.size} replicates the stock could not give the history of catches, even at "
         "max_fishing_mortality. They are kept. They make the outlook worse than the history allows, and the drift "
-        "among their few fish can swamp the genetic changes: raise unfished_spawning_biomass, or narrow "
-        "the uncertainty."
+        "among their few fish can swamp the genetic changes: raise unfished_spawning_biomass, or narrow the "
+        "uncertainty."
     )
 
 
