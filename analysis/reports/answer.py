@@ -153,9 +153,8 @@ def _extinctions(found: Compared, group: list[Rule], leader: Rule) -> str:
     if not told:
         return ""
     early = int((extinction_years(found.result, leader.scenario) < leader.window.start).sum())
-    return f"The stock dies out {_some_rules(told)}." + (
-        f" In {early}, that is before any rule starts." if early else ""
-    )
+    already = f" In {early}, that is before any rule starts." if early else ""
+    return f"The stock dies out {_some_rules(told)}.{already}"
 
 
 def _start(found: Compared, rule: Rule) -> str:
@@ -252,7 +251,8 @@ def answer(found: Compared) -> Note:
     group, *others = ranking.rivals(found.result, found.shown)
     yields, leader = _yield(found, group)
     paragraphs = [
-        [_start(found, leader), yields, _risk(found, group, leader), _extinctions(found, group, leader)],
+        [_start(found, leader), yields, _risk(found, group, leader)],
+        [_extinctions(found, group, leader)],
         [_evolution(found, group, trait) for trait in found.traits[:2]],
         [_footing(found, group)],
         [_assumptions(found, group[0])],
