@@ -8,7 +8,7 @@ import numpy as np
 from ....base.values import Values
 from ....data.parameters import resolve
 from ....ensemble.result import Result, simulate
-from ....numerics.attractors import FIXED_POINT, IRREGULAR
+from ....numerics.attractors import FIXED_POINT, IRREGULAR, UNSETTLED
 from ....structured.cohorts.engine import DAY, DENSITY, MASS, length_at
 from ....structured.cohorts.perch.lake import Lake
 from ....structured.cohorts.perch.simulation import CANNIBAL_DRIVEN, DWARFS_AND_GIANTS, SINGLE_COHORT
@@ -115,13 +115,16 @@ def _described(outcomes: Any, key: str) -> str:
 
 
 def _voracity(run: Any) -> Iterator[Claim]:
-    found = run(**W, voracity=[10, 20, 50, 200, 320, 1000]).outcomes
+    found = run(**W, voracity=[10, 20, 50, 100, 150, 200, 250, 300, 320, 1000]).outcomes
+    # The last digits decide a chaotic path, and about one in twelve happens to look like a slow transient.
+    chaotic = list(found["dynamics"][3:8])
     yield Claim(
         "W, window_min 0.06, rising voracity: single-cohort, cannibal-driven, irregular, then a 9-year cycle",
         f"{_described(found, 'voracity')} ({', '.join(dict.fromkeys(found['regime']))})",
         list(found["regime"][:3]) == [SINGLE_COHORT, CANNIBAL_DRIVEN, CANNIBAL_DRIVEN]
-        and found["dynamics"][3] == IRREGULAR
-        and list(found["period"][4:]) == [9, 9],
+        and {*chaotic} <= {IRREGULAR, UNSETTLED}
+        and chaotic.count(IRREGULAR) > chaotic.count(UNSETTLED)
+        and list(found["period"][8:]) == [9, 9],
     )
     # At 210 the swings halve only each century, and are still there in year 800.
     found = run(**W, window_min=0, voracity=[140, 150, 180, 210, 220], years=1600).outcomes
