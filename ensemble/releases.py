@@ -95,11 +95,14 @@ def _name(version: str, commit: str | None) -> str:
     return f"fishevo {version} (commit {commit[:7]}{' with edits' if commit.endswith(EDITED) else ''})"
 
 
-def outdated(writers: Iterable[Platform], study: Study) -> str:
-    """Say which results have been corrected since an earlier release wrote them, or return nothing."""
+def oldest_release(writers: Iterable[Platform]) -> Release | None:
     releases = [_release_of(writer) for writer in writers]
-    oldest = next((release for release in RELEASES if release in releases), None)
-    if oldest is None or not (changes := changes_since(oldest, study)):
+    return next((release for release in RELEASES if release in releases), None)
+
+
+def outdated(oldest: Release, study: Study) -> str:
+    """Say which results have been corrected since a release wrote them, or return nothing."""
+    if not (changes := changes_since(oldest, study)):
         return ""
     return (
         f"was written by {_name(oldest.version, oldest.commit)}, and this study's results may have changed since. "
@@ -119,4 +122,5 @@ def why_not_resumed(writers: Collection[Platform], study: Study) -> str:
                 f"was written by {_name(code[0], writer.get('commit'))}, whose source differs from that of the running "
                 "code, and whose numbers may too. Only that code can add to it."
             )
-    return outdated(writers, study)
+    oldest = oldest_release(writers)
+    return outdated(oldest, study) if oldest else ""

@@ -24,7 +24,7 @@ from .folder import failure_files
 from .manifest import read_manifest, recorded_platforms, writers
 from .parts import Part, take_inventory
 from .platforms import differences
-from .releases import outdated
+from .releases import oldest_release, outdated
 from .runner import run_study
 
 if TYPE_CHECKING:
@@ -137,9 +137,11 @@ def mixture(result: Result) -> str:
 
 def corrections(result: Result) -> str:
     """Return a warning if an earlier release wrote results that have been corrected since, or nothing."""
-    if result.manifest["study"]["model"] not in MODELS:  # a user's own, whose tables open without it
+    oldest = oldest_release([*writers(result.manifest), *result._inventory.platforms])
+    # Tables open even where the study cannot be read, as that of a later version or of a user's own model.
+    if oldest is None or result.manifest["study"]["model"] not in MODELS:
         return ""
-    found = outdated([*writers(result.manifest), *result._inventory.platforms], study_of(result))
+    found = outdated(oldest, study_of(result))
     return f"This folder {found} To get today's numbers, run its manifest.json into a new folder." if found else ""
 
 

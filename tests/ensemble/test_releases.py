@@ -112,3 +112,11 @@ def test_a_worker_with_other_code_computes_nothing(small, monkeypatch):
     monkeypatch.setattr(runner, "source_digest", lambda: "0" * 16)
     with pytest.raises(fishevo.SimulationError, match="A worker has other code than the run"):
         fishevo.run(small)
+
+
+def test_the_tables_of_a_later_version_open_though_its_study_has_a_key_that_is_not_known(small, tmp_path):
+    years = fishevo.run(small, tmp_path, report=False).years
+    manifest = json.loads((tmp_path / "manifest.json").read_text())
+    manifest["versions"]["fishevo"], manifest["study"]["parameters"]["moon_phase"] = "9.0.0", 1
+    (tmp_path / "manifest.json").write_text(json.dumps(manifest))
+    assert fishevo.load(tmp_path).years.equals(years)
