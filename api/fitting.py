@@ -12,7 +12,7 @@ from ..analysis.fitting.growth import GrowthFit, fit_growth
 from ..analysis.fitting.reading.sample import Columns, Sample, read_sample
 from ..analysis.fitting.stock import Biology, mortality_of, stock_study
 from ..analysis.reports.content import Note, Table
-from ..base.arguments import plain, real_number, user_path
+from ..base.arguments import as_texts, real_number, user_path
 from ..base.errors import some_of
 from ..base.values import Values
 from ..ensemble.files import write_new
@@ -163,10 +163,6 @@ def write_study(found: Fit, study: Study, out: Path, overwrite: bool) -> None:
     write_new(files | {out.with_name(f"{out.stem}-figure.{NUMBERS}"): drawn[NUMBERS]}, overwrite)
 
 
-def _texts(given: Any) -> tuple[str, ...]:
-    return tuple(map(str, items if isinstance(items := plain(given), list) else [items]))
-
-
 @verb
 def fit(
     data: "str | os.PathLike[str] | pd.DataFrame",
@@ -219,7 +215,7 @@ def fit(
     units = age_unit, length_unit, weight_unit
     columns = Columns(age, length, id, weight, count, as_conditions(where), pool, *units, sheet, decimal, mature)
     source = user_path(data) if isinstance(data, str | os.PathLike) else data
-    sample = read_sample(source, columns._replace(immature=_texts(immature)))
+    sample = read_sample(source, columns._replace(immature=as_texts(immature)))
     listener().note(_reading(sample), notable=sample.doubtful)
     found = Fit(sample, fit_growth(sample, None if linf is None else real_number("linf", linf)))
     listener().warn(found.warnings)

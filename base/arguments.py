@@ -75,6 +75,12 @@ def as_table(name: str, value: Any) -> dict[Any, Any]:
     return table
 
 
+def as_texts(value: Any) -> tuple[str, ...]:
+    """Return one value, or a list of them, as texts."""
+    items = plain(value)
+    return tuple(map(str, items if isinstance(items, list) else [items]))
+
+
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
     value = plain(value)
     if type(value) not in (int, float) or not low <= value <= high or value % 1:

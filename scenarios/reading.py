@@ -131,6 +131,8 @@ def _require_drawable(document: _Document) -> None:
 
 def _readings_of(document: _Document, file: SeriesFile) -> dict[str, Values]:
     """Return each way in which a scenario reads a file of this kind, by the name that its copy has."""
+    if not any(group.get(file.key) for group in (document.parameters, document.sweep, *document.cases.values())):
+        return {}
     own = own_table(document)
     keys = [key for key in (file.key, *file.choices) if key not in own]
     swept = {key: document.sweep[key] for key in keys if key in document.sweep}

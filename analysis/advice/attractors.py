@@ -18,9 +18,14 @@ def _where(result: Result, numbers: Sequence[float]) -> str:
     return in_scenarios(study, [*map(int, numbers)]) if study.scenario_count > 1 else ""
 
 
+def _scenarios_without(result: Result, outcome: str) -> list[int]:
+    """Return the scenarios in which this outcome is null."""
+    found = columns_of(result, "outcomes", ["scenario", outcome])
+    return list(np.unique(found["scenario"][np.isnan(found[outcome])]).astype(int).tolist())
+
+
 def _no_critical_variance(result: Result) -> Iterator[str]:
-    found = columns_of(result, "outcomes", ["scenario", "critical_variance"])
-    null = np.unique(found["scenario"][np.isnan(found["critical_variance"])]).astype(int).tolist()
+    null = _scenarios_without(result, "critical_variance")
     if asked := [number for number in null if study_of(result).scenario(number).values["find_critical_variance"]]:
         yield (
             "critical_variance is null: a stable equilibrium does not give way to cycles as the offspring's standard "
@@ -31,8 +36,7 @@ def _no_critical_variance(result: Result) -> Iterator[str]:
 def _no_equilibrium(result: Result) -> Iterator[str]:
     from ...structured.projection.scripted.vocabulary import seeks_equilibrium
 
-    found = columns_of(result, "outcomes", ["scenario", "equilibrium_abundance"])
-    null = np.unique(found["scenario"][np.isnan(found["equilibrium_abundance"])]).astype(int).tolist()
+    null = _scenarios_without(result, "equilibrium_abundance")
     if sought := [number for number in null if seeks_equilibrium(study_of(result).scenario(number).values)]:
         yield (
             "The equilibrium and its eigenvalue are null, since none was found. Crowding may be too weak to stop the "

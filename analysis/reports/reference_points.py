@@ -161,16 +161,17 @@ def _kobe(found: Compared, rules: list[Rule]) -> Iterator[Chart]:
     figure, (ax,) = panels(1, height=2.5)
     drawn, most = [], most_drawn(found.result)
     for rule in rules:
-        x, y = expectations.status(found.result, rule)
+        spawners, y = expectations.status(found.result, rule)
         if np.isnan(y).all():
             continue
         (start, end), style = rule.window, found.style(rule)
-        late = [window_mean(z, rule.window.late, end) for z in (np.where(np.isnan(y), np.nan, x), y)]
+        x = np.where(np.isnan(y), np.nan, spawners)
+        late = [window_mean(z, rule.window.late, end) for z in (x, y)]
         # Once most have died out, the median of the rest would look like a recovery.
-        most_live = 2 * (~np.isnan(y)).sum(axis=0) >= (~np.isnan(x)).sum(axis=0)
+        most_live = 2 * (~np.isnan(y)).sum(axis=0) >= (~np.isnan(spawners)).sum(axis=0)
         years = [year for year in range(start - 1, end) if most_live[year]]
         with series(ax, found.name(rule)):
-            course = ([median(z[:, year]) for year in years] for z in (np.where(np.isnan(y), np.nan, x), y))
+            course = ([median(z[:, year]) for year in years] for z in (x, y))
             ax.plot(*course, color=style["color"], lw=0.7, label="median of each year")
             ax.plot(*late, ".", color=style["color"], alpha=0.5, ms=4, mew=0, label="a replicate's last quarter")
             if most_live[rule.window.late - 1]:

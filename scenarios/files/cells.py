@@ -43,6 +43,10 @@ def words(title: str) -> list[str]:
     return re.findall(r"[^\W_]+", folded(title))
 
 
+def squashed(title: str) -> str:
+    return "".join(words(title))
+
+
 def clean(value: Any) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)

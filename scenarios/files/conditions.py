@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.arguments import plain
+from ...base.arguments import as_texts, plain
 from ...base.errors import InputError, some_of
 from ...numerics.arrays import Array
 from .cells import Cell, as_code, folded
@@ -30,8 +30,7 @@ class Choice(NamedTuple):
 def as_conditions(where: Any) -> tuple[str, ...]:
     """Return the conditions in a text, in a list of texts, or in a table of columns and their values."""
     if not hasattr(where, "items"):
-        given = [] if where is None else plain(where)
-        return tuple(map(str, given if isinstance(given, list) else [given]))
+        return () if where is None else as_texts(where)
     if several := [key for key, value in where.items() if isinstance(plain(value), list)]:
         raise InputError(
             f"The column {several[0]!r} is given several values: give one, or a range such as '1990:1999'."

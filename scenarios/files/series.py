@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.errors import InputError, nearest, some_of
-from .cells import Cell, folded, words
+from .cells import Cell, folded, squashed, words
 from .conditions import Choice, as_conditions, choose
 from .numbers import is_missing, numbers
 from .summaries import STATISTIC, TOTAL
@@ -50,9 +50,8 @@ def _unit(text: Cell) -> str:
 def _unit_in_title(title: str) -> str:
     """Return the words of a title that speak of a unit, as in `Total dead (mt)`."""
     parts = _unit(title).split()
-    if not any(word in ("Mt", "percent") or _UNIT_WORD.fullmatch(word) for word in parts):
-        return ""
-    return " ".join(w for w in parts if w in ("Mt", "percent") or _UNIT_WORD.fullmatch(w) or _MULTIPLE.fullmatch(w))
+    units = [word for word in parts if word in ("Mt", "percent") or _UNIT_WORD.fullmatch(word)]
+    return " ".join(word for word in parts if word in units or _MULTIPLE.fullmatch(word)) if units else ""
 
 
 def _is_titled(title: str, what: str) -> bool:
@@ -137,7 +136,7 @@ def _require_one_series(sheet: Sheet, year: int, value: int) -> None:
             continue
         parts_the_years = len({*zip(labels, years, strict=True)}) > len({*years}) and len(names) < len(labels)
         is_text = all(re.search(r"[^\W\d]", name) for name in names)
-        names_stocks = bool(_NAMES_A_STOCK.fullmatch("".join(words(title))))
+        names_stocks = bool(_NAMES_A_STOCK.fullmatch(squashed(title)))
         # A column of numbers that is called stock may be a biomass.
         if parts_the_years or (names_stocks and (is_text or 2 * len(names) <= len(labels))):
             found.append((not names_stocks, not is_text, len(names), title, [*names.values()]))
@@ -212,7 +211,7 @@ def read_series(path: Path, what: str, choices: Choices = Choices()) -> Series: 
         notes += _misspelt(sheet, year, choice)
         sheet = _keep(sheet, choice.chosen.tolist())
     for place, title in enumerate(sheet.header):
-        if _UNIT_TITLE.fullmatch("".join(words(title))):
+        if _UNIT_TITLE.fullmatch(squashed(title)):
             units += sheet.cells(place)
     stated = {*map(_unit, units), _unit_in_title(sheet.header[value])} - {""}
     if what == "catch":

@@ -2,7 +2,7 @@
 
 import re
 
-from ....scenarios.files.cells import tidy, words
+from ....scenarios.files.cells import squashed, tidy, words
 
 _WORDS = {
     "age": {"age", "ages", "otoage", "ageyr", "ageyears"},
@@ -42,10 +42,6 @@ def tokens(title: str) -> list[str]:
     """Its words and numbers, also where capitals or digits part them: `LngtClass`, `CANoAtLngt`, `L1`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", tidy(title))
     return re.findall(r"\d+(?:[.,]\d+)?|[^\W\d_]+", spaced.casefold())
-
-
-def squashed(title: str) -> str:
-    return "".join(words(title))
 
 
 def is_count(title: str) -> bool:

@@ -81,9 +81,9 @@ def resting(values: Values, grows_when_rare: bool) -> tuple[Projection, Array]:
 def _refined(values: Values, model: Projection, n: Array) -> Array:
     """Correct an equilibrium by the plain kernels. The projection's own are good to eight digits a year, and over a
     life of thousands of years that would show."""
-    if not n.any() or linear.vital_rates(values, n)["survival"].max() < _LONG_LIVED:
+    if not n.any() or (rates := linear.vital_rates(values, n))["survival"].max() < _LONG_LIVED:
         return n
-    mapped = np.add(*linear.kernels(values, linear.vital_rates(values, n))) @ n
+    mapped = np.add(*linear.kernels(values, rates)) @ n
     with contextlib.suppress(np.linalg.LinAlgError):
         step = np.linalg.solve(np.eye(n.size) - jacobian(model, n).T, mapped - n)
         if np.abs(step).sum() < 0.01 * n.sum():
