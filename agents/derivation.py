@@ -4,10 +4,14 @@ import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from ..base.arguments import as_table
 from ..base.errors import InputError
+from ..base.fleets import FLEETS, flat_keys, split_key, with_fleet_keys
 from ..base.values import Values
+from ..base.years import with_run_years
 from ..data.parameters import checked, require_complete, with_defaults
 from ..formulas.own_parameters import with_own
+from ..formulas.tables import require_name
 from ..numerics.arrays import Array
 from .own_biology.processes import own_biology_of, unused_keys, uses_gear
 from .own_biology.vocabulary import VOCABULARIES
@@ -49,8 +53,9 @@ def fishing_for(model: str, values: Values) -> Values:
     if model != "stock":
         return {}
     from .demography.effort import derived_fishing
+    from .demography.fleets import derived_fleets
 
-    return derived_fishing(with_biology(model, values).values)
+    return (derived_fleets if values.get(FLEETS) else derived_fishing)(with_biology(model, values).values)
 
 
 def derive(model: str, values: Values) -> Derived:
@@ -64,10 +69,30 @@ def stated(model: str, given: Mapping[str, Any]) -> Values:
     """Check and complete the values for an engine that is used directly, outside a study."""
     if model not in ("vendace", "stock"):
         raise InputError(f"model = {model!r} is not allowed: it must be 'vendace' or 'stock'.")
+    given, names = _with_full_keys(given)
     given, own_values = with_own(VOCABULARIES[model], given)
-    values = with_defaults(model, checked(model, given)) | own_values
+    values = checked(model, given)
+    for key, value in values.items():
+        name, own_key = split_key(key)
+        if name and name not in names:
+            raise InputError(f"{key} is for the fleet {name!r}, which is not among the fleets.")
+        if own_key.endswith("_file") and value and not values.get(series := key.removesuffix("file") + "series"):
+            raise InputError(f"{key} is read by studies only; give an engine {series} instead.")
+    fleets: Values = {FLEETS: {name: {} for name in names}} if names else {}
+    values = with_fleet_keys(with_defaults(model, {}) | fleets, values) | own_values
     require_complete(model, values, unused_keys(model, values))
-    for file, series in (("environment_file", "environment_series"), ("catch_file", "catch_series")):
-        if values.get(file) and not values[series]:
-            raise InputError(f"{file} is read by studies only; give an engine {series} instead.")
-    return values
+    return with_run_years(values)
+
+
+def _with_full_keys(given: Mapping[str, Any]) -> tuple[Values, list[str]]:
+    """Give the fleets' keys their full names, and put each selectivity among the formulas. Also list the fleets."""
+    if not isinstance(given.get(FLEETS), Mapping):
+        return dict(given), []
+    fleets = {name: as_table(f"{FLEETS}.{name}", fleet) for name, fleet in given[FLEETS].items()}
+    for name in fleets:
+        require_name(FLEETS, name)
+    flat = flat_keys(fleets) | {key: value for key, value in given.items() if key != FLEETS}
+    of_fleets = [key for key in flat if split_key(key)[0] and split_key(key)[1] == "selectivity"]
+    if selectivities := {key: flat.pop(key) for key in of_fleets}:
+        flat["formulas"] = dict(flat.get("formulas", {})) | selectivities
+    return flat, list(fleets)

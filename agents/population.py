@@ -32,6 +32,12 @@ class Population:
     own: dict[str, Array] = field(default_factory=dict)
     """A study's own traits, state and encounters, by name."""
     totals: dict[str, float] = field(default_factory=dict)
+    year_effects: dict[str, float] = field(default_factory=dict)
+    """This year's entries of [noise], in standard deviations. They are missing before the first draw."""
+    quotas: dict[str, float] = field(default_factory=dict)
+    """This year's quota of each fleet that had one, in kg of the real stock. Without [fleets] its name is ""."""
+    spawning_biomass: float | None = None
+    """In kg of the real stock, if some of this year's spawners have died since they were weighed."""
 
     def __len__(self) -> int:
         return len(self.age)

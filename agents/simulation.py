@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..base.doubts import Doubt, UnusedKeys
+from ..base.fleets import FLEETS, split_key
 from ..base.schedule import EFFORTS
 from ..base.values import Values
 from ..data.columns import Column, Progress, Rows, Schema, stack
 from ..data.parameters import table
+from ..formulas.calendar_column import schemas_with_calendar, tables_with_calendar
 from ..formulas.formula_set import OWN, with_numbers
 from ..formulas.vocabulary import TABLES as FORMULA_TABLES
 from ..numerics.arrays import Array
@@ -59,10 +61,11 @@ class Simulation:
 
         A rule's F is set from the stated values, as a manager's would be, and is then applied to the drawn stock.
         """
-        kept = {*table(self.model), *FORMULA_TABLES, OWN, "mesa_model"}
-        drawn_efforts = {key: drawn[key] for key in drawn.keys() & {*EFFORTS}}
-        fishing = fishing_for(self.model, values | drawn_efforts)
-        return with_numbers({key: value for key, value in values.items() if key in kept}, drawn) | fishing
+        kept = {*table(self.model), *FORMULA_TABLES, FLEETS, OWN, "mesa_model"}
+        efforts = {key: value for key, value in drawn.items() if split_key(key)[1] in EFFORTS}
+        values = with_numbers(values, efforts)
+        values = {key: value for key, value in values.items() if key in kept} | fishing_for(self.model, values)
+        return with_numbers(values, {key: value for key, value in drawn.items() if key not in efforts})
 
     def doubts(self, values: Values) -> Iterator[UnusedKeys | Doubt]:
         derived = with_biology(self.model, values).values | {"steepness": values.get("steepness")}
@@ -76,12 +79,12 @@ class Simulation:
 
     def tables(self, values: Values) -> dict[str, Schema]:
         added = own_columns(own_biology_of(self.model, values))
-        recorded = [name for name in TABLES if values.get(f"record_{name}", True)]
+        recorded = [name for name in TABLES if values.get(f"record_{name}", name != FLEETS or FLEETS in values)]
         schemas = {name: TABLES[name] | added.get(name, {}) for name in recorded}
         if "mesa_model" in values:
             for name, unit in values["mesa_model"].extra_columns.items():
                 schemas["years"][name] = Column(unit, "Added by a subclass")
-        return schemas
+        return schemas_with_calendar(values, schemas)
 
     def releases_gil(self, values: Values) -> bool:
         return bool(values["engine"] == "arrays")
@@ -107,8 +110,8 @@ class Simulation:
         result["years"] |= extra
         result["outcomes"] = {"extinction_year": [math.nan if extinction_year is None else extinction_year]}
         if fish:
-            result["fish"] = stack(fish, self.tables(values)["fish"])
-        return result
+            result["fish"] = stack(fish, TABLES["fish"] | own_columns(own_biology_of(self.model, values))["fish"])
+        return tables_with_calendar(values, result)
 
 
 VENDACE, STOCK = Simulation("vendace"), Simulation("stock")

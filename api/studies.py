@@ -15,6 +15,7 @@ from ..ensemble.files import write_new
 from ..formulas.vocabulary import TABLES
 from ..scenarios import study as checked
 from ..scenarios.documents import bundled
+from ..scenarios.fleets import nested
 from ..scenarios.models import MODELS
 from ..scenarios.overrides import parse_settings
 from ..scenarios.reading import read_study
@@ -23,7 +24,7 @@ from .listener import listener, verb
 
 __all__ = ["Listed", "Study", "cite", "editable", "listing", "parse_settings", "study"]
 _VALUES = ("model", "title", "replicates", "seed", "subclass")
-_TABLES = ("parameters", "sweep", "cases", "uncertainty", *TABLES, "provenance", "series")
+_TABLES = ("parameters", "sweep", "cases", "uncertainty", *TABLES, "fleets", "provenance", "series")
 
 
 class _Parameters(dict[str, Any]):
@@ -62,7 +63,8 @@ class Study(dict[str, Any]):
         sweep: A list of values for each swept key. Every combination is a scenario.
         cases: Named sets of values, which are crossed with the sweep.
         uncertainty: The values that each replicate draws.
-        formulas: The study's own biology, as are `traits`, `state`, `totals` and `encounters`.
+        formulas: The study's own biology, as are `traits`, `state`, `totals`, `encounters`, `data` and `noise`.
+        fleets: The keys that each fleet gives, by its name.
     """
 
     def __getattr__(self, name: str) -> Any:
@@ -136,7 +138,8 @@ def study_file(path: str | os.PathLike[str]) -> Path:
 
 def editable(source: checked.Study) -> Study:
     """Copy a checked study into one that a user can edit."""
-    return Study({name: copy.deepcopy(getattr(source, name)) for name in (*_VALUES, *_TABLES)})
+    entries = {name: getattr(source, name) for name in (*_VALUES, *_TABLES)}
+    return Study(copy.deepcopy(entries | nested(source.fleets, source.parameters, source.formulas)))
 
 
 @verb

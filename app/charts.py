@@ -7,6 +7,7 @@ import numpy as np
 
 from ..agents.own_biology.processes import own_biology_of
 from ..agents.population import Population
+from ..base.years import shown_year
 from .lake import Lake
 
 Chart = dict[str, Any]
@@ -37,16 +38,20 @@ def _chart(title: str, x: Chart, y: Chart, *series: Chart) -> Chart:
 
 def _over_time(lake: Lake, title: str, columns: dict[str, str], from_zero: bool = False) -> Chart:
     """Chart columns of `years` against the year. `columns` has the legend's name for each."""
-    rows = lake.history
-    first = int(rows[0]["year"]) if rows else 0
-    x = {"name": "Year", "type": "value", "min": first, "max": max(lake.engine.year, first + 20), "minInterval": 1}
+    rows, values = lake.history, lake.trial.scenario.values
+    first, last = shown_year(values, int(rows[0]["year"]) if rows else 0), shown_year(values, lake.engine.year)
+    last = max(last, first + 20)
+    x: Chart = {"name": "Year", "type": "value", "min": first, "max": last, "minInterval": 1}
+    place: type = int
+    if values["first_year"]:  # an axis of numbers would write 1,951
+        x, place = {"name": "Year", "type": "category", "data": [*map(str, range(first, last + 1))]}, str
     lines = (
         {
             "type": "line",
             "name": name,
             "showSymbol": len(rows) < 30,
             "lineStyle": {"type": dashes},
-            "data": [(int(row["year"]), _short(row[column])) for row in rows],
+            "data": [(place(shown_year(values, int(row["year"]))), _short(row[column])) for row in rows],
         }
         for (column, name), dashes in zip(columns.items(), _DASHES, strict=False)
     )

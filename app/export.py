@@ -4,17 +4,21 @@ import copy
 import dataclasses
 
 from ..agents.shared.settings import GEAR_KEYS
+from ..base.fleets import FLEETS, flat_keys, fleet_key, split_key
+from ..base.schedule import fleets_of
 from ..base.values import Values
 from ..data.parameters import table
 from ..formulas.formula_set import OWN
 from ..formulas.vocabulary import TABLES
 from ..scenarios.formulas import drop, names_read
-from ..scenarios.study import SERIES_FILES, Study, describe
+from ..scenarios.series import CATCH, readings
+from ..scenarios.study import Study, describe
 from ..scenarios.writing import as_toml
 from .trial import Trial
 
 _PAST_FISHING_KEYS = {"gear", "fishing_time", "max_fishing_mortality"}.union(*GEAR_KEYS.values())
 """The keys that say how a history of catches was taken."""
+_NOT_FOR_FLEETS = {CATCH.key, *CATCH.choices, "past_fishing"}
 
 
 def no_longer_drawn(trial: Trial) -> list[str]:
@@ -23,7 +27,7 @@ def no_longer_drawn(trial: Trial) -> list[str]:
     As with --set, a range would overrule a slider. And a value that a period gives itself is never drawn.
     """
     fishery = trial.fishery()
-    by_period = fishery.keys() if trial.scenario.values["schedule"] else ()
+    by_period = [key for key in fishery if trial.is_by_period(key)]
     return [
         key
         for key, entry in trial.study.uncertainty.items()
@@ -47,12 +51,20 @@ def study_of(trial: Trial) -> Study:
     values = trial.values()
     given: Values = {key: values[key] for key in table(study.model) if values[key] is not None} | values.get(OWN, {})
     series = {}
-    for file in SERIES_FILES:
-        if given.get(file.key):
-            series[file.stored_as(given)] = given.pop(file.fills)
-    # A history of catches is taken with the gear under [parameters], so another gear has to be a case's.
-    past = {key: value for key, value in values.get("past_fishing", {}).items() if key in _PAST_FISHING_KEYS}
-    case = {key: given[key] for key in past if key in given and given[key] != past[key]}
+    for reading in readings(values):
+        if not reading.fleet:
+            series[reading.stored_as] = given.pop(reading.fills)
+    if study.fleets:  # each gets its catches as a list
+        given |= {key: value for key, value in flat_keys(values[FLEETS]).items() if value is not None}
+        given = {key: value for key, value in given.items() if split_key(key)[1] not in _NOT_FOR_FLEETS}
+    # A history of catches is taken with the study's own gear, so another gear has to be a case's.
+    past, case = {}, {}
+    for name, fleet in fleets_of(values).items():
+        for key, value in fleet.get("past_fishing", {}).items():
+            if key in _PAST_FISHING_KEYS:
+                past[fleet_key(name, key)] = value
+                if fleet[key] not in (None, value):
+                    case[fleet_key(name, key)] = fleet[key]
     lost = no_longer_drawn(trial)
     alone = dataclasses.replace(
         study,

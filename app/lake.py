@@ -8,7 +8,8 @@ from ..agents.arrays.engine import ArrayEngine
 from ..agents.derivation import Derived, derive
 from ..agents.simulation import Simulation
 from ..base.errors import SimulationError
-from ..base.schedule import fishing_periods, period_in
+from ..base.fleets import fleet_key, with_fleet_keys
+from ..base.schedule import fishing_periods, fleets_of, history_years, period_in
 from ..base.values import Values
 from .export import study_of
 from .trial import Trial
@@ -45,14 +46,16 @@ def _course(trial: Trial) -> _Course:
     model = trial.study.model
     values = study_of(trial).scenario(1).values
     arguments = Simulation(model).with_draws(values, {})
-    past = len(values.get("catch_series", ()))
-    schedule = arguments["schedule"]
-    history = [period for period in schedule if period["end"] <= past]
-    fishing: Values = {"fishing_mortality": 0}
-    if trial.fishing:
-        fishing = next((period for period in schedule if period["start"] == trial.period["start"]), {})
-    future = fishing | {"start": past + 1, "end": _FOR_EVER}
-    return _Course(arguments | _UNRECORDED | {"schedule": [*history, future]}, derive(model, values))
+    schedules = {}
+    for name, fleet in fleets_of(arguments).items():
+        past, explored = history_years(fleets_of(values)[name]), trial.periods[name]
+        history = [period for period in fleet["schedule"] if period["end"] <= past]
+        fishing: Values = {"fishing_mortality": 0}
+        if trial.fishing:
+            last_year = max(min(explored["end"], values["years"]), explored["start"])
+            fishing = period_in(fleet["schedule"], last_year) or {}
+        schedules[fleet_key(name, "schedule")] = [*history, fishing | {"start": past + 1, "end": _FOR_EVER}]
+    return _Course(with_fleet_keys(arguments | _UNRECORDED, schedules), derive(model, values))
 
 
 class Lake:
@@ -103,4 +106,5 @@ class Lake:
             raise
         period = period_in(fishing_periods(self.engine.parameters), self.engine.year) or {}
         applied = self.history[-1]["applied_fishing_mortality"]
-        self.fell_short = bool(period.get("catch") and applied == period["max_fishing_mortality"])
+        is_alone = len(self.trial.periods) == 1
+        self.fell_short = bool(is_alone and period.get("catch") and applied == period["max_fishing_mortality"])

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from ..agents.own_biology.processes import own_biology_of, uses_gear
 from ..agents.shared.settings import missing_gear_keys
 from ..base.errors import some_of
-from ..base.schedule import fishing_periods, has_effort
+from ..base.schedule import fishing_periods, has_effort, history_years
+from ..base.years import shown_span, shown_year
 from .export import no_longer_drawn
 from .lake import Lake
-from .sliders import OWN_PARAMETERS, explored_period
+from .sliders import OWN_PARAMETERS
 from .trial import Trial
 
 _TARGET_KEYS = ("steepness", "unfished_spawning_biomass", "target_depletion", "relative_fishing_mortality")
@@ -16,16 +17,16 @@ _TARGET_KEYS = ("steepness", "unfished_spawning_biomass", "target_depletion", "r
 
 
 def status(lake: Lake) -> str:
-    engine = lake.engine
+    engine, values = lake.engine, lake.trial.scenario.values
     if (year := engine.extinction_year) is not None:
         when = ", during the burn-in" if year < 1 else ""
-        return f"The population went extinct in year {year}{when}. Press Reset."
-    text = f"Year {engine.year}: {engine.abundance * engine.scale:,} fish"
+        return f"The population went extinct in year {shown_year(values, year)}{when}. Press Reset."
+    text = f"Year {shown_year(values, engine.year)}: {engine.abundance * engine.scale:,} fish"
     if engine.scale > 1:
         text += f", of which 1 in {engine.scale:,} is simulated"
     if lake.history and (applied := lake.history[-1]["applied_fishing_mortality"]):
         text += f". Fished at F = {applied:.3g} per year"
-        if engine.year <= len(lake.trial.scenario.values.get("catch_series", ())):
+        if engine.year <= history_years(values):
             text += ", by the history of catches"
         if lake.fell_short:
             text += ". That is max_fishing_mortality, so the catch falls short"
@@ -45,25 +46,30 @@ def pending(lake: Lake, trial: Trial) -> Iterator[str]:
 def _timeline(trial: Trial) -> Iterator[str]:
     """Say how the page's timing of fishing differs from the study file's."""
     values = trial.values()
-    past = len(values.get("catch_series", ()))
+    past = history_years(values)
     last = values["years"]
     periods = [period for period in fishing_periods(values) if has_effort(period)]
-    spans = [f"{period['start']}–{min(period['end'], last)}" for period in periods if period["start"] <= last]
+    due = [period for period in periods if period["start"] <= last]
+    spans = list(dict.fromkeys(shown_span(values, period["start"], min(period["end"], last)) for period in due))
     if spans:
-        when = f"it fishes in years {some_of(spans)} of {last}, whatever the switch says"
+        of_all = "" if values["first_year"] else f" of {last}"
+        when = f"it fishes in years {some_of(spans)}{of_all}, whatever the switch says"
     elif periods:
-        when = f"it ends with year {last}, before its fishing would start in year {periods[0]['start']}"
+        start = shown_year(values, periods[0]["start"])
+        when = f"it ends with year {shown_year(values, last)}, before its fishing would start in year {start}"
     else:
         when = "it has no fishing of its own" if past else "it has no fishing"
     yield f"Sliders act from the next year on. The study file has their values from the start, and {when}."
     if past:
-        yield f"Years 1–{past} take the history of catches with its own gear. The switch acts after them."
-    if len(values["schedule"]) > 1:
-        period = explored_period(trial.scenario.values)
-        yield (
-            f"The switch fishes as the schedule's period {period['start']}–{period['end']} does, and the sliders of "
-            "the fishery set only that period. The page leaves the other periods out."
-        )
+        span = shown_span(values, 1, past)
+        yield f"Years {span} take the history of catches with its own gear. The switch acts after them."
+    for name, period in trial.periods.items():
+        if len(period["schedule"]) > 1:
+            whose = f"the fleet {name}'s" if name else "the schedule's"
+            yield (
+                f"The switch fishes as {whose} period {shown_span(values, period['start'], period['end'])} does, and "
+                "the sliders of the fishery set only that period. The page leaves the other periods out."
+            )
 
 
 def standing(trial: Trial) -> Iterator[str]:
@@ -74,7 +80,7 @@ def standing(trial: Trial) -> Iterator[str]:
     own_biology = own_biology_of(study.model, values)
     own_parameters = [key for key, slider in trial.sliders.items() if slider.group == OWN_PARAMETERS]
     if own_biology and study.model == "stock" and any(own_biology.formulas.roles[key] == "" for key in own_parameters):
-        solved = [key for key in _TARGET_KEYS if trial.period[key]]
+        solved = [key for key in _TARGET_KEYS if any(each[key] for each in (values, *trial.periods.values()))]
         if "k" in own_biology.read and values["k_slope"] is None:
             solved.append("k_slope")
         if solved:
@@ -85,8 +91,10 @@ def standing(trial: Trial) -> Iterator[str]:
             if values["unfished_spawning_biomass"]:
                 text += " To let the unfished stock change, give egg_survival and half_saturation_biomass instead."
             yield text
-    if uses_gear(own_biology, trial.period) and (missing := missing_gear_keys(study.model, trial.period)):
-        yield f"This scenario cannot be fished without {' and '.join(missing)}: start the explorer again with --set."
+    for name, period in trial.periods.items():
+        if uses_gear(own_biology, period) and (missing := missing_gear_keys(study.model, period)):
+            which = f"The fleet {name} cannot fish" if name else "This scenario cannot be fished"
+            yield f"{which} without {' and '.join(missing)}: start the explorer again with --set."
     if own_biology and "year" in own_biology.read:
         yield "Formulas read the year that is shown here, whenever you start to fish."
     if study.uncertainty:

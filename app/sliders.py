@@ -5,9 +5,19 @@ from typing import NamedTuple
 
 from ..agents.own_biology.processes import OwnBiology, own_biology_of, uses_gear
 from ..agents.shared.settings import GEAR_KEYS
-from ..base.schedule import EFFORTS, fished_periods, fishing_periods, has_effort
+from ..base.fleets import FLEET, fleet_key, split_key
+from ..base.schedule import (
+    EFFORTS,
+    RULE_SHARES,
+    fished_periods,
+    fishing_periods,
+    fleets_of,
+    has_control_rule,
+    has_effort,
+    stock_target,
+)
 from ..base.values import Values
-from ..data.parameters import Parameter, table
+from ..data.parameters import Parameter, lookup, table
 from ..formulas.formula_set import OWN
 from ..scenarios.study import Study
 from .stops import Span, span_around, stops
@@ -24,6 +34,7 @@ _USUAL = {
     "target_depletion": Span(0, 1),
     "relative_fishing_mortality": Span(0, 3),
     "release_mortality": _SHARE,
+    **dict.fromkeys((*RULE_SHARES, "max_catch_change"), _SHARE),
     "assessment_cv": _SHARE,
     "implementation_cv": _SHARE,
     "amplitude": _SHARE,
@@ -47,7 +58,7 @@ class Slider(NamedTuple):
 
 
 def explored_period(values: Values) -> Values:
-    """Return the last period that is fished, or else the last that a longer run would fish, or else the last."""
+    """Return a fleet's last period that is fished, or else the last that a longer run would fish, or else the last."""
     periods = fishing_periods(values)
     candidates = fished_periods(values) or [*filter(has_effort, periods)] or periods
     return candidates[-1]
@@ -58,9 +69,9 @@ def _gear_keys(model: str, period: Values, own_biology: OwnBiology | None) -> li
     keys = [*GEAR_KEYS[period["gear"]]] if uses_gear(own_biology, period) else []
     keys = [key for key in keys if key != "release_mortality" or period["smallest_hooked"] is not None]
     if own_biology:
-        read = own_biology.formulas.parameters.keys() & own_biology.reach(["selectivity"])
+        read = own_biology.formulas.parameters.keys() & own_biology.reach([own_biology.selectivity_of(period)])
         keys += [key for others in GEAR_KEYS.values() for key in others if key in read]
-    if model == "vendace" and "c" in keys and "d" in keys and period["c"] < 0 < period["d"]:
+    if model == "vendace" and FLEET not in period and "c" in keys and "d" in keys and period["c"] < 0 < period["d"]:
         keys = [GEAR_SIZE if key == "c" else key for key in keys]
         return [key for key in keys if key != "d" or period["d"] != table(model)["d"].value]
     return keys
@@ -70,15 +81,18 @@ def _fishery(model: str, period: Values, own_biology: OwnBiology | None) -> Valu
     """Return the keys of the fishery that get a slider, with their values."""
     keys = [*EFFORTS, *_gear_keys(model, period, own_biology)]
     if period.get("catch") is not None:
-        keys.append("max_fishing_mortality")
-    if period["trigger_biomass"]:
-        keys += ["limit_biomass", "trigger_biomass", "assessment_cv"]
+        keys += ["max_fishing_mortality", "max_catch_change"]
+    if has_control_rule(period):
+        keys += [share if period.get(share) is not None else kg for share, kg in RULE_SHARES.items()]
+        keys.append("assessment_cv")
     if period.get("implementation_cv"):
         keys.append("implementation_cv")
     known = dict(period)
+    if all(known.get(key) is None for key in EFFORTS):  # a fleet need not say that it is closed
+        known["fishing_mortality"] = 0.0
     if GEAR_SIZE in keys:
         known[GEAR_SIZE] = float(f"{-period['c'] / period['d']:.4g}")
-    return {key: known[key] for key in keys if known.get(key) is not None}
+    return {fleet_key(period.get(FLEET, ""), key): known[key] for key in keys if known.get(key) is not None}
 
 
 def _environment(model: str, values: Values, own_biology: OwnBiology | None) -> Values:
@@ -112,32 +126,41 @@ def _span(model: str, key: str, given: list[float], period: Values) -> Span:
 
 
 def _label(parameter: Parameter) -> str:
-    key = parameter.key
+    fleet, key = split_key(parameter.key)
     name = key if parameter.status == "own" or len(key) == 1 else key.replace("_", " ").capitalize()
+    if fleet:
+        name = f"{fleet}: {name}"
     return f"{name} ({parameter.unit})" if parameter.unit else name
 
 
 def sliders_for(study: Study, values: Values) -> list[Slider]:
     model = study.model
     own_biology = own_biology_of(model, values)
-    period = explored_period(values)
+    periods = {name: explored_period(fleet) for name, fleet in fleets_of(values).items()}
     own_parameters: Values = {}
     read_by_traits: set[str] = set()
     if own_biology:
         own_parameters = {key: value for key, value in values[OWN].items() if key in own_biology.read}
         for formula in own_biology.formulas.in_tables("traits"):
             read_by_traits.update(own_biology.formulas.reads(formula))
-    fishery = _fishery(model, period, own_biology)
+    fishery = dict([target]) if (target := stock_target(values)) else {}
+    for period in periods.values():
+        fishery |= _fishery(model, period, own_biology)
     if GEAR_SIZE in own_parameters and GEAR_SIZE in fishery:  # the study has taken the name
         del fishery[GEAR_SIZE]
-        fishery |= {"c": period["c"], "d": period["d"]}
+        fishery |= {key: periods[""][key] for key in ("c", "d")}
     groups = {FISHERY: fishery, ENVIRONMENT: _environment(model, values, own_biology), OWN_PARAMETERS: own_parameters}
     sliders = []
     for group, chosen in groups.items():
         for key, value in chosen.items():
             given = [value, *_elsewhere(study, key)]
-            parameter = study.table.get(key, _GEAR_SIZE)
-            span = span_around(given) if key in own_parameters else _span(model, key, given, period)
+            fleet, own_key = split_key(key)
+            parameter = lookup(model, key) if fleet else study.table.get(key, _GEAR_SIZE)
+            span = (
+                span_around(given)
+                if key in own_parameters
+                else _span(model, own_key, given, periods.get(fleet, values))
+            )
             at_reset = key in read_by_traits
             sliders.append(Slider(key, group, _label(parameter), value, stops(parameter, span, given), at_reset))
     return sliders

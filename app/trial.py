@@ -7,11 +7,12 @@ from typing import Self
 
 import numpy as np
 
-from ..base.errors import InputError, one_of
-from ..base.schedule import fishing_periods, has_effort
+from ..base.errors import InputError, label, one_of
+from ..base.fleets import fleet_key, split_key
+from ..base.schedule import fishing_periods, fleets_of, has_effort
 from ..base.values import Values
 from ..formulas.formula_set import with_numbers
-from ..scenarios.study import Scenario, Study, label
+from ..scenarios.study import Scenario, Study
 from .sliders import FISHERY, GEAR_SIZE, Slider, explored_period, sliders_for
 
 MODELS = ("vendace", "stock")
@@ -74,15 +75,20 @@ class Trial:
     def sliders(self) -> dict[str, Slider]:
         return {slider.key: slider for slider in sliders_for(self.study, self.scenario.values)}
 
-    @property
-    def period(self) -> Values:
-        """The period that the sliders of the fishery set, as the study has it."""
-        return explored_period(self.scenario.values)
+    @functools.cached_property
+    def periods(self) -> dict[str, Values]:
+        """Each fleet's period that the sliders of the fishery set, as the study has it."""
+        return {name: explored_period(fleet) for name, fleet in fleets_of(self.scenario.values).items()}
+
+    def is_by_period(self, key: str) -> bool:
+        """Return True if a key of the fishery is set for one period of a schedule."""
+        return bool(self.periods.get(split_key(key)[0], {}).get("schedule"))
 
     def selectors(self) -> dict[str, tuple[str, list[str]]]:
         """Return the chosen entry and all entries of the case, and of each swept key that no slider stands for."""
-        by_period = bool(self.scenario.values["schedule"])
-        covered = {key for key, slider in self.sliders.items() if not (by_period and slider.group == FISHERY)}
+        covered = {
+            key for key, slider in self.sliders.items() if not (slider.group == FISHERY and self.is_by_period(key))
+        }
         return {
             key: (axis[place], axis)
             for (key, axis), place in zip(_axes(self.study).items(), self.places, strict=True)
@@ -106,7 +112,7 @@ class Trial:
         """Return the values of the fishery's sliders that were moved, in the model's keys."""
         moved = {key: value for key, value in self.moved.items() if self.sliders[key].group == FISHERY}
         if "c" not in self.sliders and moved.keys() & {GEAR_SIZE, "d"}:
-            period = self.period
+            period = self.periods[""]
             size = moved.pop(GEAR_SIZE, -period["c"] / period["d"])
             moved["c"] = float(f"{-size * (period | moved)['d']:.12g}")
         return moved
@@ -115,9 +121,12 @@ class Trial:
         """Return the scenario's values with those of the sliders, on the study's timeline."""
         values = self.scenario.values
         fishery = self.fishery()
-        if values["schedule"]:
-            start = self.period["start"]
-            schedule = [period | fishery if period["start"] == start else period for period in values["schedule"]]
-            fishery = {"schedule": schedule}
+        for name, explored in self.periods.items():
+            if explored["schedule"]:
+                moved = {split_key(key)[1]: fishery.pop(key) for key in list(fishery) if split_key(key)[0] == name}
+                fishery[fleet_key(name, "schedule")] = [
+                    period | moved if period["start"] == explored["start"] else period
+                    for period in explored["schedule"]
+                ]
         others = {key: value for key, value in self.moved.items() if self.sliders[key].group != FISHERY}
         return with_numbers(values, others | fishery)

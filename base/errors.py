@@ -1,7 +1,9 @@
 """The errors that fishevo raises on purpose, and the wording that their messages share."""
 
 import difflib
+import json
 from collections.abc import Collection, Iterable, Sequence
+from typing import Any
 
 
 class InputError(ValueError):
@@ -50,6 +52,13 @@ def _printable_character(character: str) -> str:
 def printable(text: str) -> str:
     """Replace the control characters by which a user's text could steer a terminal."""
     return "".join(map(_printable_character, text))
+
+
+def label(value: Any) -> str:
+    """Write a parameter's value as people do."""
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 def some_of(items: Sequence[object], most: int = 6) -> str:

@@ -20,7 +20,10 @@ def require_order(values: Mapping[str, Any], *keys: str, strict: bool = True) ->
 def require_within_run(values: Mapping[str, Any], key: str) -> None:
     """Raise InputError if a list of years reaches past the end of the run."""
     if values[key] and max(values[key]) > values["years"]:
-        raise InputError(f"{key} asks for year {max(values[key])}, but the run ends with years = {values['years']}.")
+        year, last = max(values[key]), values["years"]
+        if first_year := values.get("first_year"):
+            raise InputError(f"{key} asks for a year outside the run, which is {first_year}–{first_year + last - 1}.")
+        raise InputError(f"{key} asks for year {year}, but the run ends with years = {last}.")
 
 
 def snapshot_years(values: Mapping[str, Any], key: str) -> set[int]:

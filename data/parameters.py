@@ -6,17 +6,19 @@ import json
 import math
 import numbers
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import MISSING, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 from ..base.arguments import by_year, plain
 from ..base.errors import IncompleteModel, InputError, suggestion
+from ..base.fleets import fleet_key, split_key
 from ..base.values import Values
 
 _LISTS = {"integers": "integer", "reals": "real"}
 _DEFINED_IN = "# Empty definitions are those of "
 _NEVER_REPLACE = {"egg_slope"}  # without an egg_survival beside it, it could not stand in for steepness
+_CATCH_FILE_KEYS = ("catch_file", "catch_column", "catch_where", "catch_unit")
 _NONE: Mapping[str, "Parameter"] = {}
 TABLE_FILES: dict[str, Path] = {}
 """For models whose table is not in this folder."""
@@ -41,6 +43,8 @@ class Parameter:
     """Keys that say the same in another way. One table may give only one of the ways."""
     added: str = ""
     """The release that added it, if formulas came before. A study that has the name as its own keeps its meaning."""
+    word: str = ""
+    """A word that may stand in place of a number. The table gives it after the range, as `0..1|spawning`."""
 
     @property
     def is_list(self) -> bool:
@@ -71,11 +75,14 @@ class Parameter:
         low, high = self.allowed.split("..")
         lower = f"above {low[:-1]}" if low.endswith("<") else f"at least {low}"
         upper = f"below {high[1:]}" if high.startswith("<") else f"at most {high}"
-        return f"{words}, {lower} and {upper}" + (f" ({self.unit})" if self.unit else "")
+        unit = f" ({self.unit})" if self.unit else ""
+        return f"{words}, {lower} and {upper}{unit}" + (f", or {self.word!r}" if self.word else "")
 
     def check(self, value: Any) -> Any:
         """Return the value in its plain Python type, or raise InputError."""
         value = plain(by_year(self.key, value))
+        if self.word and isinstance(value, str) and value == self.word:
+            return value
         if self.is_list:
             if isinstance(value, list):
                 items = [self._scalar(_LISTS.get(self.kind, "period"), item) for item in value]
@@ -134,7 +141,7 @@ def table(model: str) -> dict[str, Parameter]:
         raise IncompleteModel(f"The {model} model has no table of parameters: {path} does not exist.")
     rows, defining_model = _rows(path)
     first_row = next(iter(rows.values()))
-    required_columns = [field.name for field in fields(Parameter)[:-2]]  # the last two have defaults
+    required_columns = [field.name for field in fields(Parameter) if field.default is MISSING]
     if missing := [name for name in required_columns if name not in first_row]:
         raise IncompleteModel(f"{path} lacks the columns {', '.join(missing)}.")
     definitions = _rows(_file(defining_model))[0] if defining_model else {}
@@ -143,6 +150,8 @@ def table(model: str) -> dict[str, Parameter]:
         if not row["kind"]:
             row = definitions[key] | {name: row[name] for name in ("value", "status", "source", "symbol")}
         text = row.pop("value")
+        if row["kind"] in ("real", "integer"):
+            row["allowed"], _, row["word"] = row["allowed"].partition("|")
         is_text = row["kind"] in ("choice", "text") and row["status"] != "optional"
         value: Any = text if is_text else json.loads(text or "null")
         if value is not None:
@@ -172,20 +181,47 @@ def with_defaults(model: str, given: Mapping[str, Any]) -> Values:
     return {key: parameter.value for key, parameter in table_for(model, given).items()} | dict(given)
 
 
+@functools.cache
+def fleet_table(model: str) -> dict[str, Parameter]:
+    """Return the keys that a fleet may give. They have no defaults, since the scenario's values serve as those."""
+    return {
+        key: replace(item, value=None, status="optional", source="")
+        for key, item in table(model).items()
+        if (item.role == "fishing" and key != "evolution") or key in _CATCH_FILE_KEYS
+    }
+
+
+def _of_fleet(model: str, full_key: str) -> Parameter:
+    name, key = split_key(full_key)
+    keys = fleet_table(model)
+    if key not in keys:
+        if key in table(model):
+            hint = "That is the same for all fleets: put it under [parameters]."
+        else:
+            hint = suggestion(key, [*keys, "selectivity"])
+        raise InputError(f"The fleet {name} cannot have {key!r}. {hint}")
+    return replace(keys[key], key=full_key)
+
+
 def lookup(model: str, key: str, own_parameters: Mapping[str, Parameter] = _NONE) -> Parameter:
     """Return a key of the model or of the study. Raise InputError, with the nearest key, if neither has it."""
     parameters = table(model) | dict(own_parameters) if own_parameters else table(model)
     if key in parameters:
         return parameters[key]
+    if split_key(key)[0]:
+        return _of_fleet(model, key)
     by_symbol = [parameter.key for parameter in parameters.values() if parameter.symbol == key]
     hint = f"Did you mean {by_symbol[0]!r}?" if by_symbol else suggestion(str(key), parameters)
-    unread = ", and no formula reads it" if own_parameters else ""
+    unread = ", and no formula reads it" if own_parameters.keys() - table(model).keys() else ""
     raise InputError(f"The {model} model has no parameter {key!r}{unread}. {hint}")
 
 
 @functools.cache
 def rivals(model: str, key: str) -> frozenset[str]:
     """Return the keys that this one replaces, when it is given by a case, a sweep or the command."""
+    fleet, own_key = split_key(key)
+    if fleet:
+        return frozenset(fleet_key(fleet, rival) for rival in rivals(model, own_key))
     named_by_key = table(model)[key].instead_of.split() if key in table(model) else []
     naming_key = [
         other.key for other in table(model).values() if key in other.instead_of.split() and key not in _NEVER_REPLACE
@@ -198,6 +234,14 @@ def require_one_way(model: str, keys: Collection[str], where: str = "") -> None:
     for key in keys:
         if both := sorted(rivals(model, key) & {*keys}):
             raise InputError(f"{key} and {both[0]} say the same in two ways{where}: keep one of the two.")
+
+
+def stated_keys(model: str, values: Mapping[str, Any]) -> list[str]:
+    """Return the keys that say something: not None, and not a default that another way of saying it may replace."""
+    defaults = {key: item.value for key, item in table(model).items() if item.kind == "real"}
+    return [
+        key for key, value in values.items() if value is not None and (key not in defaults or value != defaults[key])
+    ]
 
 
 def layered(model: str, *layers: Mapping[str, Any]) -> Values:
@@ -219,9 +263,10 @@ def checked(
     values = {
         key: item.check(given[key]) for key, item in items.items() if given[key] is not None or item.value is not None
     }
-    require_one_way(model, values, where)
-    if "schedule" in values:
-        values["schedule"] = [_checked_period(model, period) for period in values["schedule"]]
+    require_one_way(model, stated_keys(model, values), where)
+    for key in values:
+        if split_key(key)[1] == "schedule":
+            values[key] = [_checked_period(model, period) for period in values[key]]
     return values
 
 

@@ -13,10 +13,10 @@ import fishevo
 import fishevo.agents
 from fishevo.analysis.advice import rules
 from fishevo.analysis.figures import numbers
+from fishevo.base.errors import label
 from fishevo.cli.commands import app
 from fishevo.data import parameters
 from fishevo.scenarios.models import MODELS, simulator
-from fishevo.scenarios.study import label
 
 WRITTEN = "<!-- Written by `python docs/make_reference.py`. -->"
 

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
+from ..base.fleets import fleet_key, with_fleet_keys
+from ..base.schedule import fleets_of
 from ..base.values import Values
 from ..data import parameters
 from ..data.columns import Rows, no_progress
@@ -35,8 +37,9 @@ def _shortened(study: Study, values: Values) -> Values:
     table = parameters.table(study.model)
     snapshots = [key for key, parameter in table.items() if parameter.kind == "integers"]
     short = values | {key: list(range(years, 0, -1))[: len(values[key])] for key in snapshots} | {"years": years}
-    if "catch_series" in values:
-        short["catch_series"] = values["catch_series"][:years]
+    for name, fleet in fleets_of(values).items():
+        if fleet.get("catch_series"):
+            short = with_fleet_keys(short, {fleet_key(name, "catch_series"): fleet["catch_series"][:years]})
     return short | {key: min(values[key], _SHORT_YEARS) for key in ("burn_in", "steps") if key in values}
 
 

@@ -16,10 +16,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..base.errors import InputError
+from ..base.errors import InputError, label
 from ..data.columns import Column, Rows, Schema, stack
 from ..numerics.arrays import Array
-from ..scenarios.study import Study, label
+from ..scenarios.study import Study
 from .files import write_whole
 from .platforms import FIRST_RELEASE, Platform, distinct
 
@@ -112,7 +112,8 @@ def key_columns(study: Study) -> Schema:
         schema["case"] = Column("", "Name of the case", "text")
     for key in study.sweep:
         parameter = study.table[key]
-        kind: Any = parameter.kind if parameter.kind in _TYPES else "text"
+        has_word = any(isinstance(value, str) for value in study.sweep[key])
+        kind: Any = parameter.kind if parameter.kind in _TYPES and not has_word else "text"
         schema[key] = Column(parameter.unit, f"{parameter.description} (swept)", kind)
     return schema
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..numerics.arrays import Array
 from .parts import as_numpy
-from .result import Result, arrow_rows, replicate_count
+from .result import Result, arrow_rows, replicate_count, study_of
 
 _MOST_KEPT = 2_000_000  # numbers, for each result
 _RECENT: weakref.WeakKeyDictionary[Result, dict[tuple[int, str], Array]] = weakref.WeakKeyDictionary()
@@ -40,6 +40,16 @@ def by_replicate(result: Result, scenario: int, column: str) -> Array:
         values = columns_of(result, "years", [column], scenario)[column]
         recent[scenario, column] = values.reshape(replicate_count(result, scenario), -1)
     return recent[scenario, column].copy()
+
+
+def by_fleet(result: Result, scenario: int, column: str) -> dict[str, Array]:
+    """Return each fleet's part of a column, as `by_replicate` gives the whole. Without [fleets], it is called ""."""
+    names = list(study_of(result).fleets)
+    if not names:
+        return {"": by_replicate(result, scenario, column)}
+    values = columns_of(result, "fleets", [column], scenario)[column]
+    by_place = values.reshape(replicate_count(result, scenario), -1, len(names))
+    return {name: by_place[:, :, place] for place, name in enumerate(names)}
 
 
 def fitness_matrix(result: Result, scenario: int) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """All the formulas of one scenario: what each reads, and whether it may."""
 
+import copy
 import functools
 import graphlib
 import json
@@ -7,11 +8,13 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ..base.errors import InputError, nearest, suggestion
+from ..base.fleets import with_fleet_keys
 from ..base.values import Values
+from ..base.years import CALENDAR_YEAR
 from .plain import Known, on_arrays
-from .syntax import Formula, is_draw
-from .tables import entries, meanings
-from .vocabulary import ANY_NUMBER, DEFAULT, NEXT, TABLES, Process, Vocabulary
+from .syntax import Formula, is_draw, parse
+from .tables import FOUNDERS, curves_in, entries, meanings, replace_formula, stated_moments
+from .vocabulary import ANY_NUMBER, CENSUS, DEFAULT, NEXT, PARENTS, TABLES, Process, Vocabulary
 
 OWN = "own"
 """The key of a scenario's values that holds the study's own parameters. Only a study with formulas has it."""
@@ -35,23 +38,63 @@ class Reading(NamedTuple):
 class FormulaSet:
     """A scenario's formulas, checked as far as they can be without its parameters."""
 
-    def __init__(self, vocabulary: Vocabulary, tables: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        vocabulary: Vocabulary,
+        tables: Mapping[str, Any],
+        own_parameters: Collection[str] = (),
+        first_year: int | None = None,
+    ) -> None:
+        """`own_parameters` need hold only those whose names the language has since given a meaning."""
         self.vocabulary = vocabulary
-        self.entries = {table: entries(vocabulary, table, tables.get(table, {})) for table in TABLES}
-        self.meanings = meanings(vocabulary, self.entries)
-        self.traits, self.encounters = self.entries["traits"], self.entries["encounters"]
+        self.written, self.own_parameters = tables, own_parameters
+        self.curves = curves_in(vocabulary, tables.get("data", {}))
+        self.entries = {table: entries(vocabulary, table, tables.get(table, {}), self.curves) for table in TABLES}
+        read = {node.name for formula in self.in_tables() for node in formula.tree.names()}
+        defined = {*own_parameters, *(name for table in TABLES for name in self.entries[table])}
+        self.reads_calendar = CALENDAR_YEAR in read - defined
+        if self.reads_calendar:
+            self.entries["formulas"][CALENDAR_YEAR] = {"": parse(CALENDAR_YEAR, f"year + {(first_year or 1) - 1}")}
+        self.traits, self.encounters, self.noise = (self.entries[table] for table in ("traits", "encounters", "noise"))
         self.named = self._by_name("formulas")
         self.state = self._by_name("state")
         self.totals = self._by_name("totals")
+        self.moments = stated_moments(vocabulary, tables.get("totals", {}))
+        self.founders_state = {name: fields.get(FOUNDERS, fields[""]) for name, fields in self.entries["state"].items()}
+        self.processes = self._model_processes(read)
+        self.meanings = meanings(vocabulary, self.entries, self.processes)
         growth = [NEXT + name for name in (vocabulary.size, *self.state)]
-        self.processes = dict(vocabulary.processes)
         self.processes |= {NEXT + name: Process(f"Next {name}", ANY_NUMBER, growth) for name in self.state}
         self.helpers = {name: formula for name, formula in self.named.items() if name not in self.processes}
+        self.parents = self._parents(read - defined - self.meanings.keys())
+        """For each name such as mother_length that is read: the parent, and the name of that parent's value."""
+        self.meanings |= dict.fromkeys(self.parents, "a parent's value")
         self._reads: dict[str, dict[str, Reading]] = {}
         self._check_size()
         self.order = self._in_order()
         self._check_defaults_and_draws()
         self._check_readings()
+
+    def _model_processes(self, read: Collection[str]) -> dict[str, Process]:
+        """Return the model's processes. A later one counts only if it has a formula, and no formula reads its name."""
+        vocabulary = self.vocabulary
+        processes = dict(vocabulary.processes)
+        for name in self.named:
+            if name in vocabulary.later_processes and name not in read:
+                processes[name] = vocabulary.later_processes[name]
+            elif process := vocabulary.process_of_group(name):
+                processes[name] = vocabulary.processes[process]
+        return processes
+
+    def _parents(self, unknown: Collection[str]) -> dict[str, tuple[str, str]]:
+        of_parents = self.vocabulary.of_parents
+        readable = (*of_parents, *self.traits, *self.state) if of_parents else ()
+        every = {f"{parent}_{name}": (parent, name) for parent in PARENTS for name in readable}
+        return {name: source for name, source in every.items() if name in unknown}
+
+    def totals_at(self, moment: str) -> dict[str, Formula]:
+        """Return the totals that are summed at one moment of the year."""
+        return {name: formula for name, formula in self.totals.items() if self.moments.get(name, CENSUS) == moment}
 
     def _by_name(self, table: str) -> dict[str, Formula]:
         """Return the entries of a table in which each is one formula."""
@@ -133,17 +176,29 @@ class FormulaSet:
     def _check_readings(self) -> None:
         """Raise InputError where a formula reads a name that has no value when the formula is worked out."""
         vocabulary = self.vocabulary
-        born = {*vocabulary.individual, *vocabulary.population, *self.traits, *self.totals}
+        born = {*vocabulary.individual, *vocabulary.population, *self.traits, *self.totals, *self.noise}
         living = {*born, *self.state, *self.encounters}
         if vocabulary.one_census:
             living.update(self.processes)
         for name, formula in self.named.items():
-            if name in self.processes:
-                self._allow(formula, {*living, DEFAULT, *self.processes[name].reads}, name)
+            if name not in self.processes:
+                continue
+            if self.processes[name].at_birth:
+                self._allow(formula, {*born, *self.parents, DEFAULT} - {vocabulary.size, "weight"}, name)
+            else:
+                self._allow(formula, {*living, DEFAULT, *self._processes_read_by(name)}, name)
         for formula in self.in_tables("traits"):
             self._allow(formula, set(), "a trait's field, which is a formula of parameters")
-        for formula in self.state.values():
-            self._allow(formula, born, "a value at birth")
+        for formula in self.in_tables("noise"):
+            self._allow(formula, set(), "a field of [noise], which is a formula of parameters")
+        for formula in self.in_tables("state"):
+            self._allow(formula, {*born, *self.parents}, "a value at birth")
+        for name, formula in self.founders_state.items():
+            for parents_value in self.parents.keys() & self.reads(formula).keys():
+                raise self.reads(formula)[parents_value].mistake(
+                    f"founders have no parents, so they cannot read {parents_value}. Write state.{name} as "
+                    '{ birth = "…", founders = "…" }, with no parent in the formula for the founders.'
+                )
         for formula in self.totals.values():
             self._allow(formula, living, "a total")
         for index, fields in enumerate(self.encounters.values()):
@@ -153,6 +208,13 @@ class FormulaSet:
             reader = f"a kernel, which reads {', '.join(sizes)} and parameters"
             self._allow(fields["kernel"], {*sizes}, reader, draws=False)
 
+    def _processes_read_by(self, process: str) -> list[str]:
+        """List the processes that one may read. One that sees the next size also sees the next state."""
+        reads = list(self.processes[process].reads)
+        if NEXT + self.vocabulary.size in reads:
+            reads += [NEXT + name for name in self.state]
+        return reads
+
     def _allow(self, formula: Formula, allowed: Collection[str], reader: str, draws: bool = True) -> None:
         """Raise InputError if a formula reads what is not allowed. Parameters, helpers and unknown names pass."""
         for name, reading in self.reads(formula).items():
@@ -160,10 +222,19 @@ class FormulaSet:
                 raise reading.mistake(f"no random number can be drawn for {reader}.")
             if name in allowed or name in self.helpers or name in self.vocabulary.keys or name not in self.meanings:
                 continue
+            if name in self.curves:
+                continue
             through = f" It is reached from {formula.place}." if reading.formula is not formula else ""
             if "column" in self.meanings[name] and name not in self.vocabulary.population:
                 hint = self._instead_of_column(name)
                 raise reading.mistake(f"{name} is {self.meanings[name]}, which no formula can read. {hint}")
+            if name in self.parents:
+                through += (
+                    f" Parents are known only at birth. To keep the value, give [state] an entry such as inherited = "
+                    f'{{ birth = "{name}", founders = "…" }}.'
+                )
+            elif name in self.state and name.startswith(PARENTS):
+                through += " To read the parent's value, give the entry of [state] another name."
             raise reading.mistake(f"{name} cannot be read by {reader}.{through}")
 
     def _instead_of_column(self, column: str) -> str:
@@ -179,15 +250,14 @@ class FormulaSet:
         """Return whether the formulas would pass their checks with another name in this one place."""
         text = reading.formula.text
         changed = text[: reading.at] + instead + text[reading.at + len(written) :]
-        tables: dict[str, Values] = {table: {} for table in TABLES}
+        tables = copy.deepcopy(dict(self.written))
         for table in TABLES:
             for name, fields in self.entries[table].items():
-                texts = {
-                    field: changed if formula is reading.formula else formula.text for field, formula in fields.items()
-                }
-                tables[table][name] = texts.get("", texts)
+                for field, formula in fields.items():
+                    if formula is reading.formula:
+                        replace_formula(tables[table], table, name, field, changed)
         try:
-            FormulaSet(self.vocabulary, tables)
+            FormulaSet(self.vocabulary, tables, self.own_parameters)
         except InputError:
             return False
         return True
@@ -223,12 +293,16 @@ class FormulaSet:
         if name.lower() in ("true", "false"):
             return "True is 1, and false is 0."
         if name.startswith(_PARENTS):
-            return "No formula can read a parent's values." if vocabulary.built_in else _PARENTS_SIZE
+            if not vocabulary.of_parents:
+                return _PARENTS_SIZE
+            of_parents = ", ".join((*vocabulary.of_parents, *self.traits, *self.state))
+            return f"The formulas of birth can read mother_NAME and father_NAME, where NAME is one of {of_parents}."
         readable = [key for key in numbers if key not in vocabulary.unreadable]
         defined = [entry for table in TABLES for entry in self.entries[table] if entry not in self.processes]
         known = [*vocabulary.individual, *vocabulary.population, *own_parameters, *defined]
         if vocabulary.built_in:
             known.append(DEFAULT)
+        known.append(CALENDAR_YEAR)
         known += [*readable, vocabulary.other_size, NEXT + vocabulary.size]
         keys_by_symbol = {item.symbol: key for key, item in vocabulary.keys.items() if key in readable}
         meant = nearest(keys_by_symbol.get(name, name), known)
@@ -250,6 +324,8 @@ class FormulaSet:
             if (name := waiting.pop()) not in reached:
                 reached.add(name)
                 waiting += [node.name for formula in self.sources(name) for node in formula.tree.names()]
+                if name in self.parents:
+                    waiting.append(self.parents[name][1])
         return reached
 
     @functools.cached_property
@@ -260,9 +336,11 @@ class FormulaSet:
         """
         vocabulary = self.vocabulary
         every = (name for table in TABLES for name in self.entries[table])
-        biology = [*vocabulary.processes.keys() - {*vocabulary.paired}, *self.traits]
+        paired = [*vocabulary.paired, *filter(vocabulary.process_of_group, self.processes)]
+        later = self.processes.keys() & vocabulary.later_processes.keys()
+        biology = [*vocabulary.processes.keys() - {*paired}, *later, *self.traits]
         roles = dict.fromkeys(self.reach(every), "output")
-        roles |= dict.fromkeys(self.reach(vocabulary.paired), "fishing")
+        roles |= dict.fromkeys(self.reach(paired), "fishing")
         roles |= dict.fromkeys(self.reach(biology), "")
         return roles
 
@@ -277,23 +355,30 @@ def numbers_of(values: Mapping[str, Any]) -> Values:
 
 
 def with_numbers(values: Values, numbers: Mapping[str, Any]) -> Values:
-    """Return a scenario's values with some parameters changed, the model's or the study's own."""
+    """Return a scenario's values with some parameters changed: the model's, a fleet's or the study's own."""
     own_parameters = {key: numbers.get(key, value) for key, value in values.get(OWN, {}).items()}
-    changed = values | {key: value for key, value in numbers.items() if key not in own_parameters}
+    changed = with_fleet_keys(values, {key: value for key, value in numbers.items() if key not in own_parameters})
     if own_parameters:
         changed[OWN] = own_parameters
     return changed
 
 
 @functools.lru_cache(maxsize=256)
-def _formula_set(vocabulary: Vocabulary, text: str) -> FormulaSet:
-    return FormulaSet(vocabulary, json.loads(text))
+def _formula_set(
+    vocabulary: Vocabulary, text: str, own_parameters: tuple[str, ...], first_year: int | None
+) -> FormulaSet:
+    return FormulaSet(vocabulary, json.loads(text), own_parameters, first_year)
 
 
 def formulas_of(vocabulary: Vocabulary, values: Mapping[str, Any]) -> FormulaSet:
-    """Return the formulas in a scenario's values, or in anything else that has the tables."""
+    """Return the formulas in a scenario's values, or in anything else that has the tables.
+
+    Of the study's own parameters, only the names are needed.
+    """
     tables = {table: values.get(table, {}) for table in TABLES}
+    own_parameters = tuple(key for key in values.get(OWN, ()) if str(key).startswith((CALENDAR_YEAR, *PARENTS)))
     try:
-        return _formula_set(vocabulary, json.dumps(tables))
+        text = json.dumps(tables)
     except TypeError:  # a value that no study can hold, such as a function
-        return FormulaSet(vocabulary, tables)
+        return FormulaSet(vocabulary, tables, own_parameters)
+    return _formula_set(vocabulary, text, own_parameters, values.get("first_year") if CALENDAR_YEAR in text else None)

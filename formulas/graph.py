@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
+from .curves import Curve
 from .syntax import COMPARISONS, Node
 
 _MOST_FACTORS = 16  # a whole power up to this is multiplied out
@@ -18,6 +19,8 @@ class Operation(NamedTuple):
     varies: bool = False
     """Whether it can differ between the individuals of one call."""
     positive: bool = False
+    curve: Curve | None = None
+    """What an operation of the kind `data` reads."""
 
 
 class Graph:
@@ -72,7 +75,12 @@ class Graph:
         """Enter a formula's tree, and return the place of its result. `find` gives the place of each name."""
         if not node.operands:
             return find(node.name) if node.name else self.number(node.number)
-        return self.apply(node.kind, *[self.formula(operand, find) for operand in node.operands])
+        operands = tuple(self.formula(operand, find) for operand in node.operands)
+        if node.curve:
+            return self._enter(
+                Operation("data", operands, varies=self.operations[operands[0]].varies, curve=node.curve)
+            )
+        return self.apply(node.kind, *operands)
 
     def apply(self, kind: str, *operands: int) -> int:
         """Enter an operation on these places, rewritten in simpler ones if it can be, and return its place."""

@@ -1,15 +1,17 @@
 """A study's own parameters: the keys that its model lacks and its formulas read."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
+from ..base.arguments import plain
+from ..base.doubts import Doubt, UnusedKeys
 from ..base.errors import InputError, nearest, suggestion
 from ..base.values import Values
 from ..data import parameters
 from ..data.parameters import Parameter
 from .formula_set import OWN, FormulaSet, formulas_of
 from .syntax import is_draw
-from .vocabulary import NEXT, TABLES, Vocabulary
+from .vocabulary import NEXT, TABLES, Vocabulary, tables_in
 
 
 def own_parameter(key: str, kind: str = "real", role: str = "") -> Parameter:
@@ -31,7 +33,8 @@ def own_parameter(key: str, kind: str = "real", role: str = "") -> Parameter:
 
 def _hint_for_unread(formulas: FormulaSet, name: str) -> str:
     """Say what a helper that nothing reads may have been meant as."""
-    hint = suggestion(name, formulas.processes).replace("Allowed", "The processes are")
+    processes = [*formulas.processes, *formulas.vocabulary.later_processes]
+    hint = suggestion(name, processes).replace("Allowed", "The processes are")
     if not name.startswith(NEXT):
         return hint
     bare = name.removeprefix(NEXT)
@@ -39,7 +42,7 @@ def _hint_for_unread(formulas: FormulaSet, name: str) -> str:
         return "A trait is fixed at birth; what changes belongs under [state]."
     if bare in formulas.vocabulary.individual:
         return f"No formula can change {bare}. A variable under [state] can stand in for it in other formulas."
-    if "state" in formulas.vocabulary.tables and not nearest(name, formulas.processes):
+    if "state" in formulas.vocabulary.tables and not nearest(name, processes):
         return f"To carry {bare} from year to year, give its value at birth under [state]."
     return hint
 
@@ -79,11 +82,12 @@ def own_keys(formula_sets: Sequence[FormulaSet], given: Collection[str]) -> list
 
 def with_own(vocabulary: Vocabulary, given: Mapping[str, Any]) -> tuple[Values, Values]:
     """Split keywords that may hold formulas into the model's keys, and the formulas with their own parameters."""
-    model_values = {key: value for key, value in given.items() if key not in (*TABLES, OWN)}
-    if not any(given.get(table) for table in TABLES):
+    tables = plain(tables_in(given))
+    model_values = {key: value for key, value in given.items() if key not in (*tables, OWN)}
+    if not any(tables.values()):
         return model_values, {}
     numbers = dict(given.get(OWN, {}))
-    formulas = formulas_of(vocabulary, given)
+    formulas = formulas_of(vocabulary, tables | {OWN: given.get(OWN, model_values)})
     if OWN not in given:
         for key in own_keys([formulas], model_values):
             numbers[key] = model_values.pop(key)
@@ -91,4 +95,24 @@ def with_own(vocabulary: Vocabulary, given: Mapping[str, Any]) -> tuple[Values, 
         if key in numbers and key not in parameters.table(vocabulary.model):
             numbers[key] = model_values.pop(key)
     own_parameters = {key: own_parameter(key).check(value) for key, value in numbers.items()}
-    return model_values, {table: given.get(table, {}) for table in TABLES} | {OWN: own_parameters}
+    return model_values, {table: tables.get(table, {}) for table in TABLES} | {OWN: own_parameters}
+
+
+def name_doubts(formulas: FormulaSet, values: Values) -> Iterator[UnusedKeys | Doubt]:
+    """Find data and year effects that nothing reads, and names of the model's that the study has made its own."""
+    for table in ("data", "noise"):
+        unread = [name for name in formulas.entries[table] if name not in formulas.mentioned]
+        yield UnusedKeys([f"{table}.{name}" for name in unread], "no formula reads it")
+    model = formulas.vocabulary.model
+    for key in values[OWN].keys() & parameters.table(model).keys():
+        yield Doubt(
+            "own_name",
+            f"A formula reads {key}, so it is only a parameter of the study's own, and not the {model} model's key of "
+            "that name. Rename it to silence this, or to use both.",
+        )
+    for name in formulas.helpers.keys() & formulas.vocabulary.later_processes.keys():
+        yield Doubt(
+            "own_name",
+            f"A formula reads {name}, so it is only a helper, and not the process of that name. Rename it to silence "
+            "this, or to use both.",
+        )

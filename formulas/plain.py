@@ -57,6 +57,8 @@ def on_arrays(node: Node, known: Mapping[str, Any]) -> Any:
     if not node.operands:
         return np.asarray(known[node.name] if node.name else node.number, np.float64)
     operands = [on_arrays(operand, known) for operand in node.operands]
+    if node.curve:
+        return node.curve.on_array(*operands)
     with np.errstate(all="ignore"):
         return _ON_ARRAYS[node.kind](*operands)
 
@@ -117,7 +119,7 @@ def on_numbers(node: Node) -> Evaluator:
     operands = [on_numbers(operand) for operand in node.operands]
     if node.kind in ("if", "and", "or"):
         return _branching(node.kind, *operands)
-    function = _ON_NUMBERS[node.kind]
+    function = node.curve.on_number if node.curve else _ON_NUMBERS[node.kind]
     first, last = operands[0], operands[-1]
     binary = len(operands) == 2
 

@@ -17,12 +17,13 @@ from llvmlite import ir
 
 from .graph import Operation
 from .instructions import Instructions
+from .interpolation import interpolated
 
 _LONG = ir.IntType(64)
 _WORD = ir.IntType(32)
 _REAL = ir.DoubleType()
 _SIGNATURE = ir.FunctionType(_LONG, [_LONG.as_pointer(), _REAL.as_pointer(), _REAL.as_pointer(), _LONG, _LONG])
-_COSTLY = ("exp", "log", "sin", "cos")
+_COSTLY = ("exp", "log", "sin", "cos", "data")
 Scope = tuple[tuple[int, int], ...]
 """The branches that an operation lies in, each as the place of its `if` and its number among that one's operands."""
 
@@ -100,6 +101,8 @@ class _Writer:
             masked = self.build.and_(word, instructions.constant(value, word_type))
             is_set = self.build.icmp_unsigned("!=", masked, word_type(None))
             return self.build.select(is_set, instructions.constant(1.0), instructions.constant(0.0))
+        if curve := self.operations[place].curve:
+            return interpolated(instructions, curve, values[operands[0]])
         return instructions.apply(kind, [values[i] for i in operands], self.operations[operands[0]].positive)
 
     def before_loop(self, scopes: dict[int, Scope]) -> None:

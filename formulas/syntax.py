@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from ..base.errors import InputError, suggestion
+from .curves import Curve
 
 # The limits of one formula.
 MAX_CHARACTERS = 5000
@@ -51,14 +52,15 @@ _SHOWN = 36  # characters on each side of a mistake
 
 class Node(NamedTuple):
     kind: str
-    """`number`, `name`, `negative`, or an operator or function as it is written. `if` has its test first."""
+    """`number`, `name`, `negative`, `data`, or an operator or function as it is written. `if` has its test first."""
     at: int
     operands: tuple["Node", ...] = ()
     number: float = 0.0
     name: str = ""
-    """A draw has a name too, which no other draw has."""
+    """A draw has a name too, which no other draw has. So has a call of a function under [data]."""
     parts: int = 1
     depth: int = 1
+    curve: Curve | None = None
 
     def nodes(self) -> Iterator["Node"]:
         yield self
@@ -107,10 +109,11 @@ def _tokens(text: str) -> list[tuple[str, int]]:
 
 
 class _Parser:
-    def __init__(self, place: str, text: str, may_draw: bool) -> None:
+    def __init__(self, place: str, text: str, may_draw: bool, curves: Mapping[str, Curve]) -> None:
         self.place = place
         self.text = text
         self.may_draw = may_draw
+        self.curves = curves
         self.tokens = [("", len(text)), *reversed(_tokens(text))]  # the next one is last, and "" marks the end
         self.nesting = self.draws = 0
 
@@ -196,15 +199,16 @@ class _Parser:
         self.tokens.pop()
         if self.take("("):
             return self.call(token, at)
-        if token in FUNCTIONS:
+        if token in FUNCTIONS or token in self.curves:
             arguments = "" if token in DRAWS else "…"
             raise self.fail(at, f"{token} is a function: write {token}({arguments}).")
         return Node("name", at, name=token)
 
     def call(self, function: str, at: int) -> Node:
-        if function not in FUNCTIONS:
+        if function not in FUNCTIONS and function not in self.curves:
             meant = _OTHER_NAMES.get(function.lower(), function)
-            hint = suggestion(meant, [name for name in FUNCTIONS if self.may_draw or name not in DRAWS])
+            known = [name for name in (*FUNCTIONS, *self.curves) if self.may_draw or name not in DRAWS]
+            hint = suggestion(meant, known)
             if meant in DRAWS and not self.may_draw:
                 hint = "No random number can be drawn here."
             hint = _WRITTEN_OUT.get(function.lower(), hint)
@@ -220,6 +224,10 @@ class _Parser:
                 raise self.fail(at, f"{function}() takes no numbers: write {scaled}.")
             self.draws += 1
             return Node("name", at, name=f"{function}() {self.draws} of {self.place}")
+        if function in self.curves:
+            if len(arguments) != 1:
+                raise self.fail(at, f"{function} takes one number.")
+            return self.node("data", at, *arguments)._replace(name=function, curve=self.curves[function])
         if (len(arguments) == 1) != (function in UNARY) or not arguments:
             raise self.fail(at, f"{function} takes {'one number' if function in UNARY else 'two or more numbers'}.")
         result = self.node(function, at, *arguments[:2])
@@ -228,15 +236,18 @@ class _Parser:
         return result
 
 
-def parse(place: str, written: object, may_draw: bool = True) -> Formula:
-    """Read a number, or text that holds one expression. Unless it `may_draw`, no error suggests a random draw."""
+def parse(place: str, written: object, may_draw: bool = True, curves: Mapping[str, Curve] | None = None) -> Formula:
+    """Read a number, or text that holds one expression. It may call the `curves` by their names.
+
+    Unless it `may_draw`, no error suggests a random draw.
+    """
     if isinstance(written, int | float) and abs(written) <= 1e308:
         written = repr(written + 0)  # true is 1
     if not isinstance(written, str):
         raise InputError(f"{place} = {written!r:.80} is not allowed: it must be a number, or a formula in quotes.")
     if len(written) > MAX_CHARACTERS:
         raise InputError(f"{place} has {len(written):,} characters; the limit is {MAX_CHARACTERS:,}. Use helpers.")
-    parser = _Parser(place, " ".join(written.split()), may_draw)
+    parser = _Parser(place, " ".join(written.split()), may_draw, curves or {})
     tree = parser.expression()
     if parser.tokens[-1][0]:
         raise parser.unexpected("an operator")

@@ -20,6 +20,11 @@ _INVERSION_DEPTH = 8  # Poisson counts below this are settled by the vectorised 
 _LARGE_MEAN = 30.0  # from this mean on, Poisson counts are drawn by rejection
 
 
+def new_streams(seed: np.random.SeedSequence, count: int) -> Array:
+    """Return a row for each of several streams. Asking for more leaves the first ones as they were."""
+    return seed.generate_state(count * 4 * LANES, np.uint32).reshape(count, -1)
+
+
 def new_stream(seed: np.random.SeedSequence) -> Array:
     """Return the starting state of LANES generators, word by word."""
     return seed.generate_state(4 * LANES, np.uint32)
@@ -100,21 +105,34 @@ def below(bits: Any, n: int) -> Any:
     return (u64(bits) * u64(n)) >> u64(32)
 
 
-@kernel
-def pick_by_weight(cumulative: Array, bits: Array, picked: Array, n: int) -> None:
-    """Pick n indices, each as likely as its weight.
+@inline
+def scrambled(bits: Any, number: Any) -> Any:
+    """Derive random bits from others, one word for each whole number, by the last step of MurmurHash3."""
+    mixed = u32(bits + u32(number) * u32(0x9E3779B9))
+    mixed = u32(u32(mixed ^ (mixed >> 16)) * u32(0x85EBCA6B))
+    mixed = u32(u32(mixed ^ (mixed >> 13)) * u32(0xC2B2AE35))
+    return u32(mixed ^ (mixed >> 16))
 
-    All the binary searches take one step at a time, without branches.
+
+@kernel
+def pick_by_weight(cumulative: Array, bits: Array, picked: Array, n: int, guide: Array) -> None:
+    """Pick n indices, each as likely as its weight. `guide` is work space for n numbers.
+
+    Each search starts where a table of n equal parts points, and so takes a step or two (Chen and Asau 1974).
     """
     per_bit = cumulative[-1] * 2.0**-32
-    left = cumulative.size
+    bits_per_part = u64(2**32 // n)  # rounded down, so that no part starts above the bits that fall into it
+    index = u64(0)
+    for part in range(n):
+        while cumulative[index] <= u64(part) * bits_per_part * per_bit:
+            index += u64(1)
+        guide[part] = index
     for i in range(n):
-        picked[i] = 0
-    while left > 1:
-        half = left // 2
-        for i in range(n):
-            picked[i] += u32(half) if cumulative[u64(picked[i]) + u64(half - 1)] <= bits[i] * per_bit else u32(0)
-        left -= half
+        index, wanted = u64(guide[below(bits[i], n)]), bits[i] * per_bit
+        index += u64(cumulative[index] <= wanted)  # the first step needs no branch
+        while cumulative[index] <= wanted:
+            index += u64(1)
+        picked[i] = index
 
 
 @kernel

@@ -6,10 +6,14 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ..base.doubts import Doubt, UnusedKeys
 from ..base.errors import some_of
+from ..base.fleets import FLEETS, fleet_key, split_key
 from ..base.schedule import fished_periods, period_settings
 from ..base.values import Values
 from ..data import parameters
+from ..formulas.formula_set import formulas_of
+from .formulas import vocabulary_of
 from .models import MODELS, simulator
+from .series import series_doubts
 from .study import Scenario, Study, describe
 
 _SOUNDS_UNFISHED = re.compile(r"(?i)un(fished|exploited|harvested)|pristine|(no|without)\W?_?(fishing|harvest)")
@@ -31,13 +35,13 @@ def _chosen_keys(study: Study) -> list[str]:
         if key in study.overridden
         or key in study.own
         or not listing
-        or all(value != known[key].value for known in defaults)
+        or all(key not in known or value != known[key].value for known in defaults)
     ]
 
 
 def _was_required_or_fitted(study: Study, key: str) -> bool:
     """Return whether the value is there because a study must give one, or because a fit wrote it."""
-    if key in study.overridden or key in study.own:
+    if key in study.overridden or key in study.own or split_key(key)[0]:
         return False
     if key in study.provenance:
         return bool(study.provenance[key]["value"] == study.parameters[key])
@@ -51,6 +55,7 @@ def _scenarios(study: Study) -> Iterator[tuple[Scenario, dict[str, str], list[Do
     swept = {key for key, values in study.sweep.items() if len(values) > 1}
     for scenario in map(study.scenario, range(1, study.scenario_count + 1)):
         findings = list(simulator(study.model).doubts(scenario.values))
+        findings += series_doubts(scenario.values, study.series)
         unused = [item for item in reversed(findings) if isinstance(item, UnusedKeys)]  # the first reason counts
         reasons = {key: item.reason for item in unused for key in item.keys if key in swept or not item.only_swept}
         if study.subclass:  # it may read any key for ends of its own
@@ -115,6 +120,24 @@ def _outside_their_range(study: Study) -> Iterator[Doubt]:
                 )
 
 
+def _varied_history(study: Study) -> Iterator[Doubt]:
+    """Warn if scenarios differ in the formula by which a fleet takes its history of catches."""
+    if not (study.fleets and study.has_formulas and (vocabulary := vocabulary_of(study.model))):
+        return
+    values = study.scenario(1).values
+    varied = {*study.sweep, *(key for case in study.cases.values() for key in (*case, *case.get("formulas", ())))}
+    formulas = formulas_of(vocabulary, values)
+    for name, fleet in values.get(FLEETS, {}).items():
+        own_formula = fleet_key(name, "selectivity")
+        read = {own_formula} | formulas.reach([own_formula if own_formula in formulas.named else "selectivity"])
+        if fleet.get("catch_series") and (keys := sorted(read & varied - vocabulary.keys.keys())):
+            yield Doubt(
+                "selectivity_in_history",
+                f"The fleet {name} takes its history of catches by its formula for selectivity, so scenarios that "
+                f"differ in {keys[0]} have different pasts. To change only the future, let the formula read year.",
+            )
+
+
 def _why_unused(setting: Setting, scenario: Scenario, case: Values, reasons: dict[str, str]) -> str | None:
     """Say why a setting has no effect in one scenario, or return None if it has one."""
     key, given_by_case = setting
@@ -146,6 +169,7 @@ def doubts(study: Study) -> list[Doubt]:
     chosen = _chosen_keys(study)
     shared = [key for key in chosen if not _was_required_or_fitted(study, key)]
     shared += [*study.sweep, *study.formulas]
+    shared += [f"{table}.{name}" for table in ("data", "noise") for name in getattr(study, table)]
     if study.replicates > 1 and not study.uncertainty:
         shared.append("replicates")
     shared += study.uncertainty
@@ -174,7 +198,13 @@ def doubts(study: Study) -> list[Doubt]:
         for doubt, numbers in raised.values()
     ]
     never_used = {setting: list(why) for setting, why in unused.items() if setting not in effective}
-    return [*study.notes, *_outside_their_range(study), *messages, *unused_key_doubts(never_used)]
+    return [
+        *study.notes,
+        *_outside_their_range(study),
+        *_varied_history(study),
+        *messages,
+        *unused_key_doubts(never_used),
+    ]
 
 
 def in_scenarios(study: Study, numbers: Sequence[int]) -> str:

@@ -1,4 +1,4 @@
-"""Where a study keeps its formulas: in five tables, in its cases and in its sweep."""
+"""Where a study keeps its formulas: in its tables, in its cases and in its sweep."""
 
 import itertools
 import re
@@ -9,11 +9,14 @@ from ..base.arguments import as_table
 from ..base.doubts import Doubt
 from ..base.errors import InputError, printable, some_of
 from ..base.values import Values
+from ..base.years import CALENDAR_YEAR
 from ..data import parameters
 from ..data.parameters import Parameter
 from ..formulas.formula_set import OWN, FormulaSet, formulas_of
 from ..formulas.own_parameters import own_keys, own_parameter
-from ..formulas.vocabulary import NEXT, TABLES, Vocabulary
+from ..formulas.syntax import NAME
+from ..formulas.vocabulary import CENSUS, NEXT, TABLES, Vocabulary, is_table, tables_in
+from .fleets import selectivity_keys
 from .models import MODELS, part, with_part
 from .overrides import Groups
 
@@ -24,14 +27,44 @@ def vocabulary_of(model: str) -> Vocabulary | None:
 
 def tables_of(study: Groups, case: Mapping[str, Any] | None = None, formulas: Values | None = None) -> Values:
     """Return the study's tables, with a case's entries and some formulas over them."""
-    tables = {table: getattr(study, table) | (case or {}).get(table, {}) for table in TABLES}
+    by_case = tables_in(case or {})
+    tables = {table: getattr(study, table) | by_case.get(table, {}) for table in TABLES}
     return tables | {"formulas": tables["formulas"] | (formulas or {})}
 
 
 def names_in(study: Groups, table: str) -> list[str]:
     """Return the names of one table's entries, in the study or in any of its cases."""
-    groups = (tables_of(study), *study.cases.values())
+    groups = (tables_of(study), *map(tables_in, study.cases.values()))
     return list(dict.fromkeys(name for group in groups for name in group.get(table, ())))
+
+
+def _texts(written: Any) -> Iterator[str]:
+    if isinstance(written, str):
+        yield written
+    elif isinstance(written, Mapping | list):
+        for item in written.values() if isinstance(written, Mapping) else written:
+            yield from _texts(item)
+
+
+def taken_processes(study: Groups) -> set[str]:
+    """Return the processes of later releases whose names the study uses for something of its own.
+
+    It does so if any of its formulas reads the name, or if a table other than [formulas] defines it.
+    """
+    if not (vocabulary := vocabulary_of(study.model)):
+        return set()
+    written = [[entries for table, entries in tables_of(study).items() if table != "data"], study.cases, study.sweep]
+    names = {name for text in _texts(written) for name in NAME.findall(text)}
+    names.update(name for table in TABLES[1:] for name in names_in(study, table))
+    return names & vocabulary.later_processes.keys()
+
+
+def without_idle_helpers(tables: Values, taken: set[str]) -> Values:
+    """Leave out a helper with a `taken` name where no formula reads it, so that it does not pass for the process."""
+    if not taken & tables["formulas"].keys():
+        return tables
+    read = {name for text in _texts(tables | {"data": {}}) for name in NAME.findall(text)}
+    return tables | {"formulas": {name: text for name, text in tables["formulas"].items() if name not in taken - read}}
 
 
 def formula_keys(study: Groups) -> set[str]:
@@ -39,11 +72,12 @@ def formula_keys(study: Groups) -> set[str]:
     if not (vocabulary := vocabulary_of(study.model)):
         return set()
     names = {*names_in(study, "formulas"), *(NEXT + name for name in names_in(study, "state"))}
+    names |= selectivity_keys(study.fleets) | (vocabulary.later_processes.keys() - taken_processes(study))
     return {*vocabulary.processes, *names} - vocabulary.keys.keys()
 
 
 def has_formulas(study: Groups) -> bool:
-    written = any(getattr(study, table) or any(case.get(table) for case in study.cases.values()) for table in TABLES)
+    written = any(names_in(study, table) for table in TABLES)
     return written or (bool(study.sweep) and bool(formula_keys(study) & study.sweep.keys()))
 
 
@@ -67,7 +101,7 @@ def _set_entry(study: Groups, table: str, key: str, value: Any) -> list[Doubt]:
     """Set one entry for all cases, in place, and warn if a case had another. A list of formulas is swept."""
     changed = []
     for name, case in study.cases.items():
-        replaced = case.get(table, {}).pop(key, value)
+        replaced = tables_in(case).get(table, {}).pop(key, value)
         if replaced != value:
             changed.append(name)
     if table == "formulas" and (isinstance(value, list) or key in study.sweep):
@@ -87,8 +121,8 @@ def gather(study: Groups, overrides: Values) -> list[Doubt]:
     It works in place, and returns what the user should hear.
     """
     for name, case in study.cases.items():
-        case |= {table: as_table(f"cases.{name}.{table}", case[table]) for table in TABLES if table in case}
-    given = {table: as_table(table, overrides.pop(table)) for table in TABLES if table in overrides}
+        case |= {table: as_table(f"cases.{name}.{table}", case[table]) for table in tables_in(case)}
+    given = {table: as_table(table, overrides.pop(table)) for table in tables_in(overrides)}
     if (given or has_formulas(study)) and not MODELS[study.model].formulas:
         raise InputError(f"The {study.model} model takes no formulas; these do: {', '.join(with_part('formulas'))}.")
     for table, entries in given.items():
@@ -146,16 +180,33 @@ def _swept(study: Groups) -> dict[str, list[Any]]:
     return {key: study.sweep[key] for key in sorted(formula_keys(study) & study.sweep.keys())}
 
 
-def _formula_sets(study: Groups, vocabulary: Vocabulary, swept: Mapping[str, list[Any]]) -> Iterator[FormulaSet]:
+def _given_keys(study: Groups, more: Mapping[str, Any] | None) -> list[str]:
+    """List the keys that the study, or `more`, gives a value which is no formula."""
+    swept = _swept(study)
+    groups = study.parameters, study.sweep, *study.cases.values(), study.uncertainty, more or {}
+    given = (
+        key
+        for group in groups
+        for key, value in group.items()
+        if (group is study.uncertainty or not is_table(key, value)) and (key not in swept or group is not study.sweep)
+    )
+    return list(dict.fromkeys(given))
+
+
+def _formula_sets(
+    study: Groups, vocabulary: Vocabulary, swept: Mapping[str, list[Any]], more: Mapping[str, Any] | None = None
+) -> Iterator[FormulaSet]:
     """Yield the formulas of every case, with each swept formula at least once."""
     first = {key: values[0] for key, values in swept.items() if values}
     choices = [first | {key: value} for key, values in swept.items() for value in values]
+    taken = taken_processes(study)
+    given = {OWN: _given_keys(study, more)}
     for choice in choices or [{}]:
         for name, case in (study.cases or {"": {}}).items():
             try:
-                yield formulas_of(vocabulary, tables_of(study, case, choice))
+                yield formulas_of(vocabulary, without_idle_helpers(tables_of(study, case, choice), taken) | given)
             except InputError as error:
-                where = f"In the case {name!r}: " if case.keys() & {*TABLES} else ""
+                where = f"In the case {name!r}: " if tables_in(case) else ""
                 raise InputError(printable(where) + str(error)) from None
 
 
@@ -168,13 +219,9 @@ def own_table(study: Groups, more: Mapping[str, Any] | None = None) -> dict[str,
     if not (vocabulary and has_formulas(study)):
         return {}
     swept = _swept(study)
-    formula_sets = list(dict.fromkeys(_formula_sets(study, vocabulary, swept)))
-    groups = study.parameters, study.sweep, *study.cases.values(), study.uncertainty, more or {}
-    given = dict.fromkeys(
-        key for group in groups for key in group if key not in TABLES and (key not in swept or group is not study.sweep)
-    )
+    formula_sets = list(dict.fromkeys(_formula_sets(study, vocabulary, swept, more)))
     own_parameters = {}
-    for key in own_keys(formula_sets, given):
+    for key in own_keys(formula_sets, _given_keys(study, more)):
         roles = {formulas.roles.get(key) for formulas in formula_sets}
         own_parameters[key] = own_parameter(key, role="fishing" if "fishing" in roles and "" not in roles else "")
     columns = {name.casefold() for table in vocabulary.columns.values() for name in table}
@@ -184,7 +231,8 @@ def own_table(study: Groups, more: Mapping[str, Any] | None = None) -> dict[str,
     if hiding := [key for key in study.sweep if key in own_parameters and key.casefold() in columns]:
         raise InputError(f"A sweep of {hiding[0]} would hide the column of that name. Choose another name.")
     for key in swept:
-        own_parameters[key] = own_parameter(key, "formula", role="fishing" if key in vocabulary.paired else "")
+        is_paired = key in vocabulary.paired or vocabulary.process_of_group(key)
+        own_parameters[key] = own_parameter(key, "formula", role="fishing" if is_paired else "")
     return own_parameters
 
 
@@ -195,4 +243,9 @@ def own_entries(model: str, values: Values, ignored_roles: tuple[str, ...]) -> V
     formulas = formulas_of(vocabulary, values)
     names = sorted(name for name, role in formulas.roles.items() if role not in ignored_roles)
     texts = {formula.place: formula.canonical() for name in names for formula in formulas.sources(name)}
+    texts.pop(CALENDAR_YEAR, None)  # it holds first_year, which moves no random draw
+    texts |= {
+        f"totals.{name}.when": formulas.moments[name] for name in names if formulas.moments.get(name, CENSUS) != CENSUS
+    }
+    texts |= {f"data.{name}": repr(formulas.curves[name]) for name in names if name in formulas.curves}
     return texts | {f"{OWN}.{name}": values[OWN][name] for name in names if name in values[OWN]}

@@ -71,6 +71,8 @@ class Model(NamedTuple):
     """The key that says how hard it is fished, if it can be."""
     life_table: bool = False
     """Whether it has reference points, and fishing rules that can be scored."""
+    fleets: bool = False
+    """Whether its studies may have [fleets]."""
     uncertain: bool = False
     """Whether its studies may have an [uncertainty]. Its simulation then has `with_draws(values, drawn)`."""
     parameters: Path | None = None
@@ -160,6 +162,7 @@ register(
         formulas="fishevo.agents.simulation:VENDACE",
         effort="fishing_mortality",
         life_table=True,
+        fleets=True,
         uncertain=True,
     )
 )
@@ -178,6 +181,7 @@ register(
         formulas="fishevo.agents.simulation:STOCK",
         effort="fishing_mortality",
         life_table=True,
+        fleets=True,
         uncertain=True,
     )
 )

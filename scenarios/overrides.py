@@ -6,13 +6,13 @@ from typing import Any, Protocol
 
 from ..base.doubts import Doubt
 from ..base.errors import InputError, some_of
+from ..base.fleets import split_key
 from ..base.schedule import EFFORTS
 from ..base.values import Values
 from ..data import parameters
 from ..data.parameters import Parameter
+from .fleets import CONTROL, is_closed
 from .models import MODELS
-
-CONTROL = "unfished"
 
 
 class Groups(Protocol):
@@ -28,6 +28,8 @@ class Groups(Protocol):
     def cases(self) -> dict[str, Values]: ...
     @property
     def uncertainty(self) -> dict[str, Any]: ...
+    @property
+    def fleets(self) -> dict[str, Any]: ...
 
 
 def parse_settings(settings: list[str]) -> Values:
@@ -53,7 +55,12 @@ def _effort(values: Mapping[str, Any]) -> Any:
 
 
 def closed_cases(study: Groups) -> list[str]:
-    """Return the cases whose point is an effort of 0: they set it so, or inherit it while another case sets one."""
+    """Return the cases whose point is an effort of 0: they set it so, or inherit it while another case sets one.
+
+    With fleets, a 0 that is inherited is only a default.
+    """
+    if study.fleets:
+        return [name for name, case in study.cases.items() if is_closed(case)]
     efforts = {name: _effort(case) for name, case in study.cases.items()}
     inherited = _effort(study.parameters) if any(efforts.values()) else None
     return [name for name, effort in efforts.items() if effort == 0 or (effort is None and inherited == 0)]
@@ -85,7 +92,7 @@ def require_swept_or_set(study: Groups) -> None:
     closed = {*closed_cases(study)}
     for key in study.sweep:
         setters = [name for name, case in study.cases.items() if key in case]
-        if key in (*EFFORTS, "schedule"):
+        if split_key(key)[1] in (*EFFORTS, "schedule"):
             setters = [name for name in setters if name not in closed or study.cases[name][key]]
         if key in study.parameters or setters:
             raise InputError(f"{key} is both swept and set: keep one of the two.")
@@ -114,7 +121,7 @@ def override(study: Groups, overrides: Mapping[str, Any], own_parameters: Mappin
         rivals = parameters.rivals(study.model, key) if value is not None else frozenset()
         changed = _take_from_cases(study, key, value, rivals)
         # The cases that are to stay unfished are made so again below, and need no warning.
-        if key in EFFORTS:
+        if split_key(key)[1] in EFFORTS:
             changed = [name for name in changed if name not in closed]
         elif key == "schedule":
             changed = [name for name in changed if name not in controls]
@@ -137,6 +144,11 @@ def override(study: Groups, overrides: Mapping[str, Any], own_parameters: Mappin
             study.sweep[key] = [value]
         else:
             study.parameters[key] = value
+    if study.fleets and is_closed(overrides):
+        text = (
+            "With [fleets], an effort of 0 closes them all only in a case. Set fleets.NAME.fishing_mortality for each."
+        )
+        notes.append(Doubt("fleets_not_closed", text))
     if overrides.keys() & {*EFFORTS}:
         for name in closed:
             study.cases[name] = parameters.layered(study.model, study.cases[name], {MODELS[study.model].effort: 0})

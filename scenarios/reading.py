@@ -2,28 +2,29 @@
 
 import copy
 import dataclasses
-import itertools
 import json
 import math
 from collections import Counter
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from ..base.arguments import as_table, plain, user_path
+from ..base.arguments import as_table, plain
 from ..base.doubts import Doubt
-from ..base.errors import InputError, suggestion
+from ..base.errors import InputError, label, suggestion
+from ..base.fleets import FLEETS
 from ..base.values import Values
 from ..data import parameters
 from ..data.parameters import Parameter
-from ..formulas.vocabulary import TABLES
+from ..formulas.vocabulary import TABLES, is_table, tables_in
+from .copies import read_copies
 from .documents import Source, require_format, written
+from .fleets import flatten_groups, gather_fleets
 from .formulas import drop, gather, names_read, own_table
 from .models import MODELS, require_model
 from .overrides import override, require_swept_or_set
-from .study import FORMAT, MAX_RUNS, MAX_SCENARIOS, SERIES_FILES, SeriesFile, Study, label
+from .study import FORMAT, MAX_RUNS, MAX_SCENARIOS, Study, narrowed_keys
 from .uncertainty import checked_entry
 
 
@@ -50,6 +51,9 @@ class _Document(BaseModel):
     state: dict[str, Any] = {}
     totals: dict[str, Any] = {}
     encounters: dict[str, Any] = {}
+    data: dict[str, Any] = {}
+    noise: dict[str, Any] = {}
+    fleets: dict[str, Any] = {}
     provenance: dict[str, _Provenance] = {}
     series: dict[str, list[float]] = {}
     subclass: str = ""
@@ -57,7 +61,7 @@ class _Document(BaseModel):
 
 def _tables_as_dicts(document: Values) -> Values:
     """Make a dict of each pandas Series that stands where a study has a table. Anywhere else it becomes a list."""
-    for name in ("parameters", "sweep", "cases", "uncertainty", *TABLES):
+    for name in ("parameters", "sweep", "cases", "uncertainty", *TABLES, FLEETS):
         if hasattr(document.get(name), "items"):
             document[name] = as_table(name, document[name])
     cases = document.get("cases")
@@ -72,6 +76,7 @@ def _validated(document: Values) -> _Document:
     """Check the document's keys and their types. Raise InputError for one mistake, an unknown key before any other."""
     document = plain(_tables_as_dicts(document))
     require_format(document, "The study")
+    flatten_groups(document)
     seed = document.get("seed")
     if isinstance(seed, str) and seed.isascii() and seed.isdigit() and len(seed) < 4000:
         document["seed"] = int(seed)
@@ -108,14 +113,14 @@ def _swept(model: str, key: str, values: list[Any], own_parameters: Mapping[str,
 
 
 def _checked_case(model: str, name: str, case: Values, own_parameters: Mapping[str, Parameter]) -> Values:
-    keys = {key: value for key, value in case.items() if key not in TABLES}
-    tables = {table: case[table] for table in TABLES if case.get(table)}
+    keys = {key: value for key, value in case.items() if not is_table(key, value)}
+    tables = {table: entries for table, entries in tables_in(case).items() if entries}
     return parameters.checked(model, keys, f" in the case {name!r}", own_parameters) | tables
 
 
 def _check_values(document: _Document) -> None:
     model = document.model
-    own_parameters = own_table(document)
+    own_parameters = own_table(document) | narrowed_keys(document)
     document.parameters = parameters.checked(model, document.parameters, own_parameters=own_parameters)
     document.sweep = {key: _swept(model, key, values, own_parameters) for key, values in document.sweep.items()}
     document.cases = {name: _checked_case(model, name, case, own_parameters) for name, case in document.cases.items()}
@@ -141,58 +146,6 @@ def _require_drawable(document: _Document) -> None:
             raise InputError(f"{key} is under [uncertainty], and needs its best value under [parameters] too.")
 
 
-def _readings_of(document: _Document, file: SeriesFile) -> dict[str, Values]:
-    """Return each way in which a scenario reads a file of this kind, by the name that its copy has."""
-    if not any(group.get(file.key) for group in (document.parameters, document.sweep, *document.cases.values())):
-        return {}
-    own_parameters = own_table(document)
-    keys = [key for key in (file.key, *file.choices) if key not in own_parameters]
-    swept = {key: document.sweep[key] for key in keys if key in document.sweep}
-    readings = {}
-    for case, combination in itertools.product(document.cases.values() or [{}], itertools.product(*swept.values())):
-        given = document.parameters | case | dict(zip(swept, combination, strict=True))
-        if given.get(file.key):
-            reading = {key: given.get(key) for key in keys}
-            readings[file.stored_as(reading)] = reading
-    return dict(sorted(readings.items()))
-
-
-def _series(
-    document: _Document, file: SeriesFile, folder: Path, fresh: bool, notes: list[Doubt]
-) -> dict[str, list[float]]:
-    """Return the values of each file of this kind. `fresh` reads the files even where the study has a copy."""
-    if not (readings := _readings_of(document, file)):
-        return {}
-    from .files.series import Choices, read_series
-
-    groups = (document.parameters, *document.cases.values())
-    if any(values.get(file.fills) for values in groups) or file.fills in document.sweep:
-        raise InputError(f"Give {file.key} or {file.fills}, not both.")
-    check = parameters.lookup(document.model, file.fills).check
-    copies = {}
-    for name, reading in readings.items():
-        path = folder / user_path(reading[file.key])
-        choices = Choices(*map(reading.get, file.choices))
-        stored = document.series.get(name)
-        if fresh or not stored:
-            series = read_series(path, file.column, choices)
-            copies[name] = check(series.values)
-            notes += series.notes
-            continue
-        copies[name] = check(stored)
-        try:
-            changed = path.exists() and read_series(path, file.column, choices).values != stored
-        except (InputError, OSError):
-            changed = True
-        if changed:
-            text = (
-                f"{path} differs from the study's copy of it under [series], and the copy is used. To read the "
-                f"file, delete the copy or set {file.key} again."
-            )
-            notes.append(Doubt("file_differs_from_copy", text))
-    return copies
-
-
 def read_study(
     source: Source,
     *,
@@ -207,9 +160,11 @@ def read_study(
     given = {"replicates": replicates, "seed": seed}
     document = _validated(as_written | {key: value for key, value in given.items() if value is not None})
     require_model(document.model)
-    require_swept_or_set(document)
-    parameters.require_one_way(document.model, [k for k, v in document.parameters.items() if v is not None])
     overrides = plain({} if overrides is None else as_table("parameters", overrides))
+    gather_fleets(document, overrides)
+    require_swept_or_set(document)
+    parameters.require_one_way(document.model, parameters.stated_keys(document.model, document.parameters))
+    data_set = [f"data.{name}" for name in tables_in(overrides).get("data", ())]
     if mesa_model is not None:
         from .subclass import subclass_name
 
@@ -223,11 +178,7 @@ def read_study(
     notes += override(document, overrides, own_table(document, overrides))
     _check_values(document)
     _require_drawable(document)
-    series: dict[str, list[float]] = {}
-    for file in SERIES_FILES:
-        fresh = file.key in overrides  # a file that the command names is found from the working folder
-        series |= _series(document, file, Path() if fresh else folder, fresh, notes)
-    document.series = series
+    document.series = read_copies(document, folder, {*overrides, *data_set}, notes)
     fields = document.model_dump(exclude={"format"})
     study = Study(**fields, mesa_model=mesa_model, overridden=frozenset(overrides), notes=tuple(notes))
     if check:
@@ -244,6 +195,7 @@ def stored_study(document: Values) -> Study:
     """Return the study in a manifest, exactly as it was run."""
     validated = _validated(dict(document))
     require_model(validated.model)
+    gather_fleets(validated, {})
     _check_values(validated)
     return Study(**validated.model_dump(exclude={"format"}))
 

@@ -5,22 +5,26 @@ import hashlib
 import itertools
 import json
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.doubts import Doubt
-from ..base.errors import InputError, printable
-from ..base.schedule import EFFORTS
+from ..base.errors import InputError, label, printable
+from ..base.fleets import FLEETS, flat_keys, split_key, with_fleet_keys
 from ..base.values import Values
+from ..base.years import with_run_years
 from ..data import parameters
 from ..data.columns import Column, Schema
 from ..data.parameters import Parameter
 from ..formulas.formula_set import OWN, numbers_of
-from ..formulas.vocabulary import TABLES
-from .formulas import has_formulas, own_entries, own_table, tables_of
+from ..formulas.vocabulary import TABLES, is_table
+from .fleets import closed, is_closed, nested
+from .formulas import has_formulas, own_entries, own_table, tables_of, taken_processes, without_idle_helpers
 from .models import MODELS, part, require_complete, simulator
+from .overrides import Groups
+from .series import copies_in_use, with_series
 from .uncertainty import draws
 
 FORMAT = 1
@@ -34,28 +38,6 @@ MAX_RUNS = 2_000_000
 _MOST_DRAWS_CHECKED = 1000
 
 
-class SeriesFile(NamedTuple):
-    """A key that names a file of yearly values, and the key that they fill."""
-
-    key: str
-    fills: str
-    column: str
-    prefix: str = ""
-    choices: tuple[str, ...] = ()
-    """The keys that say how to read the file: its column, its rows and its unit."""
-
-    def stored_as(self, values: Values) -> str:
-        """Return the name under [series] of what these values read."""
-        chosen = [f"; {key} = {label(values[key])}" for key in self.choices if values.get(key)]
-        return f"{self.prefix}{values[self.key]}{''.join(chosen)}"
-
-
-SERIES_FILES = (
-    SeriesFile("environment_file", "environment_series", "multiplier"),
-    SeriesFile("catch_file", "catch_series", "catch", "catch: ", ("catch_column", "catch_where", "catch_unit")),
-)
-
-
 class Scenario(NamedTuple):
     number: int
     labels: Values
@@ -67,9 +49,18 @@ def _digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
+def narrowed_keys(study: Groups) -> dict[str, Parameter]:
+    """Return the model's keys whose range is narrower in this study: only Ricker's curve has a steepness above 1."""
+    table = parameters.table(study.model)
+    groups = (study.parameters, study.sweep, *study.cases.values())
+    if "steepness" not in table or any("ricker" in str(group.get("recruitment")) for group in groups):
+        return {}
+    return {"steepness": replace(table["steepness"], allowed="0.2<..1")}
+
+
 def _in_order(case: Values) -> Values:
     """Turn a case's tables into lists, since the order of traits and of encounters can change a number."""
-    return {key: list(value.items()) if key in TABLES else value for key, value in case.items()}
+    return {key: list(value.items()) if is_table(key, value) else value for key, value in case.items()}
 
 
 @dataclass(frozen=True)
@@ -85,13 +76,17 @@ class Study:
     cases: dict[str, Values] = field(default_factory=dict)
     provenance: dict[str, Values] = field(default_factory=dict)
     series: dict[str, list[float]] = field(default_factory=dict)
-    """The content of each environment and catch file, so that a run can be repeated without it."""
+    """The content of each file that it names, so that a run can be repeated without it."""
     uncertainty: dict[str, dict[str, float]] = field(default_factory=dict)
     formulas: Values = field(default_factory=dict)
     traits: Values = field(default_factory=dict)
     state: Values = field(default_factory=dict)
     totals: Values = field(default_factory=dict)
     encounters: Values = field(default_factory=dict)
+    data: Values = field(default_factory=dict)
+    noise: Values = field(default_factory=dict)
+    fleets: Values = field(default_factory=dict)
+    """Holds only their names. What they give is among the parameters and the formulas, by the keys' full names."""
     subclass: str = ""
     """Names the Mesa subclass that the study runs, with a digest of its code."""
     mesa_model: type | None = None
@@ -123,7 +118,15 @@ class Study:
 
     @functools.cached_property
     def table(self) -> dict[str, Parameter]:
-        return parameters.table(self.model) | self.own
+        """Every key of the study: the model's, its own, and those that its fleets give."""
+        groups = (self.parameters, self.sweep, *self.cases.values())
+        of_fleets = [key for group in groups for key in group if split_key(key)[0] and key not in self.own]
+        table = parameters.table(self.model) | {key: parameters.lookup(self.model, key) for key in of_fleets}
+        return table | narrowed_keys(self) | self.own
+
+    @functools.cached_property
+    def taken_processes(self) -> set[str]:
+        return taken_processes(self)
 
     @functools.cached_property
     def has_formulas(self) -> bool:
@@ -156,18 +159,24 @@ class Study:
         return {key: value for key, value in values.items() if key not in self.sweep}
 
     @functools.cached_property
-    def _first_values(self) -> Values:
-        """The study's fishing keys; for one that only the sweep or the cases give, the first value."""
+    def _past_fishing(self) -> dict[str, Values]:
+        """The fishing keys with which each fleet takes its history of catches, in every scenario.
+
+        They are the study's; for a key that only the sweep or the cases give, its first value.
+        """
         firsts = [*reversed(self.cases.values()), {key: values[0] for key, values in self.sweep.items()}]
-        keys = {key for key, item in parameters.table(self.model).items() if item.role == "fishing"} - {*self.own}
-        fishing: Values = {}
-        for group in (*firsts, self._common_values):
-            fishing |= {key: value for key, value in group.items() if key in keys and value is not None}
-        return fishing
+        keys = {key for key, item in self.table.items() if item.role == "fishing"} - {*self.own}
+        past: dict[str, Values] = {name: {} for name in self.fleets or [""]}
+        for group, (name, fishing) in itertools.product((*firsts, self._common_values), past.items()):
+            given = [(*split_key(key), value) for key, value in group.items() if key in keys and value is not None]
+            for giver in ("", name):
+                fishing |= {key: value for fleet, key, value in given if fleet == giver}
+        return past
 
     def draws(self, scenario: Scenario, replicate: int) -> Values:
         """Draw one replicate's values of the keys under [uncertainty]."""
-        values = dict.fromkeys(self.own) | numbers_of(scenario.values)
+        values = numbers_of(scenario.values) | flat_keys(scenario.values.get(FLEETS, {}))
+        values |= {key: scenario.values.get(OWN, {}).get(key) for key in self.own}
         return draws(self.table, self.uncertainty, values, self.seed, replicate)
 
     def scenario(self, number: int) -> Scenario:
@@ -177,20 +186,25 @@ class Study:
         swept = {key: labels[key] for key in self.sweep}
         case = self.cases.get(labels.get("case", ""), {})
         # An unfished control keeps its 0 over any way of fishing that is swept, and no other case may give a swept key.
-        layers = (swept, case) if any(case.get(key) == 0 for key in EFFORTS) else (case, swept)
+        layers = (swept, case) if is_closed(case) else (case, swept)
         given = parameters.layered(self.model, self.parameters, *layers)
         given |= {key: case[key] for key in case.keys() & swept.keys()}
         if self.has_formulas:
             own_parameters = {key: given.pop(key) for key in self.own if key in given}
             formula_keys = [key for key in own_parameters if self.own[key].kind == "formula"]
             swept_formulas = {key: own_parameters.pop(key) for key in formula_keys}
-            given |= tables_of(self, case, swept_formulas) | {OWN: own_parameters}
+            tables = without_idle_helpers(tables_of(self, case, swept_formulas), self.taken_processes)
+            given |= tables | {OWN: own_parameters}
         values = parameters.with_defaults(self.model, given)
-        for file in SERIES_FILES:
-            if values.get(file.key):
-                values[file.fills] = self.series[file.stored_as(values)]
-        if values.get("catch_series"):
-            values["past_fishing"] = self._first_values
+        if self.fleets:
+            of_fleets = {key: values.pop(key) for key in given if split_key(key)[0]}
+            values = with_fleet_keys(values | {FLEETS: self.fleets}, of_fleets)
+            if is_closed(case):
+                values = closed(values)
+        values = with_run_years(with_series(values, self.series))
+        for name, fleet in values.get(FLEETS, {"": values}).items():
+            if fleet.get("catch_series"):
+                fleet["past_fishing"] = self._past_fishing[name]
         if self.mesa_model:
             values["mesa_model"] = self.mesa_model
         return Scenario(number, labels, values)
@@ -267,6 +281,10 @@ class Study:
         table = parameters.table(self.model)
         changed = self._changed(scenario.values)
         kept = {key: value for key, value in changed.items() if table[key].role not in ignored_roles}
+        if self.fleets and "fishing" not in ignored_roles:
+            of_fleets = flat_keys(scenario.values[FLEETS])
+            fishing_keys = {key for key, item in table.items() if item.role == "fishing"}
+            kept |= {key: value for key, value in of_fleets.items() if split_key(key)[1] in fishing_keys}
         return kept | own_entries(self.model, scenario.values, ignored_roles)
 
     def _changed(self, values: Values) -> Values:
@@ -283,15 +301,16 @@ class Study:
 
     def identity(self) -> Values:
         """Return all that decides a replicate's rows. A value is left out only if every scenario has it by default."""
+        gives_first_year = any("first_year" in group for group in (self.parameters, self.sweep, *self.cases.values()))
         identity: Values = {
             "model": self.model,
             "seed": self.seed,
             "sweep": list(self.sweep.items()),
             "cases": [(name, _in_order(case)) for name, case in self.cases.items()],
-            "environment files": self.series,
+            "environment files": copies_in_use(self.series, gives_first_year),
             "subclass": self.subclass,
         }
-        for table in ("uncertainty", *TABLES):
+        for table in ("uncertainty", *TABLES, FLEETS):
             if entries := getattr(self, table):
                 identity[table] = list(entries.items())
         common = self._common_values
@@ -319,16 +338,11 @@ class Study:
         """Return the study as a document with every default written out."""
         values = {key: value for key, value in self._common_values.items() if value is not None}
         document = {"format": FORMAT, "model": self.model, "title": self.title, "replicates": self.replicates}
-        document |= {"seed": str(self.seed), "parameters": values}
-        optional = (*TABLES, "sweep", "cases", "uncertainty", "provenance", "series", "subclass")
-        return document | {name: getattr(self, name) for name in optional if getattr(self, name)}
-
-
-def label(value: Any) -> str:
-    """Write a parameter's value as people do."""
-    if isinstance(value, float):
-        return f"{value:.10g}"
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        as_written = nested(self.fleets, values, self.formulas)
+        document |= {"seed": str(self.seed), "parameters": as_written["parameters"]}
+        optional = (*TABLES, FLEETS, "sweep", "cases", "uncertainty", "provenance", "series", "subclass")
+        tables = {name: as_written.get(name, getattr(self, name)) for name in optional}
+        return document | {name: table for name, table in tables.items() if table}
 
 
 def describe(labels: Values) -> str:

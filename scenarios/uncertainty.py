@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.fleets import split_key
+from ..base.schedule import RULE_SHARES, TARGETS
 from ..base.values import Values
 from ..data.parameters import Parameter
 from ..numerics.seeds import named_seed
 
 _NORMAL = statistics.NormalDist()
-_DECISIONS = ("target_depletion", "relative_fishing_mortality")
+_DECISIONS = (*TARGETS, *RULE_SHARES, "max_catch_change")
 
 
 def checked_entry(parameter: Parameter, entry: dict[str, Any]) -> dict[str, float]:
@@ -23,7 +25,7 @@ def checked_entry(parameter: Parameter, entry: dict[str, Any]) -> dict[str, floa
         raise InputError(
             f"{key} cannot be under [uncertainty]: only numbers that describe the stock or its fishing can."
         )
-    if key in _DECISIONS:
+    if parameter.status != "own" and split_key(key)[1] in _DECISIONS:
         raise InputError(
             f"{key} is a decision, and cannot be uncertain. For errors in meeting it, give implementation_cv."
         )
@@ -63,7 +65,7 @@ def draws(
     drawn = {}
     for key, entry in entries.items():
         quantile = np.random.default_rng(named_seed(seed, f"uncertain {key}", replicate)).random()
-        if values[key] is None:
+        if values.get(key) is None or isinstance(values[key], str):
             continue
         if "cv" in entry:
             drawn[key] = _lognormal(values[key], entry["cv"], quantile, table[key].allowed)

@@ -4,8 +4,9 @@ import json
 import re
 from typing import Any
 
+from ..base.fleets import FLEETS, split_key
 from ..data import parameters
-from ..formulas.vocabulary import TABLES
+from ..formulas.vocabulary import TABLES, tables_in
 from .study import FORMAT, UNSET, Study
 
 
@@ -33,7 +34,7 @@ def _section(header: str, values: dict[str, Any]) -> list[str]:
 
 def as_toml(study: Study) -> str:
     document = study.resolved()
-    table = {key: item for key, item in study.table.items() if item.kind != "formula"}
+    table = {key: item for key, item in study.table.items() if item.kind != "formula" and not split_key(key)[0]}
     lines = [
         f"format = {FORMAT}",
         f"model = {toml_value(study.model)}",
@@ -63,16 +64,19 @@ def as_toml(study: Study) -> str:
     if unset:
         lines += ["", "# Keys that are not set:", *unset]
     for name in TABLES:
-        if entries := getattr(study, name):
+        if entries := document.get(name):
             lines += _section(name, entries)
+    for name, fleet in document.get(FLEETS, {}).items():
+        lines += _section(f"{FLEETS}.{_key(name)}", fleet)
     if study.uncertainty:
         lines += ["", "# Drawn once for each replicate: lognormal around the value above, or evenly from low to high."]
         lines += _section("uncertainty", study.uncertainty)[1:]
     lines += ["", "# Every combination is a scenario. To sweep a parameter, move its line here and give it a list."]
     lines += _section("sweep", study.sweep)[1:]
     for name, values in study.cases.items():
-        lines += _section(f"cases.{_key(name)}", {key: value for key, value in values.items() if key not in TABLES})
-        for inner in filter(values.get, TABLES):
+        tables = tables_in(values)
+        lines += _section(f"cases.{_key(name)}", {key: value for key, value in values.items() if key not in tables})
+        for inner in filter(tables.get, TABLES):
             lines += _section(f"cases.{_key(name)}.{inner}", values[inner])
     if study.provenance:
         lines += ["", "# Where values came from. An entry counts only while [parameters] has the same value."]

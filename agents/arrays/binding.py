@@ -9,16 +9,17 @@ from ...base.values import Values
 from ...formulas.compiler import addresses
 from ...formulas.encounters import lattice
 from ...formulas.formula_set import numbers_of
-from ...formulas.vocabulary import ANY_NUMBER
+from ...formulas.vocabulary import ANY_NUMBER, CENSUS, PARENTS
 from ...numerics.arrays import Array
 from ..own_biology import slots
 from ..own_biology.faults import OutOfRange, in_year, out_of_range
 from ..own_biology.processes import LONGEST, OwnBiology
 from ..own_biology.routines import routines_of
 from ..own_biology.traits import Trait, levels
+from ..own_biology.vocabulary import AT_SPAWNING
 from .census import STATISTICS_PER_TRAIT
 from .columns import LENGTH, STATE, Fish, RowLayout, living_columns
-from .state import FORMULA_FAILED, TRAIT, CompiledFormulas, Encounters, PopulationState
+from .state import FORMULA_FAILED, PARENTS_VALUE, TRAIT, CompiledFormulas, Encounters, PopulationState
 from .survey import COPIES
 from .year import Needs
 
@@ -42,7 +43,8 @@ def with_formulas(needs: Needs, own_biology: OwnBiology) -> Needs:
     formulas, replaced, routines = own_biology.formulas, own_biology.replaced, routines_of(own_biology)
     # The ogive asks how long a fish was before. The built-in step reckons that back along the built-in growth curve.
     uses_ogive = LONGEST in own_biology.read
-    growth = "next_length" in replaced or bool(formulas.state) or (uses_ogive and "maturation_probability" in replaced)
+    growth = bool({"next_length", "next_female"} & {*replaced} or formulas.state)
+    growth |= uses_ogive and "maturation_probability" in replaced
     return needs._replace(
         # Growth by formula starts from the last census, so the fish cannot first be grown to the time of fishing.
         death_by_formula=growth or "death_rate" in replaced or "selectivity" in replaced,
@@ -54,7 +56,13 @@ def with_formulas(needs: Needs, own_biology: OwnBiology) -> Needs:
         random_numbers=bool(routines.draws),
         state=bool(formulas.state) or uses_ogive,
         encounters=bool(formulas.encounters),
-        totals=bool(formulas.totals),
+        totals=bool(formulas.totals_at(CENSUS)),
+        spawning_totals=bool(formulas.totals_at(AT_SPAWNING)),
+        year_effects=bool(formulas.noise),
+        sex_change="next_female" in replaced,
+        spawning_death="spawning_death" in replaced,
+        birth_length="birth_length" in replaced,
+        parents=bool(formulas.parents),
     )
 
 
@@ -97,9 +105,9 @@ class Binding:
         scale: int,
         rows: RowLayout,
         lengths: LengthRange,
-        totals: Array,
+        carried: Array,
     ) -> None:
-        """`totals` are the study's totals at the last census."""
+        """`carried` holds the study's totals as they were last summed, and then this year's effects."""
         self.population, self.values = population, values
         self.formulas, self.routines = own_biology.formulas, routines_of(own_biology)
         fish, routines, traits = population.fish, self.routines, own_biology.traits(values)
@@ -110,12 +118,16 @@ class Binding:
         self.columns[slots.FLAGS] = fish.words[STATE]
 
         shared = routines.shared(values)
-        self.totals = shared[slots.FIRST_TOTAL : slots.FIRST_TOTAL + totals.size]
+        self.carried = shared[slots.FIRST_TOTAL : slots.FIRST_TOTAL + carried.size]
         """A view, which the steps keep up to date."""
-        self.totals[:] = totals
+        self.carried[:] = carried
         fished = filter(has_effort, fishing_periods(values))
         by_period = [list(routines.of_period(period).values()) for period in fished]
         draws = [(rows.own[name], name.startswith("normal")) for name in routines.draws]
+        parents = [
+            (routines.scratch.index(name), PARENTS.index(parent), -1 if value == "age" else rows.numbers[value])
+            for name, (parent, value) in self.formulas.parents.items()
+        ]
         fish.unchanged[:] = 0  # since the sums of the year classes start empty
         population.formulas = CompiledFormulas(
             routines=routines.machine.addresses,
@@ -125,8 +137,12 @@ class Binding:
             scratch=scratch,
             faults=routines.machine.new_faults(),
             scale=scale,
-            total_count=totals.size,
-            replaces_selectivity="selectivity" in own_biology.replaced,
+            at_spawning=np.array(
+                [name in self.formulas.totals_at(AT_SPAWNING) for name in self.formulas.totals], np.uint8
+            ),
+            year_effect_count=len(self.formulas.noise),
+            spawning_deaths_column=STATISTICS_PER_TRAIT * len(traits) + len(self.formulas.totals),
+            parents=np.array(parents, PARENTS_VALUE),
             traits=_trait_table(traits, rows),
             levels=_level_table(traits),
             class_sums=np.empty((fish.number.size, STATISTICS_PER_TRAIT * len(traits))),
@@ -145,7 +161,7 @@ class Binding:
 
     def error(self) -> OutOfRange:
         """Return the error to raise after a formula or an encounter has stopped the year."""
-        compiled, when = self.population.formulas, in_year(self.population.year)
+        compiled, when = self.population.formulas, in_year(self.values, self.population.year)
         if self.population.stopped != FORMULA_FAILED:
             return self._encounter_error(list(self.formulas.encounters)[compiled.failed], when)
         fault = self.routines.machine.fault(compiled.failed, compiled.failed_column, compiled.faults)

@@ -1,14 +1,34 @@
-"""The steps that fill the columns of the newborns: their genes, the traits that follow from those, and their state."""
+"""The steps that fill the columns of the newborns: what they have from their parents, the traits, and their state."""
 
 from ...genetics.genome import genotypes, inherit, mutate
 from ...numerics.fastmath import exp32, total
-from ...numerics.jit import f32, inner, u32
+from ...numerics.jit import f32, inner, u32, u64
 from ...numerics.random import fill_bits, fill_normals, unit32
 from ..own_biology import slots
 from ..shared.flags import FEMALE
 from .columns import GENOME, LENGTH, LINF, STATE, WEIGHT, K, block
 from .formulas import evaluate
+from .growth import weigh
 from .state import FIRST_TRAIT_REGION, LINF_REGION, PopulationState, step
+
+
+@step
+def note_parents(population: PopulationState) -> None:
+    """Leave, for each newborn, the values of its parents that the formulas of birth read."""
+    fish, formulas, spawning, ages = population.fish, population.formulas, population.spawning, population.work.first
+    for index in range(formulas.parents.size):
+        wanted = formulas.parents[index]
+        if wanted.row < 0:
+            for age in range(1, fish.number.size):
+                for column in range(fish.start[age], fish.start[age] + fish.number[age]):
+                    ages[u64(column)] = age
+        source = ages if wanted.row < 0 else fish.reals[wanted.row]
+        parents = spawning.fathers if wanted.is_father else spawning.mothers
+        out, place = block(fish, formulas.scratch, wanted.scratch_row, 0), u64(0)
+        for family in range(spawning.family_count):
+            for _ in range(spawning.broods[family]):
+                out[place] = source[parents[family]]
+                place += u64(1)
 
 
 @step
@@ -90,6 +110,13 @@ def express_traits(population: PopulationState) -> None:
             value = mean + per_allele * (f32(genotype[i]) - loci) + spread * noise[i]
             value = value if value > low else low
             values[i] = value if value < high else high
+
+
+@step
+def give_birth_length(population: PopulationState) -> None:
+    fish = population.fish
+    if evaluate(population, slots.BIRTH_LENGTH, 0):
+        weigh(block(fish, fish.reals, LENGTH, 0), block(fish, fish.reals, WEIGHT, 0), population.life)
 
 
 @step

@@ -21,7 +21,6 @@ def count_stock(population: PopulationState) -> None:
     fish, row = population.fish, population.row
     row.abundance = total(fish.number)
     row.juveniles, row.recruits = fish.number[0], fish.number[1]
-    row.applied_fishing_mortality = population.fishery.mortality
     row.mean_maturation_age /= population.matured
     row.mean_maturation_length /= population.matured
     row.generation_time /= population.spawning.young
@@ -32,21 +31,34 @@ def count_stock(population: PopulationState) -> None:
 
 
 @step
-def record_sizes(population: PopulationState) -> None:
-    """Record the mean length of the adults and, if the study asks for it, each age class's number and sizes."""
-    fish, ages = population.fish, population.records.ages
-    index = population.year - population.records.first_year
+def record_adult_length(population: PopulationState) -> None:
+    """Record the mean length of the spawners."""
+    fish = population.fish
     adults = adult_length = 0.0
-    for age in range(fish.number.size):
+    for age in range(1, fish.number.size):
         length, state = block(fish, fish.reals, LENGTH, age), block(fish, fish.words, STATE, age)
-        if age:
-            adult_length += total_where(length, state, MATURE)
-            adults += count_where(state, state.size, MATURE)
-        if ages.size:
-            ages[index, age, 0] = state.size
-            ages[index, age, 1] = total(block(fish, fish.reals, WEIGHT, age))
-            ages[index, age, 2] = total(length)
+        adult_length += total_where(length, state, MATURE)
+        adults += count_where(state, state.size, MATURE)
     population.row.mean_adult_length = adult_length / adults
+
+
+@step
+def weigh_stock(population: PopulationState) -> None:
+    """Sum the biomass again, where spawners have died or the newborns' sizes were changed since it was summed."""
+    fish = population.fish
+    population.row.biomass = 0.0
+    for age in range(fish.number.size):
+        population.row.biomass += total(block(fish, fish.reals, WEIGHT, age))
+
+
+@step
+def record_ages(population: PopulationState) -> None:
+    """Record each age class's number and sizes."""
+    fish, ages = population.fish, population.records.ages[population.year - population.records.first_year]
+    for age in range(fish.number.size):
+        ages[age, 0] = fish.number[age]
+        ages[age, 1] = total(block(fish, fish.reals, WEIGHT, age))
+        ages[age, 2] = total(block(fish, fish.reals, LENGTH, age))
 
 
 @inner

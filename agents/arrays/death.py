@@ -1,4 +1,4 @@
-"""The step in which an age class meets natural death and fishing, by the built-in rates or by the study's formulas."""
+"""The steps of death: by natural causes and one fleet's fishing, with or without formulas; and after spawning."""
 
 import math
 from typing import Any
@@ -11,24 +11,24 @@ from ...numerics.random import fill_bits, unit32
 from ..own_biology import slots
 from ..shared.flags import FEMALE, MATURE, YOUNG_SHIFT
 from .columns import LENGTH, LINF, STATE, WEIGHT, block, remove
-from .fishing import expose
-from .formulas import evaluate
+from .fishing import expose, sole_period
+from .formulas import enter_period, evaluate
 from .growth import weigh
 from .life_history import natural_rate
-from .state import LINF_REGION, PopulationState, step
+from .state import LINF_REGION, SPAWNING_DEATH_STREAM, PopulationState, step
 
-_NATURAL, _LANDED, _RELEASED = 1, 2, 4
+_NATURAL, LANDED, _RELEASED = 1, 2, 4
 """A fish's fate. It is 0 for a survivor."""
 
 
 @inline
-def _fate(bits: Any, natural: Any, landed: Any, released: Any) -> Any:
+def fate(bits: Any, natural: Any, landed: Any, released: Any) -> Any:
     """Decide by one draw whether a fish dies and, in proportion to the competing rates, of what."""
     fishing = landed + released
     hazard = fishing + natural
     risk, draw = f32(1) - exp32(-hazard), unit32(bits)
     fate = i32(_RELEASED) if draw * hazard < risk * fishing else i32(_NATURAL)
-    fate = i32(_LANDED) if draw * hazard < risk * landed else fate
+    fate = i32(LANDED) if draw * hazard < risk * landed else fate
     return fate if draw <= risk else i32(0)
 
 
@@ -39,8 +39,8 @@ def _count_fates(population: PopulationState, weight_when_fished: Array) -> int:
     dead = positions(fates, n, 0, population.work.listed)
     landed = released = 0
     if population.fishery.mortality > 0:
-        landed, released = count_where(fates, n, _LANDED), count_where(fates, n, _RELEASED)
-        row.catch_biomass += total_where(weight_when_fished, fates, _LANDED)
+        landed, released = count_where(fates, n, LANDED), count_where(fates, n, _RELEASED)
+        row.catch_biomass += total_where(weight_when_fished, fates, LANDED)
     row.catch_number += landed
     row.deaths_release += released
     row.deaths_natural += dead - landed - released
@@ -48,9 +48,11 @@ def _count_fates(population: PopulationState, weight_when_fished: Array) -> int:
 
 
 @inner
-def _record_lifetimes(population: PopulationState, dead: int) -> None:
-    """Add the listed dead to the females of their class of L∞, and their young to the young."""
-    fish, age, places = population.fish, population.age, population.work.listed
+def _record_lifetimes(population: PopulationState, age: int, birth_year: int, dead: int) -> None:
+    """Add the listed dead to the females of their class of L∞, and their young to the young, if their cohort counts."""
+    if not (population.genome.regions[LINF_REGION].loci and 1 <= birth_year <= population.records.last_cohort):
+        return
+    fish, places = population.fish, population.work.listed
     state, linf = block(fish, fish.words, STATE, age), block(fish, fish.reals, LINF, age)
     lifetime = population.records.lifetime
     classes_per_cm, last_class = 1 / population.records.class_width, lifetime.shape[0] - 1
@@ -62,7 +64,7 @@ def _record_lifetimes(population: PopulationState, dead: int) -> None:
 
 
 @inner
-def _bury(population: PopulationState, dead: int) -> None:
+def bury(population: PopulationState, dead: int) -> None:
     """Remove the dead that `work.listed` holds, and all fish that pass the oldest age."""
     fish, age, work = population.fish, population.age, population.work
     if age == population.life.max_age:
@@ -70,10 +72,15 @@ def _bury(population: PopulationState, dead: int) -> None:
         dead = fish.number[age]
         for i in range(dead):
             work.listed[i] = i
-    birth_year = population.year - 1 - age
-    if population.genome.regions[LINF_REGION].loci and 1 <= birth_year <= population.records.last_cohort:
-        _record_lifetimes(population, dead)
+    _record_lifetimes(population, age, population.year - 1 - age, dead)
     remove(fish, age, work.listed, dead, work.bits)
+
+
+@inner
+def remove_spawners(population: PopulationState, age: int, dead: int) -> None:
+    """Remove the dead that `work.listed` holds, from an age class that has had this year's birthday."""
+    _record_lifetimes(population, age, population.year - age, dead)
+    remove(population.fish, age, population.work.listed, dead, population.work.bits)
 
 
 @step
@@ -84,22 +91,22 @@ def die(population: PopulationState) -> None:
     state, bits, fates = block(fish, fish.words, STATE, age), work.bits, work.flags
     rate, cost = natural_rate(population.life, age), population.life.reproduction_cost
     if not (fishery.mortality > 0 or rate > 0 or count_where(state, state.size, MATURE)):
-        _bury(population, 0)  # none can die, so no random number is drawn
+        bury(population, 0)  # none can die, so no random number is drawn
         return
     fill_bits(population.stream, bits, state.size)
     if fishery.mortality > 0:
         landed, released = work.first, work.second
         length = block(fish, fish.reals, LENGTH, age)
-        expose(fishery.periods[fishery.period], fishery.mortality, length, landed, released)
+        expose(sole_period(fishery), fishery.mortality, length, landed, released)
         juvenile_rate, adult_rate = f32(rate), f32(rate + cost)
         for i in range(state.size):
             natural = adult_rate if i32(state[i] & MATURE) else juvenile_rate
-            fates[i] = _fate(bits[i], natural, landed[i], released[i])
+            fates[i] = fate(bits[i], natural, landed[i], released[i])
     else:
         juvenile_risk, adult_risk = f32(-math.expm1(-rate)), f32(-math.expm1(-rate - cost))
         for i in range(state.size):
             fates[i] = unit32(bits[i]) <= (adult_risk if i32(state[i] & MATURE) else juvenile_risk)
-    _bury(population, _count_fates(population, block(fish, fish.reals, WEIGHT, age)))
+    bury(population, _count_fates(population, block(fish, fish.reals, WEIGHT, age)))
 
 
 @inner
@@ -113,10 +120,9 @@ def assess_risks(population: PopulationState, age: int, is_fished: bool) -> bool
         return False
     if not is_fished:
         return True
-    fish, formulas, index = population.fish, population.formulas, population.fishery.period
-    period, scratch = population.fishery.periods[index], formulas.scratch
-    for key in range(formulas.by_period.shape[1]):
-        formulas.shared[slots.FIRST_TOTAL + formulas.total_count + key] = formulas.by_period[index, key]
+    fish, fleet = population.fish, population.fishery.fleets[0]
+    period, scratch = sole_period(population.fishery), population.formulas.scratch
+    enter_period(population, fleet.period)
     length, weight = block(fish, scratch, slots.LENGTH_FISHED, age), block(fish, scratch, slots.WEIGHT_FISHED, age)
     if period.fishing_time:
         if not evaluate(population, slots.FISHING_LENGTH, age):
@@ -127,8 +133,8 @@ def assess_risks(population: PopulationState, age: int, is_fished: bool) -> bool
         for i in range(length.size):
             length[i], weight[i] = last_length[i], last_weight[i]
     expose(period, 1.0, length, block(fish, scratch, slots.LANDED, age), block(fish, scratch, slots.RELEASED, age))
-    if formulas.replaces_selectivity:
-        return evaluate(population, slots.SELECTIVITY, age)
+    if fleet.routine >= 0:
+        return evaluate(population, fleet.routine, age)
     return True
 
 
@@ -149,15 +155,34 @@ def die_by_formula(population: PopulationState) -> None:
     scratch, bits, fates = population.formulas.scratch, population.work.bits, population.work.flags
     natural = block(fish, scratch, slots.NATURAL, age)
     if not (mortality > 0 or _any_above_zero(natural)):
-        _bury(population, 0)  # none can die, so no random number is drawn
+        bury(population, 0)  # none can die, so no random number is drawn
         return
     fill_bits(population.stream, bits, natural.size)
     if mortality > 0:
         landed, released = block(fish, scratch, slots.LANDED, age), block(fish, scratch, slots.RELEASED, age)
         rate = f32(mortality)
         for i in range(natural.size):
-            fates[i] = _fate(bits[i], natural[i], rate * landed[i], rate * released[i])
+            fates[i] = fate(bits[i], natural[i], rate * landed[i], rate * released[i])
     else:
         for i in range(natural.size):
             fates[i] = unit32(bits[i]) <= f32(1) - exp32(-natural[i])
-    _bury(population, _count_fates(population, block(fish, scratch, slots.WEIGHT_FISHED, age)))
+    bury(population, _count_fates(population, block(fish, scratch, slots.WEIGHT_FISHED, age)))
+
+
+@step
+def die_after_spawning(population: PopulationState) -> None:
+    """Let each mature fish die with the probability that `spawning_death` gives."""
+    fish, work, formulas, records = population.fish, population.work, population.formulas, population.records
+    deaths = 0
+    for age in range(max(population.life.min_maturity_age, 1), fish.number.size):
+        if not evaluate(population, slots.SPAWNING_DEATH, age):
+            return
+        risk, bits, dies = block(fish, formulas.scratch, slots.RESULT, age), work.bits, work.flags
+        fill_bits(population.streams[SPAWNING_DEATH_STREAM], bits, risk.size)
+        for i in range(risk.size):
+            dies[i] = unit32(bits[i]) <= risk[i]
+        dead = positions(dies, risk.size, 0, work.listed)
+        remove_spawners(population, age, dead)
+        deaths += dead
+    if population.year >= records.first_year:
+        records.own[population.year - records.first_year, formulas.spawning_deaths_column] = formulas.scale * deaths

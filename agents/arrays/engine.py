@@ -8,24 +8,30 @@ import numpy as np
 
 from ...base.arguments import whole_number
 from ...base.errors import InputError, SimulationError
+from ...base.fleets import FLEETS, flat_keys
+from ...base.schedule import fleets_of
+from ...base.years import shown_year
 from ...data.parameters import layered
-from ...formulas.vocabulary import TABLES
+from ...formulas.vocabulary import CENSUS, TABLES
+from ...formulas.year_effects import year_effects
 from ...numerics.arrays import Array
 from ...numerics.bits import PADDING
 from ...numerics.environment import multipliers
-from ...numerics.random import new_stream
+from ...numerics.random import new_stream, new_streams
 from ...numerics.seeds import named_seed
 from ...numerics.structs import Procedure
 from ..derivation import derive, stated
 from ..own_biology.columns import new_records, years_of
 from ..own_biology.processes import OwnBiology, check_population, genome_of, own_biology_of
 from ..own_biology.routines import routines_of
+from ..own_biology.vocabulary import AT_SPAWNING
 from ..population import Population
 from ..shared import settings
+from ..shared.chance import Chance
 from ..shared.records import SUMMED, YEAR_ROW, Records
 from .binding import Binding, covering, with_formulas
 from .columns import RowLayout
-from .fishing import Fishery, period_table
+from .fishing import Fishery, fleet_table, new_rows, period_table
 from .formulas import draw_random_numbers
 from .founders import founders
 from .life_history import life_history
@@ -33,6 +39,7 @@ from .state import (
     NEEDS_ROOM,
     OFF_THE_LATTICE,
     RUNNING,
+    STREAM_COUNT,
     PopulationState,
     Recording,
     Spawning,
@@ -40,7 +47,7 @@ from .state import (
     new_genome,
     new_work,
 )
-from .survey import sum_encounters, sum_totals
+from .survey import sum_encounters, sum_spawning_totals, sum_totals
 from .transfer import HEADROOM, as_columns, as_population
 from .year import Needs, advance, compiled_year
 
@@ -74,7 +81,7 @@ class ArrayEngine:
         year = -self.parameters["burn_in"] if population is None else population.year
         seed = settings.seed_from(rng, seed)
         self._environment_rng = np.random.default_rng(named_seed(seed, "environment", year))
-        self._management_rng = np.random.default_rng(named_seed(seed, "management", year))
+        self._chance = Chance(seed, year, {} if population is None else population.year_effects)
         own_biology = self._own_biology
         if population is None:
             founders_rng = np.random.default_rng(named_seed(seed, "founders", year))
@@ -84,9 +91,10 @@ class ArrayEngine:
         self._genome = genome_of(model, self._values)
         self._rows = RowLayout(self._genome, routines_of(own_biology).carried if own_biology else [])
         self._state = self._state_of(population, new_stream(named_seed(seed, "fish", year)))
+        self._state.streams = new_streams(named_seed(seed, "processes", year), STREAM_COUNT)
         self._noise = population.noise
         self._gene_pool = None if population.gene_pool is None else self._genome.pack(population.gene_pool)
-        self._apply_values()
+        self._apply_values(population.quotas)
         if own_biology:
             self._start_formulas(own_biology, population)
 
@@ -117,6 +125,10 @@ class ArrayEngine:
     def change(self, **parameters: Any) -> None:
         """Change parameter values from the next year on."""
         earlier = {key: value for key, value in self.parameters.items() if value is not None}
+        if fleets := earlier.get(FLEETS):  # by their full names, so that a change replaces other ways to say the same
+            changed = parameters.pop(FLEETS) if isinstance(parameters.get(FLEETS), dict) else {}
+            earlier |= flat_keys(fleets) | {FLEETS: {name: {} for name in fleets}}
+            parameters |= flat_keys(changed)
         given = stated(self._model, layered(self._model, earlier, parameters))
         values = derive(self._model, given).values
         for key in _FIXED_KEYS:
@@ -124,8 +136,9 @@ class ArrayEngine:
                 raise InputError(f"{key} cannot change in mid-run: start a new engine.")
         if genome_of(self._model, values).regions != self._genome.regions:
             raise InputError("A trait's loci cannot change in mid-run: start a new engine.")
+        quotas = self._quotas()
         self.parameters, self._values = given, values
-        self._apply_values()
+        self._apply_values(quotas)
 
     def advance(self, years: int = 1) -> Array:
         """Simulate some years. Returns their rows of the `years` table, as a structured array."""
@@ -137,13 +150,27 @@ class ArrayEngine:
     def population(self) -> Population:
         """A copy of the fish, for the Mesa twin or another engine to take over."""
         population = as_population(self._state.fish, self.year, self._genome, self._rows)
-        totals = {}
+        totals, spawning_biomass = {}, None
         if own_biology := self._own_biology:
-            totals = dict(zip(own_biology.formulas.totals, self._totals.tolist(), strict=True))
+            totals = dict(zip(own_biology.formulas.totals, self._carried.tolist(), strict=False))
             for trait in own_biology.traits(self._values):
                 population.own[trait.name] = population.own[trait.name].clip(trait.low, trait.high)
-        gene_pool = None if self._gene_pool is None else self._genome.unpack(self._gene_pool)
-        return dataclasses.replace(population, noise=self._noise, gene_pool=gene_pool, totals=totals)
+            if "spawning_death" in own_biology.replaced:
+                spawning_biomass = self.scale * self._state.spawning_biomass
+        return dataclasses.replace(
+            population,
+            noise=self._noise,
+            gene_pool=None if self._gene_pool is None else self._genome.unpack(self._gene_pool),
+            totals=totals,
+            year_effects=dict(self._chance.year_effects),
+            quotas=self._quotas(),
+            spawning_biomass=spawning_biomass,
+        )
+
+    def _quotas(self) -> dict[str, float]:
+        """Return the last year's quotas, in the real stock's kg."""
+        quotas = zip(fleets_of(self._values), self._state.fishery.fleets["quota"].tolist(), strict=True)
+        return {name: self.scale * quota for name, quota in quotas if quota}
 
     def record_until(self, last_year: int, records: Records) -> None:
         """Simulate up to a year, filling the records from their first year on."""
@@ -156,6 +183,10 @@ class ArrayEngine:
         columns, weights = fish.words.shape[1], settings.weight(self._values, population.length)
         spawning = Spawning(young=fish.number[0])
         lengthen_lists(spawning, columns)
+        if population.spawning_biomass is None:
+            spawning_biomass = weights[population.mature.astype(bool)].sum()
+        else:
+            spawning_biomass = population.spawning_biomass / self.scale
         return PopulationState(
             fish=fish,
             genome=new_genome(self._genome),
@@ -165,22 +196,37 @@ class ArrayEngine:
             last_census=population.year,
             abundance=len(population),
             biomass=weights.sum(),
-            spawning_biomass=weights[population.mature.astype(bool)].sum(),
+            spawning_biomass=spawning_biomass,
             extinction_year=_NOT_EXTINCT if len(population) else population.year,
             year=population.year,
             environment=1.0,
         )
 
-    def _apply_values(self) -> None:
-        """Hand the parameter values to the steps."""
-        self._state.life = life_history(self._values, self.scale)
-        self._state.fishery = Fishery(periods=period_table(self._model, self._values, self.scale, self._own_biology))
+    def _apply_values(self, quotas: dict[str, float]) -> None:
+        """Hand the parameter values to the steps. `quotas` are the last year's, in the real stock's kg."""
+        state, values, own_biology = self._state, self._values, self._own_biology
+        state.life = life_history(values, self.scale)
+        state.spawning.sires = 0 if values["sires"] == "each" else values["sires"]
+        state.fishery = Fishery(
+            periods=period_table(self._model, values, self.scale, own_biology),
+            fleets=fleet_table(values, own_biology, {name: kg / self.scale for name, kg in quotas.items()}),
+        )
+        self._make_fishery_rows()
         self._binding: Binding | None = None
+
+    def _make_fishery_rows(self) -> None:
+        fishery = self._state.fishery
+        if self._values.get(FLEETS) or fishery.periods["on_run"].any():
+            fishery.rows = new_rows(fishery.fleets.size, self._state.fish.words.shape[1])
 
     def _start_formulas(self, own_biology: OwnBiology, population: Population) -> None:
         """Give the fish what a census leaves for the formulas, unless they came with it."""
         formulas = own_biology.formulas
-        self._totals = np.array([population.totals.get(name, 0) for name in formulas.totals], np.float64)
+        totals = [population.totals.get(name, 0) for name in formulas.totals]
+        effects = [
+            effect.sd * population.year_effects.get(effect.name, 0) for effect in year_effects(formulas, self._values)
+        ]
+        self._carried = np.array(totals + effects, np.float64)
         self._lengths = covering(self._state.fish)
         self._record_in(new_records(self._model, self._values, self.year + 1, 0))
         if routines_of(own_biology).draws:
@@ -188,7 +234,9 @@ class ArrayEngine:
         if own_biology.needs_survey(population):
             if formulas.encounters:
                 self._take(sum_encounters)
-            if formulas.totals:
+            if formulas.totals_at(AT_SPAWNING):
+                self._take(sum_spawning_totals)
+            if formulas.totals_at(CENSUS):
                 self._take(sum_totals)
 
     def _record_in(self, records: Records) -> None:
@@ -202,21 +250,28 @@ class ArrayEngine:
         years = np.arange(self.year + 1, last_year + 1)
         first_row = int(years[0]) - records.first_year
         recorded = first_row >= 0
-        rows = records.years[first_row : first_row + years.size] if recorded else np.zeros(years.size, YEAR_ROW)
+        in_records = slice(first_row, first_row + years.size)
+        rows = records.years[in_records] if recorded else np.zeros(years.size, YEAR_ROW)
         rows["year"] = years
         rows["environment"], self._noise = multipliers(values, years, self._noise, self._environment_rng)
-
-        # Every year takes its two draws, fished or not, so that all rules meet the same errors.
-        state.fishery.errors = self._management_rng.standard_normal((years.size, 2))
+        state.fishery.errors = self._chance.management_errors(values, years.size)
+        if (own_biology := self._own_biology) and own_biology.formulas.noise:
+            state.year_effects = self._chance.draw_year_effects(year_effects(own_biology.formulas, values), years.size)
+            if recorded:
+                records.own[in_records, -len(own_biology.formulas.noise) :] = state.year_effects
         self._set_gene_pool()
         self._record_in(records)
+        needs = self._needs(recorded)
+        state.fishery.by_formula = needs.death_by_formula
         state.rows = rows
-        state.steps = compiled_year(self._needs(recorded))
+        state.steps = compiled_year(needs)
         state.years_done = state.steps_done = 0
         self._take(advance)
         if self.scale > 1:
             for name in SUMMED:
                 rows[name] *= self.scale
+            if recorded:
+                records.fleets[in_records, :, :-1] *= self.scale  # all but the F
 
     def _set_gene_pool(self) -> None:
         """When evolution is switched off, keep the genomes of the youngest fish as the parents of all that follow."""
@@ -240,6 +295,10 @@ class ArrayEngine:
             gene_pool=state.genome.gene_pool.size > 0,
             fishing_within_year=bool(state.fishery.periods["fishing_time"].any()),
             quota=bool(state.fishery.periods["catch"].any()),
+            ages=state.records.ages.size > 0,
+            fleets=bool(values.get(FLEETS)),
+            run_fishing=bool(state.fishery.periods["on_run"].any()),
+            several_sires=values["sires"] != 1,
         )
         return with_formulas(needs, own_biology) if own_biology else needs
 
@@ -249,9 +308,9 @@ class ArrayEngine:
         while True:
             if own_biology and not self._binding:
                 self._binding = Binding(
-                    state, own_biology, self._values, self.scale, self._rows, self._lengths, self._totals
+                    state, own_biology, self._values, self.scale, self._rows, self._lengths, self._carried
                 )
-                self._totals = self._binding.totals
+                self._carried = self._binding.carried
             state.stopped = RUNNING
             step(state)
             if state.stopped == RUNNING:
@@ -268,8 +327,8 @@ class ArrayEngine:
         """Make room for so many fish. Each keeps its column, since the lists of spawners name it."""
         if alive > settings.MAX_FISH:
             raise SimulationError(
-                f"In year {self.year + 1} the population reached {alive:,} fish; the limit is {settings.MAX_FISH:,}. "
-                + self._how_to_have_fewer()
+                f"In year {shown_year(self._values, self.year + 1)} the population reached {alive:,} fish; the limit "
+                f"is {settings.MAX_FISH:,}. " + self._how_to_have_fewer()
             )
         state, old = self._state, self._state.fish.words
         end = int(state.fish.start[0] + state.fish.number[0])
@@ -279,6 +338,7 @@ class ArrayEngine:
         state.fish.words[:, :end] = old[:, :end]
         state.work = new_work(columns)
         lengthen_lists(state.spawning, columns)
+        self._make_fishery_rows()
 
     def _how_to_have_fewer(self) -> str:
         own_biology = self._own_biology

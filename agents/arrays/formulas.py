@@ -30,6 +30,22 @@ def evaluate(population: PopulationState, routine: int, age: int) -> bool:
     return False
 
 
+@inner
+def enter_period(population: PopulationState, period: int) -> None:
+    """Let the formulas of fishing read a period's values."""
+    formulas = population.formulas
+    first = slots.FIRST_TOTAL + formulas.at_spawning.size + formulas.year_effect_count
+    for key in range(formulas.by_period.shape[1]):
+        formulas.shared[first + key] = formulas.by_period[period, key]
+
+
+@step
+def enter_year_effects(population: PopulationState) -> None:
+    formulas, effects = population.formulas, population.year_effects[population.years_done]
+    for index in range(effects.size):
+        formulas.shared[slots.FIRST_TOTAL + formulas.at_spawning.size + index] = effects[index]
+
+
 @step
 def draw_random_numbers(population: PopulationState) -> None:
     """Give every fish the random numbers that its formulas read, at this census and in the year that follows."""

@@ -12,7 +12,7 @@ from ..own_biology.processes import OwnBiology
 from ..own_biology.routines import routines_of
 from ..own_biology.slots import FLAGS, MATURATION, RESULT_COLUMN
 from ..population import Population
-from ..shared.flags import MATURE
+from ..shared.flags import FEMALE, MATURE
 from ..shared.settings import ogive_steepness
 
 _LOG_K_RANGE = 80.0  # where the engine's float32 exp is clamped
@@ -62,7 +62,7 @@ def _raised(
 
     draw(len(fish))
     inherited = fish.own | {"linf": fish.linf, "k": fish.k}
-    cohort.be_born({name: column[order] for name, column in inherited.items()}, fish.female[order])
+    cohort.be_born({name: column[order] for name, column in inherited.items()}, fish.female[order], as_founders=True)
     for age in range(fish.age.max(initial=0)):
         count = int((fish.age > age).sum())
         older = slice(0, count)
@@ -73,8 +73,10 @@ def _raised(
             cohort.mature(rng.random(count) < cohort[RESULT_COLUMN][older], older)
     back = np.argsort(order)
     own_state = {name: cohort[name][back] for name in own_biology.formulas.state}
-    mature = (cohort[FLAGS][back] & MATURE) > 0
-    return dataclasses.replace(fish, length=cohort["length"][back], mature=mature, own=fish.own | own_state)
+    female, mature = ((cohort[FLAGS][back] & flag) > 0 for flag in (FEMALE, MATURE))
+    return dataclasses.replace(
+        fish, length=cohort["length"][back], female=female, mature=mature, own=fish.own | own_state
+    )
 
 
 def founders(
@@ -94,7 +96,7 @@ def founders(
     else:
         age = np.repeat(np.arange(numbers.size), numbers)
     by_formula = own_biology is not None and bool(
-        own_biology.formulas.state or {*own_biology.replaced} & {"next_length", "maturation_probability"}
+        own_biology.formulas.state or {*own_biology.replaced} & {"next_length", "next_female", "maturation_probability"}
     )
     length = linf - (linf - values["length_at_birth"]) * np.exp(-k * age)
     mature = np.zeros(n, bool)

@@ -5,8 +5,9 @@ from ...numerics.fastmath import count_where, exp32, log32, total_where
 from ...numerics.jit import f32, inner, u32
 from ...numerics.random import fill_bits, unit32
 from ..own_biology import slots
-from ..shared.flags import MATURE
+from ..shared.flags import FEMALE, MATURE
 from .columns import LENGTH, LINF, STATE, WEIGHT, K, block, make_older
+from .fishing import sole_period
 from .formulas import evaluate
 from .life_history import LifeHistory
 from .state import PopulationState, step
@@ -37,9 +38,9 @@ def _grow_for(population: PopulationState, age: int, growth_time: float) -> None
 def grow_until_fished(population: PopulationState) -> None:
     """Grow all fish to the time within the year at which this period fishes them."""
     fishery = population.fishery
-    if fishery.period < 0:
+    if fishery.fleets[0].period < 0:
         return
-    share = fishery.periods[fishery.period].fishing_time
+    share = sole_period(fishery).fishing_time
     if share:
         for age in range(population.fish.number.size):
             _grow_for(population, age, population.growth_time * share)
@@ -60,6 +61,15 @@ def grow_by_formula(population: PopulationState) -> None:
     if evaluate(population, slots.GROWTH, age):
         weigh(block(fish, fish.reals, LENGTH, age), block(fish, fish.reals, WEIGHT, age), population.life)
         make_older(fish, age)
+
+
+@step
+def change_sex(population: PopulationState) -> None:
+    """Give an age class the sex that its growth has just worked out by `next_female`."""
+    fish, age = population.fish, population.age
+    state, female = block(fish, fish.words, STATE, age), block(fish, population.formulas.scratch, slots.RESULT, age)
+    for i in range(state.size):
+        state[i] = u32(state[i] & ~u32(FEMALE)) | (u32(FEMALE) if female[i] > f32(0) else u32(0))
 
 
 @inner

@@ -44,7 +44,8 @@ class LifeHistory(Struct):
     half_saturation_biomass: float
     egg_survival: float
     beverton_holt: int
-    """1 if that is the kind of recruitment."""
+    ricker: int
+    """Each is 1 if it is the kind of recruitment."""
 
 
 def life_history(values: Values, scale: int) -> LifeHistory:
@@ -57,6 +58,7 @@ def life_history(values: Values, scale: int) -> LifeHistory:
     if values.get("maturity_width"):
         life.ogive_steepness = ogive_steepness(values)
     life.beverton_holt = values["recruitment"] == "beverton_holt"
+    life.ricker = values["recruitment"] == "ricker"
     return life
 
 

@@ -9,12 +9,12 @@ from ..own_biology import slots
 from ..shared.flags import MATURE
 from .columns import LENGTH, STATE, WEIGHT, block
 from .death import assess_risks
-from .fishing import expose
+from .fishing import expose, sole_period
 from .life_history import natural_rate
 from .state import PopulationState, step
 
 _MOST_ROUNDS = 40
-_CLOSE_ENOUGH = 1e-4  # of the quota
+CLOSE_ENOUGH = 1e-4  # of the quota
 
 
 @inner
@@ -35,27 +35,52 @@ def _after_control_rule(period: Any, full: float, spawning_biomass: float) -> fl
     return 0.0
 
 
+@inner
+def _within_change(period: Any, quota: float, last_quota: float) -> float:
+    """Keep a quota within max_catch_change of last year's, if there was one."""
+    if not (period.catch and last_quota):
+        return quota
+    return float(min(max(quota, last_quota * (1 - period.most_change)), last_quota * (1 + period.most_change)))
+
+
+@inner
+def sum_mortality(population: PopulationState) -> None:
+    """Sum the fleets' F: of all for the year's row, and of those that do not fish the run for the step of death."""
+    fishery = population.fishery
+    every = off_run = 0.0
+    for index in range(fishery.fleets.size):
+        fleet = fishery.fleets[index]
+        every += fleet.mortality
+        if not fleet.on_run:
+            off_run += fleet.mortality
+    population.row.applied_fishing_mortality, fishery.mortality = every, off_run
+
+
 @step
 def decide_fishing(population: PopulationState) -> None:
-    """Find this year's period of the schedule, and the F or the quota that its control rule allows."""
+    """Find each fleet's period of this year, and the F or the quota that its control rule allows."""
     fishery = population.fishery
-    fishery.period = -1
-    fishery.mortality = fishery.quota = 0.0
+    for index in range(fishery.fleets.size):
+        fleet = fishery.fleets[index]
+        fleet.period, fleet.on_run, fleet.last_quota = -1, 0, fleet.quota
+        fleet.mortality = fleet.quota = fleet.catch_biomass = fleet.catch_number = fleet.deaths_release = 0.0
+    errors = fishery.errors[population.years_done]
     for index in range(fishery.periods.size):
         period = fishery.periods[index]
         if period.start <= population.year <= period.end:
-            errors = fishery.errors[population.years_done]
+            fleet = fishery.fleets[int(period.fleet)]
             assessed = population.spawning_biomass * _lognormal(period.assessment_cv, errors[0])
-            fishery.period = index
-            fishery.implementation_error = _lognormal(period.implementation_cv, errors[1])
-            fishery.quota = _after_control_rule(period, period.catch, assessed)
-            allowed = _after_control_rule(period, period.fishing_mortality, assessed)
-            fishery.mortality = allowed * fishery.implementation_error
-            return
+            fleet.period, fleet.on_run = index, int(period.on_run)
+            fleet.implementation_error = _lognormal(period.implementation_cv, errors[1 + int(period.fleet)])
+            fleet.quota = _within_change(period, _after_control_rule(period, period.catch, assessed), fleet.last_quota)
+            fleet.mortality = (
+                _after_control_rule(period, period.fishing_mortality, assessed) * fleet.implementation_error
+            )
+    sum_mortality(population)
 
 
 @inline
-def _share_exposed(hazard: Any) -> Any:
+def share_exposed(hazard: Any) -> Any:
     """Return the share of the year that a fish can expect to live."""
     return (f32(1) - exp32(-hazard)) / hazard if hazard > f32(0.01) else f32(1) - f32(0.5) * hazard
 
@@ -68,12 +93,12 @@ def _expected_built_in_catch(population: PopulationState, mortality: float) -> f
     catch = 0.0
     for age in range(fish.number.size):
         state, weight = block(fish, fish.words, STATE, age), block(fish, fish.reals, WEIGHT, age)
-        expose(fishery.periods[fishery.period], mortality, block(fish, fish.reals, LENGTH, age), landed, released)
+        expose(sole_period(fishery), mortality, block(fish, fish.reals, LENGTH, age), landed, released)
         juvenile = f32(natural_rate(life, age))
         adult = f32(natural_rate(life, age) + life.reproduction_cost)
         for i in range(state.size):
             hazard = landed[i] + released[i] + (adult if i32(state[i] & MATURE) else juvenile)
-            landed[i] *= weight[i] * _share_exposed(hazard)
+            landed[i] *= weight[i] * share_exposed(hazard)
         catch += total(landed[: state.size])
     return catch
 
@@ -88,7 +113,7 @@ def _expected_catch_by_formula(population: PopulationState, mortality: float) ->
         natural, weight = block(fish, scratch, slots.NATURAL, age), block(fish, scratch, slots.WEIGHT_FISHED, age)
         landed, released = block(fish, scratch, slots.LANDED, age), block(fish, scratch, slots.RELEASED, age)
         for i in range(natural.size):
-            catches[i] = weight[i] * rate * landed[i] * _share_exposed(natural[i] + rate * (landed[i] + released[i]))
+            catches[i] = weight[i] * rate * landed[i] * share_exposed(natural[i] + rate * (landed[i] + released[i]))
         catch += total(catches[: natural.size])
     return catch
 
@@ -103,15 +128,15 @@ def _expected_catch(population: PopulationState, mortality: float, by_formula: b
 @inner
 def _mortality_for_quota(population: PopulationState, by_formula: bool) -> float:
     """Find the F that is expected to take the quota. The catch is concave in F, so the secant rises to it."""
-    quota = population.fishery.quota
-    highest = population.fishery.periods[population.fishery.period].max_fishing_mortality
+    quota = population.fishery.fleets[0].quota
+    highest = sole_period(population.fishery).max_fishing_mortality
     if _expected_catch(population, highest, by_formula) <= quota:
         return float(highest)
     last_mortality = last_catch = 0.0
     mortality = 1e-6 * highest
     for _ in range(_MOST_ROUNDS):
         catch = _expected_catch(population, mortality, by_formula)
-        if abs(catch - quota) <= _CLOSE_ENOUGH * quota or catch == last_catch:
+        if abs(catch - quota) <= CLOSE_ENOUGH * quota or catch == last_catch:
             break
         change = (quota - catch) * (mortality - last_mortality) / (catch - last_catch)
         last_mortality, last_catch = mortality, catch
@@ -122,17 +147,19 @@ def _mortality_for_quota(population: PopulationState, by_formula: bool) -> float
 @step
 def meet_quota(population: PopulationState) -> None:
     """In a year with a quota, set the F that is expected to take it."""
-    fishery = population.fishery
-    if fishery.quota > 0:
-        fishery.mortality = _mortality_for_quota(population, False) * fishery.implementation_error
+    fleet = population.fishery.fleets[0]
+    if fleet.quota > 0 and not fleet.on_run:
+        fleet.mortality = _mortality_for_quota(population, False) * fleet.implementation_error
+        sum_mortality(population)
 
 
 @step
 def meet_quota_by_formula(population: PopulationState) -> None:
     """In a year with a quota, set the F that is expected to take it under the study's formulas."""
-    fishery = population.fishery
-    if fishery.quota > 0:
+    fleet = population.fishery.fleets[0]
+    if fleet.quota > 0 and not fleet.on_run:
         for age in range(population.fish.number.size):
             if not assess_risks(population, age, True):
                 return
-        fishery.mortality = _mortality_for_quota(population, True) * fishery.implementation_error
+        fleet.mortality = _mortality_for_quota(population, True) * fleet.implementation_error
+        sum_mortality(population)

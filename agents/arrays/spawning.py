@@ -4,14 +4,14 @@ from ...numerics.arrays import Array
 from ...numerics.bits import positions
 from ...numerics.fastmath import total, total_where
 from ...numerics.jit import f32, inner, u32, u64
-from ...numerics.random import below, fill_bits, fill_poisson, pick_by_weight
+from ...numerics.random import below, fill_bits, fill_poisson, pick_by_weight, scrambled
 from ..own_biology import slots
 from ..shared.flags import FEMALE, MATURE, YOUNG_SHIFT
 from ..shared.settings import GRAMS_PER_KG
 from .columns import STATE, WEIGHT, block, capacity, close_gaps, insert
 from .formulas import evaluate
 from .life_history import density_effect
-from .state import NEEDS_ROOM, PopulationState, step
+from .state import NEEDS_ROOM, SIRES_STREAM, PopulationState, step
 
 _MALE = 0
 
@@ -94,6 +94,8 @@ def _egg_survival(population: PopulationState) -> float:
     life = population.life
     if life.beverton_holt:
         crowding = 1 / (1 + population.spawning_biomass / life.half_saturation_biomass)
+    elif life.ricker:
+        crowding = 2 ** (-population.spawning_biomass / life.half_saturation_biomass)
     else:
         crowding = density_effect(life, population.biomass / (life.egg_capacity_ratio * life.carrying_capacity))
     return crowding * life.egg_survival * population.environment
@@ -157,20 +159,43 @@ def _list_mothers(population: PopulationState) -> int:
 
 
 @step
+def list_families(population: PopulationState) -> None:
+    """Make one family of each female and her young."""
+    _list_mothers(population)
+
+
+@step
+def list_families_of_one(population: PopulationState) -> None:
+    """Make each of the young a family, where a female has several mates. Those that share a mate get the same bits."""
+    spawning, bits, choices = population.spawning, population.work.bits, population.work.listed
+    families, sires = _list_mothers(population), spawning.sires
+    fill_bits(population.streams[SIRES_STREAM], choices, spawning.young)
+    place = spawning.young
+    for family in range(families - 1, -1, -1):  # from the last, so that no family is overwritten before its turn
+        mother, brood, mothers_bits = spawning.mothers[family], spawning.broods[family], bits[family]
+        for _ in range(brood):
+            place -= 1
+            choice = choices[u64(place)]
+            spawning.mothers[u64(place)], spawning.broods[u64(place)] = mother, 1
+            bits[u64(place)] = scrambled(mothers_bits, below(choice, sires)) if sires else choice
+    spawning.family_count = spawning.young
+
+
+@step
 def pair_at_random(population: PopulationState) -> None:
-    """Give each female with young one male, each as likely as any other."""
+    """Give each family a father by its random bits, each male as likely as any other."""
     spawning, bits, males = population.spawning, population.work.bits, population.spawning.male_count
-    for j in range(_list_mothers(population)):
+    for j in range(spawning.family_count):
         spawning.fathers[j] = spawning.males[below(bits[j], males)]
 
 
 @step
 def pair_by_siring(population: PopulationState) -> None:
-    """Give each female with young one male, in proportion to the males' values of `siring`."""
-    spawning, fathers = population.spawning, population.spawning.fathers
-    families = _list_mothers(population)
+    """Give each family a father by its random bits, in proportion to the males' values of `siring`."""
+    spawning, fathers, families = population.spawning, population.spawning.fathers, population.spawning.family_count
     if families:
-        pick_by_weight(spawning.siring[: spawning.male_count], population.work.bits, fathers, families)
+        work = population.work
+        pick_by_weight(spawning.siring[: spawning.male_count], work.bits, fathers, families, work.listed)
     for j in range(families):
         fathers[j] = spawning.males[fathers[j]]
 

@@ -15,6 +15,10 @@ from .life_history import LifeHistory
 
 RUNNING, NEEDS_ROOM, OFF_THE_LATTICE, FORMULA_FAILED, ENCOUNTER_FAILED = range(5)
 """Why the year has stopped. The engine mends the first two causes, and the year then goes on with the same step."""
+RUN_STREAM, ALLOCATION_STREAM, SIRES_STREAM, SPAWNING_DEATH_STREAM, STREAM_COUNT = range(5)
+"""The processes that have random streams of their own. Allocation decides which fleet has killed a fish."""
+PARENTS_VALUE = np.dtype([(name, np.int64) for name in ("scratch_row", "is_father", "row")])
+"""Where a newborn's formulas find a parent's value, and the fish's row that holds it; −1 for its age."""
 REGION = np.dtype([(name, np.int64) for name in ("first_row", "end_row", "first_locus", "loci")])
 LINF_REGION, FIRST_TRAIT_REGION = 0, 1
 TRAIT = np.dtype(
@@ -51,6 +55,8 @@ class Work(Struct):
     flags: Bytes
     listed: Words
     """Places within an age class, or a mark for each fish."""
+    places: Words
+    """A second such list."""
     genotypes: Annotated[Array, np.int32, 1]
     """Each fish's number of 1 alleles in one region."""
     first: Singles
@@ -73,6 +79,8 @@ class Spawning(Struct):
     broods: Words
     """The young of each female; once they are paired, those of each family."""
     young: int
+    sires: int
+    """The mates that each female draws, or 0 if each of her young draws its own father."""
     family_count: int
     mothers: Words
     fathers: Words
@@ -98,7 +106,8 @@ class Recording(Struct):
     class_width: float
     lifetime: Annotated[Array, np.int64, 2]
     own: Annotated[Array, np.float64, 2]
-    """By year: the statistics of the study's own traits, and its totals."""
+    """By year: the statistics of the study's own traits, its totals, and what else it adds to `years`."""
+    fleets: Annotated[Array, np.float64, 3]
 
 
 class CompiledFormulas(Struct):
@@ -121,8 +130,12 @@ class CompiledFormulas(Struct):
     failed_column: int
     scale: float
     """The real fish for which a simulated one stands."""
-    total_count: int
-    replaces_selectivity: int
+    at_spawning: Bytes
+    """For each total: 1 if it is summed at spawning, and 0 if at the census."""
+    year_effect_count: int
+    spawning_deaths_column: int
+    """Its place in `Recording.own`."""
+    parents: Annotated[Array, PARENTS_VALUE, 1]
     traits: Annotated[Array, TRAIT, 1]
     levels: Annotated[Array, np.float32, 2]
     """For each trait that the genotype alone decides, its value by the number of 1 alleles."""
@@ -159,6 +172,8 @@ class PopulationState(Struct):
     encounters: Encounters
     stream: Words
     """The state of its random generators."""
+    streams: Annotated[Array, np.uint32, 2]
+    """The same for each process that has its own."""
     work: Work
     records: Recording
 
@@ -184,6 +199,8 @@ class PopulationState(Struct):
     # The years that are being run, and the place within them.
     rows: Annotated[Array, YEAR_ROW, 1]
     """A row for each of them, which comes with its year and its environment."""
+    year_effects: Annotated[Array, np.float64, 2]
+    """For each of them, the entries of [noise]."""
     years_done: int
     steps: Annotated[Array, np.int64, 2]
     """For each step of the year: its address, and the age class that it is for."""

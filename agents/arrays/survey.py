@@ -1,4 +1,4 @@
-"""The last steps of the census, which sum a study's encounters and totals for the formulas of the next year."""
+"""The steps that sum a study's encounters and totals for its formulas: at the end of the census, and at spawning."""
 
 from ...numerics.arrays import Array
 from ...numerics.fastmath import log32, total
@@ -93,18 +93,30 @@ def sum_encounters(population: PopulationState) -> None:
             return
 
 
-@step
-def sum_totals(population: PopulationState) -> None:
-    """Sum and record the study's totals. A formula for one of them sees those of the last census."""
+@inner
+def _sum_totals(population: PopulationState, routine: int, at_spawning: bool) -> None:
+    """Sum and record the totals of one moment. A formula for one of them sees them all as they were summed before."""
     fish, formulas, records = population.fish, population.formulas, population.records
     for age in range(fish.number.size):
-        if not evaluate(population, slots.TOTALS, age):
+        if not evaluate(population, routine, age):
             return
     first_column = STATISTICS_PER_TRAIT * formulas.traits.size
-    for index in range(formulas.total_count):
+    for index in range(formulas.at_spawning.size):
+        if bool(formulas.at_spawning[index]) != at_spawning:
+            continue
         summed = 0.0
         for age in range(fish.number.size):
             summed += formulas.scale * total(block(fish, formulas.scratch, slots.FIRST_SUMMAND + index, age))
         formulas.shared[slots.FIRST_TOTAL + index] = summed
         if population.year >= records.first_year:
             records.own[population.year - records.first_year, first_column + index] = summed
+
+
+@step
+def sum_totals(population: PopulationState) -> None:
+    _sum_totals(population, slots.TOTALS, False)
+
+
+@step
+def sum_spawning_totals(population: PopulationState) -> None:
+    _sum_totals(population, slots.SPAWNING_TOTALS, True)

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.structs import Procedure, call_procedure
-from . import birth, census, death, growth, management, spawning, survey
-from .formulas import draw_random_numbers
+from . import birth, census, death, fleets, growth, management, spawning, survey
+from .formulas import draw_random_numbers, enter_year_effects
 from .life_history import density_effect
 from .state import PopulationState, step
 
@@ -32,6 +32,11 @@ class Needs(NamedTuple):
     """True while evolution is off."""
     fishing_within_year: bool
     quota: bool
+    ages: bool = False
+    fleets: bool = False
+    """True if the study has [fleets]."""
+    run_fishing: bool = False
+    several_sires: bool = False
 
     # The rest follow from a study's formulas.
     death_by_formula: bool = False
@@ -46,6 +51,13 @@ class Needs(NamedTuple):
     """True if newborns need values for the study's [state]."""
     encounters: bool = False
     totals: bool = False
+    spawning_totals: bool = False
+    year_effects: bool = False
+    sex_change: bool = False
+    spawning_death: bool = False
+    birth_length: bool = False
+    parents: bool = False
+    """True if a formula of birth reads a parent's value."""
 
 
 class Step(NamedTuple):
@@ -57,21 +69,30 @@ class Step(NamedTuple):
 
 def steps_of_year(needs: Needs) -> list[Step]:
     """List the steps that a scenario takes in each year. Their order is the model's, and fixes the random draws."""
+    has_fathers = needs.parents or not needs.gene_pool  # a gene pool stands in for the parents' genes, and no more
     steps = [
         Step(begin_year),
+        Step(enter_year_effects, needs.year_effects),
         # Management
         Step(management.decide_fishing),
-        Step(growth.grow_until_fished, needs.fishing_within_year and not needs.death_by_formula),
-        Step(management.meet_quota_by_formula if needs.death_by_formula else management.meet_quota, needs.quota),
+        *_steps_before_death(needs),
         # Death, growth and maturation
         *_steps_by_age(needs),
-        # Spawning. A step that adds or removes grown fish belongs before the biomass is summed.
+        # Fishing on the spawning run
+        Step(fleets.expose_run, needs.run_fishing),
+        Step(fleets.meet_quotas_on_run, needs.run_fishing and needs.quota),
+        Step(fleets.fish_the_run, needs.run_fishing),
+        # Spawning. A step that adds or removes grown fish belongs before the biomass is summed, or after birth.
         Step(spawning.sum_biomass),
+        Step(census.record_adult_length, needs.recorded),
+        Step(survey.sum_spawning_totals, needs.spawning_totals),
         Step(spawning.begin_spawning),
         Step(spawning.list_males_by_formula if needs.siring_by_formula else spawning.list_males),
         Step(spawning.spawn_by_formula if needs.young_by_formula else spawning.spawn),
         Step(spawning.make_room_for_young),
-        Step(spawning.pair_by_siring if needs.siring_by_formula else spawning.pair_at_random, not needs.gene_pool),
+        Step(spawning.list_families_of_one if needs.several_sires else spawning.list_families, has_fathers),
+        Step(spawning.pair_by_siring if needs.siring_by_formula else spawning.pair_at_random, has_fathers),
+        Step(birth.note_parents, needs.parents),
         Step(spawning.pair_from_gene_pool, needs.gene_pool),
         # Birth
         Step(birth.inherit_genes),
@@ -79,10 +100,14 @@ def steps_of_year(needs: Needs) -> list[Step]:
         Step(birth.give_sex_and_size),
         Step(birth.express_traits, needs.traits),
         Step(draw_random_numbers, needs.random_numbers),
+        Step(birth.give_birth_length, needs.birth_length),
         Step(birth.give_state, needs.state),
+        Step(death.die_after_spawning, needs.spawning_death),
         # The census
+        Step(census.weigh_stock, needs.spawning_death or needs.birth_length),
         Step(census.count_stock),
-        Step(census.record_sizes, needs.recorded),
+        Step(fleets.record_fleets, needs.recorded and needs.fleets),
+        Step(census.record_ages, needs.recorded and needs.ages),
         Step(census.record_linf if needs.linf else census.record_no_linf, needs.recorded),
         Step(census.record_traits, needs.recorded and needs.traits),
         Step(census.record_allele_frequencies, needs.recorded and needs.allele_frequencies),
@@ -92,9 +117,24 @@ def steps_of_year(needs: Needs) -> list[Step]:
     return [step for step in steps if step.needed]
 
 
+def _steps_before_death(needs: Needs) -> list[Step]:
+    """List the steps that bring the fish to the gear, and find the F of a quota."""
+    if needs.fleets:
+        return [Step(fleets.expose_to_fleets), Step(fleets.meet_quotas, needs.quota)]
+    return [
+        Step(growth.grow_until_fished, needs.fishing_within_year and not needs.death_by_formula),
+        Step(management.meet_quota_by_formula if needs.death_by_formula else management.meet_quota, needs.quota),
+    ]
+
+
 def _steps_by_age(needs: Needs) -> list[Step]:
     """List death, growth and maturation for each age class in turn, from the oldest. None of the oldest lives on."""
-    die = death.die_by_formula if needs.death_by_formula else death.die
+    if needs.fleets:
+        die = fleets.die_among_fleets
+    elif needs.death_by_formula:
+        die = death.die_by_formula
+    else:
+        die = death.die
     grow = growth.grow_by_formula if needs.growth_by_formula else growth.grow
     if needs.maturation_by_formula:
         mature = growth.mature_by_formula
@@ -107,6 +147,7 @@ def _steps_by_age(needs: Needs) -> list[Step]:
         steps += [
             Step(die, age=age),
             Step(grow, age=age),  # which also makes the class a year older
+            Step(growth.change_sex, needs.sex_change, age=age + 1),
             Step(mature, age + 1 >= needs.min_maturity_age, age=age + 1),
         ]
     return steps

@@ -13,6 +13,7 @@ from ...base.values import Values
 from ...numerics.arrays import Array
 from .equilibrium import BuiltInEquilibria, density_effect
 from .life_table import Lives, allelic_variance, mean_linf
+from .recruitment import fullness_at_equilibrium, rate_for_steepness
 from .stocks import life_values
 
 # These four hold where a study is silent.
@@ -22,7 +23,6 @@ EGG_SLOPE = 100.0  # eggs per gram
 MOST_SIMULATED = 50_000  # fish
 
 LEFT_AT_MAX_AGE = 0.01  # the share of unfished recruits that may reach a derived max_age
-STEEPEST = 0.9999  # at 1, a single spawner would give full recruitment
 _FEWEST_SPAWNERS = 1e-5  # the share of newborns that must be alive and mature at some age
 _SLOWEST_GROWTH = 0.05  # the share of the year that crowding must leave the unfished stock for growth
 _NEED_LIFE_TABLE = ("steepness", "unfished_spawning_biomass", "growth_rate")
@@ -111,8 +111,7 @@ def _with_recruitment(values: Values, growth_time: float) -> tuple[Values, float
             "length at maturation (in cm) against L∞, or give a higher max_age or a lower natural_mortality."
         )
     if values["steepness"] is not None:
-        steepness = min(values["steepness"], STEEPEST)
-        survival = 4 * steepness / (1 - steepness) / recruit.daughters
+        survival = rate_for_steepness(values) / recruit.daughters
         egg_multiplier = max(survival, 1.0)  # only the product with the eggs counts, and a survival is at most 1
         values["egg_survival"] = survival / egg_multiplier
         values["egg_slope"] *= egg_multiplier
@@ -126,8 +125,9 @@ def _with_recruitment(values: Values, growth_time: float) -> tuple[Values, float
                 f"The stock has no unfished_spawning_biomass: with this egg_survival a female leaves {rate:.2g} "
                 "daughters even in an empty lake. Give steepness instead."
             )
-        values["half_saturation_biomass"] = values["unfished_spawning_biomass"] / (rate - 1)
-    return values, values["half_saturation_biomass"] * (rate - 1) * recruit.biomass / recruit.spawning_biomass
+        values["half_saturation_biomass"] = values["unfished_spawning_biomass"] / fullness_at_equilibrium(values, rate)
+    spawners = values["half_saturation_biomass"] * fullness_at_equilibrium(values, rate)
+    return values, spawners * recruit.biomass / recruit.spawning_biomass
 
 
 def _at_unfished_growth(values: Values) -> Values:

@@ -13,7 +13,8 @@ from ...base.errors import InputError
 from ...base.values import Values
 from ...numerics.arrays import Array
 from ..shared.settings import missing_gear_keys
-from .life_table import Gear, Lives, PerRecruit, shifted
+from .life_table import Gear, Lives, PerRecruit, gears_of, shifted
+from .recruitment import crowded_daughters, fullness_at_equilibrium, steepness_of
 
 HIGHEST_F = 10.0
 """Per year. At that rate one fully selected fish in 22,000 survives, so no search goes higher."""
@@ -28,11 +29,6 @@ def density_effect(values: Values, biomass: float) -> float:
         return 1.0
     fullness = biomass / values["carrying_capacity"] / values["density_midpoint"]
     return float(special.expit(values["density_steepness"] * (1 - fullness)))
-
-
-def steepness_of(reproductive_rate: float) -> float:
-    """Return the steepness of Beverton–Holt recruitment, from the daughters per daughter in an empty lake."""
-    return reproductive_rate / (4 + reproductive_rate)
 
 
 class NoEquilibrium(InputError):
@@ -93,7 +89,7 @@ class Equilibria(abc.ABC):
 
     @abc.abstractmethod
     def steepness(self) -> float:
-        """Return the steepness of recruitment, or NaN unless that is Beverton and Holt's or a formula."""
+        """Return the steepness of recruitment, or NaN if that is logistic."""
 
     @abc.abstractmethod
     def unfished_by_age(self) -> tuple[Array, Array]:
@@ -171,7 +167,7 @@ class BuiltInEquilibria(Equilibria):
         if values["recruitment"] == "logistic":
             return per_recruit.daughters * density_effect(values, biomass / values["egg_capacity_ratio"])
         spawners = biomass * per_recruit.spawning_biomass / per_recruit.biomass
-        return float(per_recruit.daughters / (1 + spawners / values["half_saturation_biomass"]))
+        return crowded_daughters(values, per_recruit.daughters, spawners)
 
     def reproductive_rate(self, mortality: float = 0.0) -> float:
         return self._offspring(self.per_recruit(mortality, self.empty), 0.0)
@@ -183,10 +179,9 @@ class BuiltInEquilibria(Equilibria):
         if self._offspring(recruit, 0.0) <= 1:
             return Equilibrium(0.0, 0.0, 0.0, 0.0, growth_time)
         biomass = math.inf
-        if values["recruitment"] == "beverton_holt":
-            biomass = (
-                values["half_saturation_biomass"] * (recruit.daughters - 1) * recruit.biomass / recruit.spawning_biomass
-            )
+        if values["recruitment"] != "logistic":
+            spawners = values["half_saturation_biomass"] * fullness_at_equilibrium(values, recruit.daughters)
+            biomass = spawners * recruit.biomass / recruit.spawning_biomass
         if biomass == math.inf or growth_time - density_effect(values, biomass) > _SAME_GROWTH:
             biomass = self._crowded_biomass(mortality, biomass)
             growth_time = density_effect(values, biomass)
@@ -213,7 +208,7 @@ class BuiltInEquilibria(Equilibria):
         return self.per_recruit(mortality, self.unfished.growth_time)
 
     def missing_gear(self) -> list[str]:
-        return missing_gear_keys(self.model, self.values)
+        return [key for gear in gears_of(self.values) for key in missing_gear_keys(self.model, gear)]
 
     def catch_caveats(self, mortality: float) -> list[str]:
         lives, gear = self.lives(self.unfished.growth_time), self.gear(self.unfished.growth_time)
@@ -223,8 +218,8 @@ class BuiltInEquilibria(Equilibria):
         whole_catch = lives.catch(alive, gear, mortality)
         if not whole_catch:
             return []
-        landed_at_start = lives.gear(self.values | {"fishing_time": 0.0}).landed
-        landed_at_end = lives.gear(self.values | {"fishing_time": 1.0}).landed
+        landed_at_start = lives.gear(self.values, 0.0).landed
+        landed_at_end = lives.gear(self.values, 1.0).landed
         entering = lives.catch(alive * np.abs(landed_at_end - landed_at_start), gear, mortality) / whole_catch
         newborn = lives.catch(alive * (lives.age == 0), gear, mortality) / whole_catch
         caveats = []
@@ -243,8 +238,8 @@ class BuiltInEquilibria(Equilibria):
         return self.lives(self.unfished.growth_time).mothers_age()
 
     def steepness(self) -> float:
-        by_spawners = self.values["recruitment"] == "beverton_holt"
-        return steepness_of(self.per_unfished_recruit(0.0).daughters) if by_spawners else math.nan
+        by_spawners = self.values["recruitment"] != "logistic"
+        return steepness_of(self.values, self.per_unfished_recruit(0.0).daughters) if by_spawners else math.nan
 
     def unfished_by_age(self) -> tuple[Array, Array]:
         lives = self.lives(self.unfished.growth_time)

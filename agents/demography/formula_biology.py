@@ -18,7 +18,6 @@ from .biology import (
     EGG_SLOPE,
     K_SD,
     LEFT_AT_MAX_AGE,
-    STEEPEST,
     DerivedBiology,
     as_biology,
     fill_spread,
@@ -29,6 +28,7 @@ from .equilibrium import NoEquilibrium
 from .formula_equilibrium import SPAWNING, FormulaEquilibria, faults_as_no_equilibrium, settle
 from .formula_life_table import FormulaLifeTable, Stock
 from .life_table import mean_linf
+from .recruitment import fullness_at_equilibrium, rate_for_steepness
 from .stocks import life_values
 
 _OLDEST = 200  # years: the highest max_age that is derived
@@ -84,10 +84,9 @@ def _with_recruitment(
     unknown = "half_saturation_biomass"
     if "steepness" in asked:
         unknown = "egg_survival"
-        steepness = min(values["steepness"], STEEPEST)
-        surplus = 4 * steepness / (1 - steepness) - 1
-        spawners = spawners or surplus * values["half_saturation_biomass"]
-        half_saturation = {"half_saturation_biomass": spawners / surplus}
+        fullness = fullness_at_equilibrium(values, rate_for_steepness(values))
+        spawners = spawners or fullness * values["half_saturation_biomass"]
+        half_saturation = {"half_saturation_biomass": spawners / fullness}
         table.fish.set_shared(half_saturation)
         values = values | half_saturation
     if not stock.first_guess.sums[SPAWNING]:
@@ -125,7 +124,7 @@ def _require_as_asked(stock: FormulaEquilibria, stated: Values, asked: list[str]
         if abs(actual / stated[key] - 1) > _TOLERANCE:
             raise NoEquilibrium(
                 f"With these formulas the stock would have {key} = {actual:.3g}, not {stated[key]:g}: its young depend "
-                "on the stock in another way than Beverton and Holt's."
+                f"on the stock in another way than recruitment = {stated['recruitment']!r} has them."
             )
 
 

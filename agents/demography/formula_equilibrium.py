@@ -19,7 +19,7 @@ from ..own_biology.processes import OwnBiology, uses_gear
 from ..shared.settings import missing_gear_keys, weight
 from .equilibrium import HIGHEST_F, Equilibria, Equilibrium, NoEquilibrium, falls_to
 from .formula_life_table import FormulaLifeTable, Stock
-from .life_table import PerRecruit, shifted
+from .life_table import PerRecruit, gears_of, shifted
 
 BIOMASS, SPAWNING = 1, 2
 """Places in a stock's sums."""
@@ -44,10 +44,13 @@ def faults_as_no_equilibrium() -> Iterator[None]:
 
 
 def _relative_change(old: Stock, new: Stock) -> Array:
-    """Return the change of each sum over its size, and of each encounter over its peak."""
+    """Return the change of each sum over its size, of each encounter over its peak, and of the parents' means."""
     peaks = np.maximum(np.abs(old.encounters), np.abs(new.encounters)).max(axis=1, keepdims=True, initial=0)
     sizes = np.maximum(np.abs(old.sums), np.abs(new.sums))
-    return np.append((new.sums - old.sums) / (sizes + 1e-300), (new.encounters - old.encounters) / (peaks + 1e-300))
+    change = np.append((new.sums - old.sums) / (sizes + 1e-300), (new.encounters - old.encounters) / (peaks + 1e-300))
+    if not new.parents.size:
+        return change
+    return np.append(change, (new.parents - old.parents).mean(axis=1) / (np.abs(new.parents).mean(axis=1) + 1e-300))
 
 
 def settle(
@@ -125,7 +128,7 @@ class FormulaEquilibria(Equilibria):
         self.table = FormulaLifeTable(own_biology, values)
         self._one_newborn_kg = weight(values, values["length_at_birth"])
         self.known: dict[float, tuple[Equilibrium, Stock]] = {}
-        if own_biology.formulas.roles.get("year") == "":  # the role of a name that bears on the fish's biology
+        if own_biology.changes_with_year:
             self.unsteady = "The formulas read year, so the stock has no one state in which fishing would leave it."
 
     @functools.cached_property
@@ -203,23 +206,31 @@ class FormulaEquilibria(Equilibria):
     def missing_gear(self) -> list[str]:
         values = self.values
         read = self.own_biology.formulas.parameters.keys() & self.own_biology.fishing_names
-        missing = [key for key in read if key in values and values[key] is None and key not in values[OWN]]
-        if uses_gear(self.own_biology, values):
-            missing += missing_gear_keys(self.model, values)
+        missing = []
+        for gear in gears_of(values):
+            reached = read & self.own_biology.reach([self.own_biology.selectivity_of(gear)])
+            missing += [key for key in reached if key in gear and gear[key] is None and key not in values[OWN]]
+            if uses_gear(self.own_biology, gear):
+                missing += missing_gear_keys(self.model, gear)
         return missing
 
     def caveat(self) -> str:
-        young_by_kind = (self._unfished_table().alive() * self.table.young).sum(axis=0)
-        if young_by_kind.sum() ** 2 >= _FEWEST_KINDS * (young_by_kind @ young_by_kind):
-            return ""
-        return "A rare kind of fish bears much of the young, so the life table may be off by more than 3%."
+        formulas, caveats = self.own_biology.formulas, []
+        young_by_kind = (self._unfished_table().at_spawning() * self.table.young).sum(axis=0)
+        if young_by_kind.sum() ** 2 < _FEWEST_KINDS * (young_by_kind @ young_by_kind):
+            caveats.append("A rare kind of fish bears much of the young, so the life table may be off by more than 3%.")
+        if effects := [name for name in formulas.noise if formulas.roles[name] != "output"]:
+            caveats.append(f"The life table takes {' and '.join(effects)}, under [noise], as 0 in every year.")
+        if any(name in (*formulas.traits, "linf", "k") for _, name in formulas.parents.values()):
+            caveats.append("The life table gives a newborn its parents' values without regard to its own genes.")
+        return " ".join(caveats)
 
     def generation_time(self) -> float:
         return self._unfished_table().mothers_age()
 
     def steepness(self) -> float:
         """Return the young of the unfished stock's fish were there a fifth as many, over their young as it is."""
-        if self.own_biology.keeps_default("young") and self.values["recruitment"] != "beverton_holt":
+        if self.own_biology.keeps_default("young") and self.values["recruitment"] == "logistic":
             return math.nan
         table = self._unfished_table()
         with faults_as_no_equilibrium():
@@ -230,7 +241,7 @@ class FormulaEquilibria(Equilibria):
     def unfished_by_age(self) -> tuple[Array, Array]:
         table = self._unfished_table()
         alive = self.unfished.newborns * table.alive()
-        return alive.sum(axis=1), (alive * table.mature).sum(axis=1)
+        return alive.sum(axis=1), (self.unfished.newborns * table.at_spawning() * table.mature).sum(axis=1)
 
     def drifts(self, shifts: Mapping[str, float] | None = None) -> dict[str, float]:
         """Return each trait's yearly response to natural selection. It is not genetic drift."""

@@ -13,18 +13,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ...base.schedule import fishes_the_run, share_of_year
 from ...base.values import Values
 from ...formulas.encounters import Lattice, lattice
 from ...formulas.formula_set import numbers_of
+from ...formulas.vocabulary import CENSUS, PARENTS
 from ...numerics.arrays import Array
 from ..own_biology import slots
 from ..own_biology.cohort import Cohort
 from ..own_biology.processes import OwnBiology, uses_gear
 from ..own_biology.routines import routines_of
-from ..own_biology.vocabulary import STOCK_SUMS
-from ..shared.flags import MATURE
+from ..own_biology.vocabulary import AT_SPAWNING, STOCK_SUMS
+from ..shared.flags import FEMALE, MATURE
 from ..shared.settings import weight
-from .life_table import SHIFTS, PerRecruit, gear_shares, growth_traits, linf_spread
+from .life_table import SHARE, SHIFTS, PerRecruit, gear_shares, gears_of, growth_traits, linf_spread
 
 _SMALL_SAMPLE, _LARGE_SAMPLE = (1021, 76), (4093, 1516)
 """The kinds of fish of each sex, and a multiplier that spreads them evenly (L'Ecuyer and Lemieux 2000). Formulas with
@@ -40,9 +42,22 @@ class Stock(NamedTuple):
     """Abundance, biomass, spawning biomass and the totals."""
     encounters: Array
     """Each encounter, at the nodes of the table's lattice."""
+    parents: Array = np.empty((0, 0))
+    """Each value of a parent that is read, for each kind of newborn. If there are none, the newborns are founders."""
 
     def times(self, factor: float) -> "Stock":
-        return Stock(self.sums * factor, self.encounters * factor)
+        return Stock(self.sums * factor, self.encounters * factor, self.parents)
+
+
+class _Exposure(NamedTuple):
+    """What one gear does to the fish, by age and kind."""
+
+    share: float
+    """Of the F."""
+    on_run: bool
+    landed: Array
+    killed: Array
+    weight: Array
 
 
 class Inherited(NamedTuple):
@@ -96,6 +111,17 @@ def _times_kernel(amounts: Array, kernel: Array) -> Array:
     return np.asarray(amounts[nodes] @ kernel[nodes])
 
 
+def _sum(alive: Array, column: Array) -> float:
+    """Sum a column over these fish."""
+    return float(np.einsum("ak,ak->", alive, column))
+
+
+def _share_exposed(hazard: Array) -> Array:
+    """Return the share of the time that a fish can expect to live, for Baranov's equation."""
+    hazard = hazard + 1e-12
+    return np.asarray(-np.expm1(-hazard) / hazard)
+
+
 class FormulaLifeTable:
     """The lives of a sample of fish, among a given stock. Call `live`, and then ask what they come to under any F.
 
@@ -129,13 +155,16 @@ class FormulaLifeTable:
         self._newborn = self._sample_newborns(quantiles)
         for name, column in self._newborn.items():
             self[name][:] = column
+        self._parent_quantiles = {parent: next(quantiles) for parent in PARENTS} if formulas.parents else {}
         changing = [name for name in (*self.routines.carried, "length", slots.FLAGS) if name not in self._newborn]
         self._changing = [self[name] for name in changing]
 
         self.young = np.zeros(shape, np.float32)
+        self._spawning_death = np.zeros(shape) if "spawning_death" in own_biology.replaced else None
+        self._possible_mothers = self.kinds if "next_female" in own_biology.replaced else self.females
         self._each = np.zeros((len(formulas.encounters), *shape), np.float32)
         self._sum_names = [*STOCK_SUMS, *formulas.totals]
-        before_spawning = set(range(slots.EACH + len(formulas.encounters))) - {slots.YOUNG, slots.SIRING}
+        before_spawning = set(range(self.routines.count)) - {slots.YOUNG, slots.SIRING}
         self._shapes_lives = np.isin(self._sum_names, self.routines.shared_read(before_spawning))
         """For each of a stock's sums, whether anything but spawning depends on it."""
         self._alive, self._hazard = np.empty(shape), np.empty(shape)
@@ -144,7 +173,7 @@ class FormulaLifeTable:
     def _forget_lives(self) -> None:
         self._lived_among: Array | None = None
         self._places_by_age: list[tuple[Array, Array]] = []
-        self._is_exposed = False
+        self._exposures: list[_Exposure] = []
         self._mortality: float | None = None
         """The F that `_alive`, `_hazard`, `_stock` and `_daughters` are for."""
         self._stock: Stock | None = None
@@ -198,14 +227,23 @@ class FormulaLifeTable:
                 self[name][age] = 0
             self._run(slots.EACH + index, age)
             self._each[index, age] = self[slots.RESULT_COLUMN][age]
-        if formulas.totals:
+        if formulas.totals_at(CENSUS):
             self._run(slots.TOTALS, age)
 
     def _spawn(self, age: int) -> None:
         if age >= self.first_mature_age:
             first = self._of_age[age].start
-            self.fish.run(slots.YOUNG, age, slice(first, first + self.females))
-            self.young[age, : self.females] = self[slots.RESULT_COLUMN][age, : self.females]
+            mothers = self._possible_mothers
+            self.fish.run(slots.YOUNG, age, slice(first, first + mothers))
+            self.young[age, :mothers] = self[slots.RESULT_COLUMN][age, :mothers]
+
+    def _end_spawning(self, age: int) -> None:
+        """Work out what the fish of an age add to the totals at spawning, and their risk of dying after it."""
+        if self.own_biology.formulas.totals_at(AT_SPAWNING):
+            self._run(slots.SPAWNING_TOTALS, age)
+        if self._spawning_death is not None and age >= self.first_mature_age:
+            self._run(slots.SPAWNING_DEATH, age)
+            self._spawning_death[age] = self[slots.RESULT_COLUMN][age]
 
     def follow(self, stock: Stock) -> Iterator[int]:
         """Follow the fish among this stock from birth, and yield each age once its death rates are known."""
@@ -214,7 +252,10 @@ class FormulaLifeTable:
         self._abundance = stock.sums[0]
         still_immature, all_mature = np.ones(self.kinds), False
         self._draw(0)
-        self.fish.be_born({}, np.arange(self.kinds) < self.females)
+        parents = dict(zip(self.own_biology.formulas.parents, stock.parents, strict=False))
+        as_founders = len(parents) < len(self.own_biology.formulas.parents)
+        self._born_to = stock.parents
+        self.fish.be_born(parents, np.arange(self.kinds) < self.females, as_founders)
         for age in range(self.ages):
             if age:
                 for column in self._changing:
@@ -228,6 +269,7 @@ class FormulaLifeTable:
                     all_mature = bool(mature.all())
                 self._draw(age)
                 self._spawn(age)
+                self._end_spawning(age)
             self._census(age, stock)
             self._run(slots.DEATH, age)
             yield age
@@ -238,6 +280,8 @@ class FormulaLifeTable:
         """Work out the young of the fish as they have lived, were they to spawn among this stock."""
         self.fish.set_shared(dict(zip(self._sum_names, stock.sums, strict=True)))
         self._daughters = None
+        if self._parent_quantiles:  # who the parents are depends on the young
+            self._stock = None
         as_lived = {name: self[name].copy() for name in self.own_biology.formulas.encounters}
         for name, amounts in as_lived.items():  # a spawner has the encounters of the last census
             self[name][1:] = amounts[:-1] * (stock.sums[0] / self._abundance if self._abundance else 1)
@@ -249,7 +293,7 @@ class FormulaLifeTable:
     def live(self, stock: Stock) -> None:
         """Let the fish live among this stock. If it differs from the last only for spawning, the rest is kept."""
         has_encounters = bool(self.own_biology.formulas.encounters)
-        if self._lived_among is not None and not has_encounters:
+        if self._lived_among is not None and not has_encounters and np.array_equal(self._born_to, stock.parents):
             sums = stock.sums[self._shapes_lives]
             if np.all(np.abs(self._lived_among - sums) <= 1e-9 * np.abs(sums)):
                 self.spawn_among(stock)
@@ -267,57 +311,102 @@ class FormulaLifeTable:
         grid = lattice(self.own_biology.formulas, numbers_of(self.values), low, high)
         return grid._replace(kernels=np.nan_to_num(grid.kernels, posinf=0, neginf=0).astype(np.float64))
 
-    def _expose(self) -> None:
-        """Work out each fish's size when it is fished, and the shares of F that land it and kill it after release."""
-        values, own_biology = self.values, self.own_biology
+    def _exposure(self, gear: Values) -> _Exposure:
+        """Work out each fish's size when a gear fishes it, and the shares of F that land it and that kill it."""
+        values, own_biology, on_run = self.values, self.own_biology, fishes_the_run(gear)
         length, fished_weight = self[slots.LENGTH_FISHED_COLUMN], self[slots.WEIGHT_FISHED_COLUMN]
-        if values.get("fishing_time"):
+        self.fish.set_shared(self.routines.of_period(gear))
+        if share_of_year(gear):
             self._run_at_all_ages(slots.FISHING_LENGTH)
             fished_weight[:] = weight(values, length)
         else:
             length[:] = self["length"]
             fished_weight[0], fished_weight[1:] = weight(values, length[0]), self["weight"][1:]
         model = own_biology.formulas.vocabulary.model
-        shares = gear_shares(model, values, length) if uses_gear(own_biology, values) else (0, 0)
-        self[slots.LANDED_COLUMN][:], self[slots.RELEASED_COLUMN][:] = shares
-        if "selectivity" in own_biology.replaced:
-            self._run_at_all_ages(slots.SELECTIVITY)
-        self._is_exposed = True
+        landed, released = self[slots.LANDED_COLUMN], self[slots.RELEASED_COLUMN]
+        landed[:], released[:] = gear_shares(model, gear, length) if uses_gear(own_biology, gear) else (0, 0)
+        if (routine := self.routines.selectivity_of(gear)) >= 0:
+            for age in range(max(self.first_mature_age, 1) if on_run else 0, self.ages):
+                self._run(routine, age)
+        exposed = self.mature if on_run else 1
+        return _Exposure(gear[SHARE], on_run, landed * exposed, (landed + released) * exposed, fished_weight.copy())
+
+    def _killed(self, on_run: bool) -> Array | None:
+        """Return the share of the F that kills each fish at one moment of the year, or None if nothing fishes then."""
+        shares = [exposure.share * exposure.killed for exposure in self._exposures if exposure.on_run == on_run]
+        return functools.reduce(np.add, shares) if shares else None
 
     def alive(self, mortality: float = 0.0) -> Array:
-        """Return the fish of each kind that reach each age, per newborn. The next F overwrites the array."""
+        """Return the fish of each kind that reach each age's census, per newborn. The next F overwrites the array."""
         alive, hazard = self._alive, self._hazard
         if mortality == self._mortality:
             return alive
-        if mortality and not self._is_exposed:
-            self._expose()
+        if mortality and not self._exposures:
+            self._exposures = [self._exposure(gear) for gear in gears_of(self.values)]
+            self._killed_in_year, self._killed_on_run = self._killed(False), self._killed(True)
         self._mortality, self._stock, self._daughters = mortality, None, None
         hazard[:] = self[slots.NATURAL_COLUMN]
         if hazard.max() > _HIGHEST_RATE:
             np.minimum(hazard, _HIGHEST_RATE, out=hazard)
-        if mortality:
-            alive[:] = self[slots.LANDED_COLUMN] + self[slots.RELEASED_COLUMN]
+        if mortality and self._killed_in_year is not None:
+            alive[:] = self._killed_in_year
             alive *= mortality
             hazard += alive
         alive[0] = self.shares
         np.exp(np.negative(hazard[:-1], out=alive[1:]), out=alive[1:])
+        if mortality and self._killed_on_run is not None:
+            alive *= np.exp(-mortality * self._killed_on_run.astype(float))
+        if self._spawning_death is None:
+            self._spawners = alive
+        else:
+            self._spawners = alive.copy()
+            alive *= 1 - self._spawning_death
         for age in range(1, self.ages):
             alive[age] *= alive[age - 1]
+        if self._spawners is not alive:
+            self._spawners[1:] *= alive[:-1]
         return alive
 
-    def _sum(self, mortality: float, column: Array) -> float:
-        """Sum a column over the living, per newborn."""
-        return float(np.einsum("ak,ak->", self.alive(mortality), column))
+    def at_spawning(self, mortality: float = 0.0) -> Array:
+        """Return the fish at each age's spawning: after the run is fished, and before any dies of spawning."""
+        self.alive(mortality)
+        return self._spawners
 
     def stock(self, mortality: float) -> Stock:
         """Return the stock that one newborn a year would make."""
-        alive = self.alive(mortality)
+        alive, spawners = self.alive(mortality), self.at_spawning(mortality)
         if self._stock is None:
-            summands = [self[slots.summand_column(name)] for name in self.own_biology.formulas.totals]
-            columns = [self["weight"], self["weight"] * self.mature, *summands]
-            sums = np.array([alive.sum(), *(self._sum(mortality, column) for column in columns)])
-            self._stock = Stock(sums, self._encounters_with(alive))
+            formulas = self.own_biology.formulas
+            sums = [alive.sum(), _sum(alive, self["weight"]), _sum(spawners, self["weight"] * self.mature)]
+            at_census = formulas.totals_at(CENSUS)
+            for name in formulas.totals:
+                sums.append(_sum(alive if name in at_census else spawners, self[slots.summand_column(name)]))
+            self._stock = Stock(np.array(sums), self._encounters_with(alive))
+            if formulas.parents:
+                self._stock = self._stock._replace(parents=self._parents_among(spawners))
         return self._stock
+
+    def _siring(self) -> Array:
+        self._run_at_all_ages(slots.SIRING)
+        return self[slots.RESULT_COLUMN]
+
+    def _parents_among(self, spawners: Array) -> Array:
+        """Give each kind of newborn a mother and a father, as an even sample of those by their shares of the young."""
+        read = self.own_biology.formulas.parents.values()
+        ages = np.broadcast_to(np.arange(self.ages)[:, None], spawners.shape)
+        columns = {name: (ages if name == "age" else self[name]).ravel() for _, name in read}
+        chosen = {}
+        for parent, first_name in dict(reversed(read)).items():
+            is_mother = parent == PARENTS[0]
+            adults = self.mature & ((self[slots.FLAGS] & FEMALE > 0) == is_mother)
+            # A stock so rare that none breeds still needs parents for the next round of the search.
+            choices = (self.young if is_mother else self._siring(), adults, 1)
+            weights = next(weights for choice in choices if (weights := (spawners * choice).ravel()).any())
+            (candidates,) = weights.nonzero()
+            candidates = candidates[np.argsort(columns[first_name][candidates], kind="stable")]
+            cumulative = np.cumsum(weights[candidates])
+            chosen[parent] = candidates[cumulative.searchsorted(self._parent_quantiles[parent] * cumulative[-1])]
+        return np.array([columns[name][chosen[parent]] for parent, name in read], float)
 
     def _encounters_with(self, alive: Array) -> Array:
         """Return what a fish at each node of the lattice encounters of these fish."""
@@ -334,30 +423,32 @@ class FormulaLifeTable:
 
     def daughters(self, mortality: float = 0.0) -> float:
         """Return the daughters per newborn daughter, which is also the young per newborn."""
-        self.alive(mortality)
+        spawners = self.at_spawning(mortality)
         if self._daughters is None:
-            self._daughters = self._sum(mortality, self.young)
+            self._daughters = _sum(spawners, self.young)
         return self._daughters
+
+    def _catch(self, mortality: float, exposure: _Exposure) -> float:
+        """Return the kg that one gear takes of a newborn, while all fish with this F together."""
+        alive, hazard = self.alive(mortality), self._hazard
+        if exposure.on_run and self._killed_on_run is not None:
+            alive = np.vstack([np.zeros(self.kinds), alive[:-1] * np.exp(-hazard[:-1])])
+            hazard = mortality * self._killed_on_run.astype(float)
+        return exposure.share * mortality * _sum(alive, _share_exposed(hazard) * exposure.landed * exposure.weight)
 
     def per_recruit(self, mortality: float) -> PerRecruit:
         years, biomass, spawning = self.stock(mortality).sums[:3].tolist()
-        catch = 0.0
-        if mortality:
-            hazard = self._hazard + 1e-12
-            exposed = -np.expm1(-hazard) / hazard
-            landed = exposed * self[slots.LANDED_COLUMN] * self[slots.WEIGHT_FISHED_COLUMN]
-            catch = mortality * self._sum(mortality, landed)
+        catch = sum(self._catch(mortality, exposure) for exposure in self._exposures) if mortality else 0.0
         return PerRecruit(self.daughters(mortality), years, biomass, spawning, catch)
 
     def mothers_age(self) -> float:
         """Return the generation time without fishing."""
-        young = (self.alive() * self.young).sum(axis=1)
+        young = (self.at_spawning() * self.young).sum(axis=1)
         return float(young @ np.arange(self.ages) / young.sum()) if young.any() else math.nan
 
     def drifts(self) -> dict[str, float]:
         """Return the yearly response of each trait's mean to selection without fishing, by the breeder's equation."""
-        self._run_at_all_ages(slots.SIRING)
-        success_by_sex = self.alive() * self.young, self.alive() * self[slots.RESULT_COLUMN]
+        success_by_sex = self.at_spawning() * self.young, self.at_spawning() * self._siring()
         if not all(success.any() for success in success_by_sex):
             return dict.fromkeys(self.inherited, 0.0)
         ages = np.arange(self.ages)

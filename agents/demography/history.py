@@ -7,6 +7,7 @@ from scipy import optimize
 
 from ...base.errors import InputError
 from ...base.values import Values
+from ...base.years import shown_year
 from ...numerics.arrays import Array
 from .equilibrium import BuiltInEquilibria
 
@@ -66,8 +67,9 @@ def require_possible(values: Values, catches: list[float]) -> None:
     unfished = stock.unfished.spawning_biomass
     remedy = f"It would take an unfished_spawning_biomass of at least {1.01 * unfished / np.exp(low):.3g} kg"
     raise InputError(
-        f"The stock could not have given these catches: in year {history.short_year} of the history it holds "
-        f"{history.depletion:.1%} of its unfished {unfished:.3g} kg of spawners, and gives {history.most:.3g} kg at "
-        f"max_fishing_mortality = {values['max_fishing_mortality']:g}, not {catches[history.short_year - 1]:.3g}. "
-        f"{remedy if low > -15 else 'Check that the gear suits the fish'}. Catches are in kg."
+        f"The stock could not have given these catches: in year {shown_year(values, history.short_year)} of the "
+        f"history it holds {history.depletion:.1%} of its unfished {unfished:.3g} kg of spawners, and gives "
+        f"{history.most:.3g} kg at max_fishing_mortality = {values['max_fishing_mortality']:g}, not "
+        f"{catches[history.short_year - 1]:.3g}. {remedy if low > -15 else 'Check that the gear suits the fish'}. "
+        "Catches are in kg."
     )

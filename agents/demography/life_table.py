@@ -15,6 +15,9 @@ from ..shared.settings import GRAMS_PER_KG, ogive_steepness, trawl_curve, weight
 _POINTS, _STRIDE = 610, 377  # neighbours in Fibonacci's series, which spread a lattice most evenly
 SHIFTS = "trait_shifts"
 """The key, in a stock's values, of how far evolution has moved each trait's mean."""
+MIX = "mix_of_fleets"
+"""The key that holds several fleets as one gear: each one's name, its gear's keys and its SHARE of the F."""
+SHARE = "share of the F"
 
 
 @functools.cache
@@ -64,6 +67,11 @@ def growth_traits(values: Values, deviation: Array, luck: Array) -> tuple[Array,
         return linf, np.ones_like(linf)
     log_k = values["k_intercept"] + values["k_slope"] * linf + values["k_sd"] * luck
     return linf, np.exp(log_k.clip(-80, 80))
+
+
+def gears_of(values: Values) -> list[Values]:
+    """Return the gears that fish a stock, each with all its values and its SHARE of the F."""
+    return [values | gear for gear in values.get(MIX, [{SHARE: 1.0}])]
 
 
 def gear_shares(model: str, period: Values, length: Array) -> tuple[Array, Array | float]:
@@ -140,10 +148,20 @@ class Lives:
         # A fitted curve whose t0 is above 0 starts below a length of 0.
         return np.asarray(np.maximum(self._linf - (self._linf - self.values["length_at_birth"]) * left, 0))
 
-    def gear(self, period: Values) -> Gear:
-        length = self._length(period.get("fishing_time", 0.0))
+    def _one_gear(self, period: Values, share_of_year: float | None) -> Gear:
+        length = self._length(period.get("fishing_time", 0.0) if share_of_year is None else share_of_year)
         landed, released = gear_shares(self.model, period, length)
-        return Gear(landed, landed + released, weight(self.values, length))
+        share = period[SHARE]
+        return Gear(share * landed, share * (landed + released), weight(self.values, length))
+
+    def gear(self, values: Values, share_of_year: float | None = None) -> Gear:
+        """Return the gear of these values, or their fleets as one. It fishes at its own time, unless one is given."""
+        gears = [self._one_gear(period, share_of_year) for period in gears_of(values)]
+        if len(gears) == 1:
+            return gears[0]
+        landed, killed, weights = np.array(gears).transpose(1, 0, 2, 3)
+        mean_weight = (landed * weights).sum(axis=0) / (landed.sum(axis=0) + 1e-300)
+        return Gear(landed.sum(axis=0), killed.sum(axis=0), mean_weight)
 
     def hazard(self, gear: Gear | None, mortality: float) -> Array:
         """Return the yearly death rates, without the cost of spawning."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ...data.columns import Column, Schema
 from .equilibrium import HIGHEST_F, Equilibria, NoEquilibrium, falls_to
+from .life_table import gears_of
 
 SCHEMA: Schema = {
     "f_msy": Column("1/yr", "The fishing mortality that gives the greatest lasting yield"),
@@ -45,11 +46,13 @@ def _fill(stock: Equilibria, points: dict[str, float]) -> list[str]:
     points |= {"generation_time": stock.generation_time(), "steepness": stock.steepness()}
     reasons = []
     if math.isnan(points["steepness"]):
-        reasons.append("Steepness belongs to Beverton–Holt recruitment.")
+        reasons.append("Steepness belongs to Beverton–Holt and Ricker recruitment.")
     if caveat := stock.caveat():
         reasons.append(caveat)
     if stock.unsteady:
         return [*reasons, stock.unsteady, "The unfished stock is that of year 0."]
+    if not gears_of(stock.values):
+        return [*reasons, "No fleet is fished, so there are no proportions in which to scale them."]
     if missing := stock.missing_gear():
         return [*reasons, f"The gear has no {' or '.join(missing)}."]
 

@@ -2,20 +2,30 @@
 
 from collections.abc import Collection
 
+from ...base.schedule import fishes_the_run
 from ...base.values import Values
 from ...data.parameters import table
 from ...formulas.formula_set import OWN
 from ...formulas.vocabulary import TABLES
-from ..own_biology.processes import own_biology_of
+from ..own_biology.processes import OwnBiology, own_biology_of
 from .equilibrium import BuiltInEquilibria, Equilibria
 from .formula_equilibrium import FormulaEquilibria
-from .life_table import SHIFTS
+from .life_table import MIX, SHIFTS, gears_of
+
+
+def _needs_formulas(own_biology: OwnBiology, values: Values) -> bool:
+    """Return True if the life table must follow the study's formulas."""
+    by_formula = (own_biology.selectivity_of(gear) in own_biology.replaced for gear in values.get(MIX, ()))
+    return own_biology.changes_biology or any(by_formula)
 
 
 def equilibria(model: str, values: Values) -> Equilibria:
     """Return a scenario's equilibria. `values` have their biology derived, and the gear's keys if it is to fish."""
+    on_run = any(map(fishes_the_run, gears_of(values)))
+    if on_run:  # only the life table for formulas has that step, and it can do without any
+        values = {OWN: {}} | values
     own_biology = own_biology_of(model, values)
-    if own_biology and own_biology.changes_biology:
+    if own_biology and (on_run or _needs_formulas(own_biology, values)):
         return FormulaEquilibria(model, values, own_biology)
     return BuiltInEquilibria(model, values)
 
@@ -26,11 +36,13 @@ def life_values(model: str, values: Values, more: Collection[str] = ()) -> Value
     Scenarios that share these share the work.
     """
     keys = [key for key, item in table(model).items() if (not item.role and not item.is_list) or key in more]
+    optional = [MIX]
     own_biology = own_biology_of(model, values)
-    if own_biology and own_biology.changes_biology:
-        keys += [*TABLES, OWN, *(key for key in own_biology.formulas.parameters if key in table(model))]
-        optional = [SHIFTS]
+    if own_biology and _needs_formulas(own_biology, values):
+        keys += [OWN, *(key for key in own_biology.formulas.parameters if key in table(model))]
+        optional += [*TABLES, SHIFTS]
         if own_biology.formulas.roles.get("year") == "fishing":
             optional += ["end", "fishing_end", "years"]
-        keys += [key for key in optional if key in values]
-    return {key: values[key] for key in keys}
+        if own_biology.formulas.reads_calendar:
+            optional.append("first_year")
+    return {key: values[key] for key in (*keys, *(key for key in optional if key in values))}

@@ -11,7 +11,7 @@ from ..shared.flags import FEMALE, MATURE
 from ..shared.settings import weight
 from .faults import NEARLY_EMPTY
 from .routines import MODEL_KEY, Routines
-from .slots import ABUNDANCE, AGE, BIRTH, FLAGS, GROWTH
+from .slots import ABUNDANCE, AGE, BIRTH, BIRTH_LENGTH, FLAGS, GROWTH, RESULT_COLUMN
 
 
 class Cohort:
@@ -52,19 +52,28 @@ class Cohort:
             fault = self.routines.machine.fault(routine, failed_at, self._faults)
             raise self.routines.error(routine, fault, self._padded, self._shared, self.when)
 
-    def be_born(self, inherited: Mapping[str, Array], female: Array) -> None:
-        """Make the first fish newborns. `inherited` has their traits, linf and k. Their draws must be in place."""
+    def be_born(self, inherited: Mapping[str, Array], female: Array, as_founders: bool) -> None:
+        """Make the first fish newborns. Their draws must be in place.
+
+        `inherited` has their traits, linf and k, and unless they are founders, the values of their parents.
+        """
         born, length = slice(0, female.size), self.values["length_at_birth"]
         given = {FLAGS: FEMALE * female, "length": length, "weight": weight(self.values, length)}
         for name, column in (given | dict(inherited)).items():
             self[name][born] = column
+        if "birth_length" in self.routines.own_biology.replaced and not as_founders:
+            self.run(BIRTH_LENGTH, 0, born)
+            self["weight"][born] = weight(self.values, self["length"][born])
         if self.routines.own_biology.formulas.state:
-            self.run(BIRTH, 0, born)
+            self.run(self.routines.founders_birth if as_founders else BIRTH, 0, born)
 
     def grow(self, age: int, which: slice) -> None:
         """Grow some of the fish from this age to the next."""
         self.run(GROWTH, age, which)
         self["weight"][which] = weight(self.values, self["length"][which])
+        if "next_female" in self.routines.own_biology.replaced:
+            flags = self[FLAGS][which]
+            flags[:] = (flags & ~np.uint32(FEMALE)) | (self[RESULT_COLUMN][which] > 0) * np.uint32(FEMALE)
 
     def mature(self, ready: Array, which: slice) -> None:
         self[FLAGS][which] |= ready * np.uint32(MATURE)

@@ -1,51 +1,65 @@
 """What may be amiss in a scenario with formulas."""
 
+import functools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...base.doubts import Doubt, UnusedKeys
-from ...base.schedule import fished_periods
+from ...base.fleets import FLEET, split_key
+from ...base.schedule import fished_periods, fleets_of
 from ...base.values import Values
+from ...formulas.coverage import data_doubts
 from ...formulas.encounters import lattice
 from ...formulas.exactness import Exact, rounding_doubts, unrounded_names
 from ...formulas.formula_set import OWN, FormulaSet, numbers_of
+from ...formulas.own_parameters import name_doubts
 from ...formulas.syntax import COMPARISONS, is_draw
-from ...formulas.vocabulary import NEXT
+from ...formulas.vocabulary import CENSUS, NEXT
 from ..shared import doubts as built_in
+from ..shared.fishing_doubts import fishing_doubts
 from ..shared.settings import GEAR_KEYS
 from .processes import OwnBiology, uses_gear
 from .traits import levels
-from .vocabulary import PROCESSES, STEPS
+from .vocabulary import step_of
 
 _ANY_GEAR = {key for keys in GEAR_KEYS.values() for key in keys}
 _SIZES_TRIED = 3.5  # in ln length, from birth
 
 
 def _selectivity_doubts(own_biology: OwnBiology, values: Values) -> Iterator[UnusedKeys | Doubt]:
+    """Yield the findings about the formula by which one fleet selects."""
     periods = fished_periods(values)
-    keys = own_biology.formulas.vocabulary.keys
+    process = own_biology.selectivity_of(values)
     if not periods and not values.get("catch_series"):
-        own_fishing_parameters = own_biology.fishing_names & values[OWN].keys()
-        yield UnusedKeys(["selectivity", *own_fishing_parameters], "nothing is fished")
+        yield UnusedKeys(["selectivity"], "nothing is fished")
     if periods and not any(uses_gear(own_biology, period) for period in periods):
         yield UnusedKeys(["gear", *(_ANY_GEAR - own_biology.read)], "the formula for selectivity does not read default")
     kills_released = any(
         period["gear"] in ("minimum_size", "slot") and period["release_mortality"] for period in periods
     )
-    if "selectivity" in own_biology.replaced and kills_released:
+    if process in own_biology.replaced and kills_released:
         yield Doubt(
             "release_by_gear",
             "The formula for selectivity decides which fish are landed, but the gear alone decides which die after "
             "release: a fish that the formula spares can still die that way.",
         )
-    if "selectivity" in own_biology.replaced and values.get("catch_series"):
+    if process in own_biology.replaced and values.get("catch_series") and FLEET not in values:
         yield Doubt(
             "selectivity_in_history",
             "The formula for selectivity takes the history of catches too. To change it afterwards, read year.",
         )
-    for key in sorted(_ANY_GEAR & own_biology.reach(PROCESSES.keys() - {"selectivity"}) & keys.keys()):
+
+
+def _fishing_name_doubts(own_biology: OwnBiology, values: Values) -> Iterator[UnusedKeys | Doubt]:
+    """Find formulas and parameters that no fished fleet reads, and gear keys that are read for other ends."""
+    keys = own_biology.formulas.vocabulary.keys
+    fished = [fleet for fleet in fleets_of(values).values() if fished_periods(fleet) or fleet.get("catch_series")]
+    in_use = own_biology.reach(map(own_biology.selectivity_of, fished))
+    idle = (own_biology.fishing_names & {"selectivity", *values[OWN]}) - in_use
+    yield UnusedKeys(sorted(idle), "no fleet that is fished reads it" if fished else "nothing is fished")
+    for key in sorted(_ANY_GEAR & own_biology.reach(own_biology.life_processes) & keys.keys()):
         yield Doubt(
             "gear_key_in_formula",
             f"A formula reads {key}, which also sets the gear. {keys[key].description}. Is that meant?",
@@ -75,11 +89,10 @@ def _name_doubts(own_biology: OwnBiology, values: Values) -> Iterator[UnusedKeys
 
 def _draw_doubts(formulas: FormulaSet) -> Iterator[Doubt]:
     """Warn of a random helper that several steps read. It looks like one value, but each step works it out anew."""
-    steps = {
-        formula: STEPS.get(name, "growth") for name, formula in formulas.named.items() if name in formulas.processes
-    }
+    steps = {formula: step_of(name) for name, formula in formulas.named.items() if name in formulas.processes}
     steps |= dict.fromkeys(formulas.state.values(), "birth")
-    steps |= dict.fromkeys(formulas.in_tables("totals", "encounters"), "census")
+    steps |= dict.fromkeys(formulas.in_tables("encounters"), CENSUS)
+    steps |= {formula: formulas.moments.get(name, CENSUS) for name, formula in formulas.totals.items()}
     for name, helper in formulas.helpers.items():
         readers = {step: formula.place for formula, step in steps.items() if name in formulas.reads(formula)}
         if len(readers) > 1 and any(is_draw(node.name) for node in helper.tree.names()):
@@ -89,6 +102,20 @@ def _draw_doubts(formulas: FormulaSet) -> Iterator[Doubt]:
                 f"see different values of it. For one value that all share, move it to [state], and renew it each year "
                 f"with {NEXT}{name}. For draws that are meant to differ, write one in each formula.",
             )
+
+
+def _stale_total_doubts(formulas: FormulaSet) -> Iterator[Doubt]:
+    """Warn of a total of the mature fish that spawning reads, unless the study says when it is summed."""
+    for process in ("young", "siring"):
+        read = formulas.reads(formulas.named[process]) if process in formulas.named else {}
+        for name, total in formulas.totals.items():
+            if name in read and name not in formulas.moments and "mature" in formulas.reads(total):
+                yield Doubt(
+                    "last_years_spawners",
+                    f"formulas.{process} reads {name}, which is summed at the census, and so counts last year's mature "
+                    f'fish. For this year\'s spawners, write {name} = {{ each = "…", when = "spawning" }}. If last '
+                    'year\'s are meant, write when = "census".',
+                )
 
 
 def _age_doubts(formulas: FormulaSet, values: Values) -> Iterator[Doubt]:
@@ -115,7 +142,7 @@ def _exact(own_biology: OwnBiology, values: Values) -> Exact:
         discrete_values["linf"] = (
             (values["linf_midpoint"] + values["linf_per_allele"] * steps).astype(np.float32).astype(float)
         )
-    whole_numbers = ("age", "female", "mature", "year", "abundance")
+    whole_numbers = ("age", "female", "mature", "year", "abundance", "mother_age", "father_age")
     return Exact(numbers_of(values), whole_numbers, unrounded_names(values), discrete_values, counts=True)
 
 
@@ -124,19 +151,27 @@ def with_formulas(own_biology: OwnBiology, values: Values) -> Iterator[UnusedKey
 
     A key that a formula reads is never unused.
     """
-    read = own_biology.formulas.parameters.keys() & own_biology.read
+    read = own_biology.formulas.parameters.keys() & own_biology.read - values[OWN].keys()
     yield UnusedKeys(sorted(own_biology.unused_keys), "formulas replace the processes that would read it")
     if not (own_biology.has_linf or own_biology.formulas.traits):
         yield UnusedKeys(["evolution", "mutation_rate"], "the fish have neither an L∞ nor a trait that could evolve")
-    yield from _selectivity_doubts(own_biology, values)
+    yield from _fishing_name_doubts(own_biology, values)
+    yield from name_doubts(own_biology.formulas, values)
+    yield from data_doubts(own_biology.formulas, values)
+    yield from _stale_total_doubts(own_biology.formulas)
     yield from _name_doubts(own_biology, values)
     yield from _draw_doubts(own_biology.formulas)
     yield from _age_doubts(own_biology.formulas, values)
     yield from rounding_doubts(own_biology.formulas, _exact(own_biology, values))
     own_growth = "next_length" in own_biology.replaced
-    own_gear = "selectivity" in own_biology.replaced
-    for doubt in built_in.doubts(own_biology.formulas.vocabulary.model, values, own_growth, own_gear):
+    model = own_biology.formulas.vocabulary.model
+
+    def judges_gear(fleet: Values) -> bool:
+        return not (own_growth or own_biology.selectivity_of(fleet) in own_biology.replaced)
+
+    fishing = fishing_doubts(model, values, functools.partial(_selectivity_doubts, own_biology), judges_gear)
+    for doubt in built_in.doubts(model, values, own_growth, fishing):
         if isinstance(doubt, UnusedKeys):
-            yield doubt._replace(keys=[key for key in doubt.keys if key not in read])
+            yield doubt._replace(keys=[key for key in doubt.keys if split_key(key)[1] not in read])
         else:
             yield doubt

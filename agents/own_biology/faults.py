@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...base.errors import SimulationError
+from ...base.years import shown_year
+from ...formulas.coverage import past_an_end
 from ...formulas.formula_set import FormulaSet
 from ...formulas.syntax import Formula
 from ...formulas.vocabulary import Range
@@ -20,8 +22,8 @@ class OutOfRange(SimulationError):
     """A formula's result is not a number, infinite, or outside the range of its process."""
 
 
-def in_year(year: int) -> str:
-    return f"in year {year}, during the burn-in" if year < 1 else f"in year {year}"
+def in_year(values: Mapping[str, Any], year: int) -> str:
+    return f"in year {shown_year(values, year)}" + (", during the burn-in" if year < 1 else "")
 
 
 def out_of_range(
@@ -31,6 +33,8 @@ def out_of_range(
 
     `known` has the values of the fish, the stock and the parameters, as the formula saw them.
     """
+    if math.isnan(value) and (cause := past_an_end(formulas, formula, known)):
+        return OutOfRange(f"{cause} That happened {when}.")
     shown = {name: known[name] for name in ("age", "length")}
     for name in sorted(formulas.reads(formula)):
         try:

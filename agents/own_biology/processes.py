@@ -4,17 +4,20 @@ import functools
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from ...base.schedule import fishing_periods, has_effort
+from ...base.fleets import FLEET, fleet_key
+from ...base.schedule import fishes_the_run, fishing_periods, has_effort
 from ...base.values import Values
 from ...data.parameters import table
+from ...formulas.coverage import require_coverage
 from ...formulas.formula_set import OWN, FormulaSet, formulas_of, numbers_of
 from ...formulas.syntax import Formula, parse
 from ...formulas.vocabulary import DEFAULT, NEXT
+from ...formulas.year_effects import year_effects
 from ...genetics.layout import GenomeLayout
 from ...numerics.environment import ENVIRONMENT_KEYS
 from ..population import Population
 from .traits import Trait, traits_of
-from .vocabulary import PROCESSES, VOCABULARIES
+from .vocabulary import LATER_PROCESSES, PROCESSES, VOCABULARIES
 
 LONGEST = "_longest"
 """The built-in formulas' name for the longest that a fish has been at a census at which it could have matured."""
@@ -52,11 +55,13 @@ _IMMATURE_BEFORE = f"({_IMMATURE.format(LONGEST)} if age > max(1, min_maturity_a
 
 
 @functools.cache
-def _built_in(crowded: bool, ogive: bool, by_spawners: bool) -> dict[str, Formula]:
+def _built_in(crowded: bool, ogive: bool, recruitment: str) -> dict[str, Formula]:
     """Write the engines' built-in processes in the formula language."""
     growth_time = _CROWDING.format("carrying_capacity") if crowded else "1"
-    if by_spawners:
+    if recruitment == "beverton_holt":
         egg_factor = "1 / (1 + spawning_biomass / half_saturation_biomass)"
+    elif recruitment == "ricker":
+        egg_factor = "2^(-spawning_biomass / half_saturation_biomass)"
     else:
         egg_factor = _CROWDING.format("egg_capacity_ratio * carrying_capacity")
     if ogive:
@@ -74,12 +79,15 @@ def _built_in(crowded: bool, ogive: bool, by_spawners: bool) -> dict[str, Formul
             * (max(0, fecundity_factor - fecundity_decline * (age - senescence_age)) * egg_survival * environment
             * {egg_factor})""",
         "siring": "1",
+        "next_female": "female",
+        "spawning_death": "0",
+        "birth_length": "length_at_birth",
         "longest": f"max({LONGEST}, length) if age >= max(1, min_maturity_age) else 0",
     }
     return {name: parse(f"the built-in {name}", text) for name, text in texts.items()}
 
 
-_VARIANTS = [_built_in(False, False, False), _built_in(True, True, True)]
+_VARIANTS = [_built_in(False, False, "logistic"), _built_in(True, True, "beverton_holt")]
 """Between them, these two read every name that any variant of the built-in processes reads."""
 _PROCESS_KEYS = {node.name for variant in _VARIANTS for name in PROCESSES for node in variant[name].tree.names()}
 _GOES_WITH = {
@@ -100,13 +108,24 @@ class OwnBiology:
         self.formulas = formulas
         self.built_in = built_in | {NEXT + name: parse(f"the built-in {NEXT}{name}", name) for name in formulas.state}
         self.replaced = [name for name in formulas.processes if name in formulas.named]
-        self.read = self.reach([*PROCESSES, *formulas.traits, *formulas.state, *formulas.totals, *formulas.encounters])
-        self.changes_biology = any(name in PROCESSES for name in self.replaced)
+        of_fleets = [name for name in self.replaced if formulas.vocabulary.process_of_group(name)]
+        self.selectivities = ["selectivity", *of_fleets]
+        self.built_in |= dict.fromkeys(of_fleets, built_in["selectivity"])
+        later = [name for name in LATER_PROCESSES if name in self.replaced]
+        self.life_processes = [*(name for name in PROCESSES if name != "selectivity"), *later]
+        defined = [*formulas.traits, *formulas.state, *formulas.totals, *formulas.encounters, *formulas.noise]
+        self.read = self.reach([*self.life_processes, *self.selectivities, *defined])
+        self.changes_biology = any(name in self.replaced for name in ("selectivity", *self.life_processes))
         self.has_linf = bool(self.read & {"linf", "k"})
 
     def keeps_default(self, process: str) -> bool:
         """Return True if the built-in process still acts: no formula replaces it, or the formula reads `default`."""
         return process not in self.formulas.named or DEFAULT in self.formulas.reads(self.formulas.named[process])
+
+    def selectivity_of(self, period: Mapping[str, Any]) -> str:
+        """Name the process that selects for a period's fleet: its own formula, or else the scenario's selectivity."""
+        own_formula = fleet_key(period.get(FLEET, ""), "selectivity")
+        return own_formula if own_formula in self.formulas.named else "selectivity"
 
     def reach(self, names: Iterable[str]) -> set[str]:
         """Return these names and all that they depend on, through the built-in processes too."""
@@ -130,7 +149,12 @@ class OwnBiology:
     @functools.cached_property
     def fishing_names(self) -> frozenset[str]:
         """The names that bear on fishing and on nothing else."""
-        return frozenset(self.reach(["selectivity"]) - self.reach(PROCESSES.keys() - {"selectivity"}))
+        return frozenset(self.reach(self.selectivities) - self.reach(self.life_processes))
+
+    @property
+    def changes_with_year(self) -> bool:
+        """True if the fish's biology, and not only their fishing, depends on the year."""
+        return self.formulas.roles.get("year") == ""
 
     def founders_mature(self, at_equilibrium: bool) -> bool:
         """Return True if the founders may mature as they grow to their ages."""
@@ -153,6 +177,8 @@ class OwnBiology:
         """
         self.require_numbers(values, _DERIVABLE if self.formulas.vocabulary.model == "stock" else ())
         self.traits(values)  # for its checks
+        year_effects(self.formulas, values)  # likewise
+        require_coverage(self.formulas, values)
         kept = {key: values[key] for key in _CLEARED if key in self.formulas.parameters and values.get(key) is not None}
         changed: Values = {}
         if "k" not in self.read:
@@ -167,7 +193,12 @@ class OwnBiology:
         numbers = numbers_of({key: values[key] for key in (*self.formulas.vocabulary.keys, OWN) if key in values})
         fished = [period for period in fishing_periods(values) if has_effort(period)]
         for name, reading in self.formulas.parameters.items():
-            by_period = name in self.fishing_names and all(period.get(name) is not None for period in fished)
+            if name == "fishing_time" and name not in values[OWN] and any(map(fishes_the_run, [values, *fished])):
+                raise reading.mistake("fishing_time is not a number here, so no formula can read it.")
+            by_period = name in self.fishing_names and all(
+                period.get(name) is not None or name not in self.reach([self.selectivity_of(period)])
+                for period in fished
+            )
             in_traits = any(name in self.formulas.reads(field) for field in self.formulas.in_tables("traits"))
             can_wait = name in later and not in_traits
             if name in self.read and numbers.get(name) is None and not by_period and not can_wait:
@@ -175,8 +206,8 @@ class OwnBiology:
 
 
 @functools.lru_cache(maxsize=256)
-def _own_biology(formulas: FormulaSet, crowded: bool, ogive: bool, by_spawners: bool) -> OwnBiology:
-    return OwnBiology(formulas, _built_in(crowded, ogive, by_spawners))
+def _own_biology(formulas: FormulaSet, crowded: bool, ogive: bool, recruitment: str) -> OwnBiology:
+    return OwnBiology(formulas, _built_in(crowded, ogive, recruitment))
 
 
 def own_biology_of(model: str, values: Mapping[str, Any]) -> OwnBiology | None:
@@ -185,8 +216,7 @@ def own_biology_of(model: str, values: Mapping[str, Any]) -> OwnBiology | None:
         return None
     crowded = values["carrying_capacity"] is not None
     ogive = bool(values.get("maturity_length"))
-    by_spawners = values["recruitment"] != "logistic"
-    return _own_biology(formulas_of(VOCABULARIES[model], values), crowded, ogive, by_spawners)
+    return _own_biology(formulas_of(VOCABULARIES[model], values), crowded, ogive, values["recruitment"])
 
 
 def unused_keys(model: str, values: Mapping[str, Any]) -> frozenset[str]:
@@ -200,7 +230,7 @@ def uses_gear(own_biology: OwnBiology | None, period: Mapping[str, Any]) -> bool
     Beside a formula for selectivity, a gear with size limits still decides which fish die after release.
     """
     releases = period["gear"] in ("minimum_size", "slot") and period["release_mortality"]
-    return own_biology is None or own_biology.keeps_default("selectivity") or bool(releases)
+    return own_biology is None or own_biology.keeps_default(own_biology.selectivity_of(period)) or bool(releases)
 
 
 def genome_of(model: str, values: Values) -> GenomeLayout:

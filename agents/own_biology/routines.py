@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...base.schedule import share_of_year
 from ...base.values import Values
 from ...data.parameters import table
 from ...formulas.compiler import Fault, compiled
@@ -17,7 +18,7 @@ from ...formulas.formula_set import numbers_of
 from ...formulas.graph import Graph
 from ...formulas.routine import Output
 from ...formulas.syntax import Formula, is_draw
-from ...formulas.vocabulary import ANY_NUMBER, DEFAULT, NEXT, Range
+from ...formulas.vocabulary import ANY_NUMBER, CENSUS, DEFAULT, NEXT, Range
 from ...numerics.arrays import Array
 from ..shared.flags import FEMALE, MATURE
 from . import slots
@@ -34,7 +35,7 @@ from .slots import (
     WEIGHT_FISHED_COLUMN,
     summand_column,
 )
-from .vocabulary import PROCESSES
+from .vocabulary import AT_SPAWNING, PROCESSES
 
 MODEL_KEY = "model's "
 """The prefix of a shared value that is a key of the model, as the built-in processes read it."""
@@ -120,6 +121,13 @@ class _Step:
         formula = formulas.named.get(name, self.own_biology.built_in[name])
         return self.result(formula, node, column, formulas.processes[name].range)
 
+    def refusing_fractions(self, result: _Result) -> _Result:
+        """Make an output that is out of range wherever this result lies between 0 and 1, and is else 0."""
+        graph, node = self.graph, result.output.place
+        zero = graph.number(0.0)
+        between = graph.apply("and", graph.apply(">", node, zero), graph.apply("<", node, graph.number(1.0)))
+        return result._replace(output=result.output._replace(place=graph.apply("if", between, node, zero), high=0.0))
+
 
 class Routines:
     """The routines that `slots.py` numbers. All read one table of columns and one of shared values."""
@@ -128,21 +136,24 @@ class Routines:
         self.own_biology = own_biology
         formulas = own_biology.formulas
         self.period_keys = ["fishing_time"]
-        if formula := formulas.named.get("selectivity"):
-            keys = formulas.vocabulary.keys
+        keys = formulas.vocabulary.keys
+        for formula in filter(None, map(formulas.named.get, own_biology.selectivities)):
             fishing_keys = [key for key in formulas.reads(formula) if key in keys and keys[key].role == "fishing"]
-            self.period_keys += [key for key in fishing_keys if key != "fishing_time"]
+            self.period_keys += [key for key in fishing_keys if key not in self.period_keys]
         period_names = {key: f"period's {key}" for key in self.period_keys}
-        self.scratch = [*SCRATCH, *(summand_column(name) for name in formulas.totals)]
+        self.scratch = [*SCRATCH, *(summand_column(name) for name in formulas.totals), *formulas.parents]
         self._ogive_columns = [_LONGEST_COLUMN] if LONGEST in own_biology.read else []
         own_columns = [*formulas.traits, *formulas.state, *formulas.encounters, *self._ogive_columns]
         columns = [*self.scratch, "length", "weight", "linf", "k", FLAGS, *own_columns]
         flags = {"female": (FLAGS, FEMALE), "mature": (FLAGS, MATURE)}
-        shared = [*SHARED, *formulas.totals, *period_names.values()]
+        shared = [*SHARED, *formulas.totals, *formulas.noise, *period_names.values()]
         self.graph = Graph(columns, shared, flags, positive={"length", "weight", "linf", "k", *_WHEN_FISHED.values()})
         self._when_fished = _WHEN_FISHED | period_names
         """What `selectivity` reads in place of the census's size and the scenario's fishing keys."""
+        self.founders_birth = slots.BIRTH if formulas.founders_state == formulas.state else slots.FOUNDERS_BIRTH
+        """The routine that gives founders their state."""
         self._results = self._routines()
+        self.count = len(self._results)
         self.draws = self.graph.columns[len(columns) :]
         self.carried = own_columns + self.draws
         """The columns that each fish carries beyond those of the built-in model."""
@@ -150,7 +161,7 @@ class Routines:
 
     def _routines(self) -> list[list[_Result]]:
         """Build the graph, and return the results of each routine."""
-        formulas, graph = self.own_biology.formulas, self.graph
+        formulas, replaced, graph = self.own_biology.formulas, self.own_biology.replaced, self.graph
         step = functools.partial(_Step, self.own_biology, graph)
         length, mature, female = graph.read("length"), graph.read("mature"), graph.read("female")
 
@@ -167,8 +178,12 @@ class Routines:
         fishing_length = growth.result(grown.formula, when_fished, LENGTH_FISHED_COLUMN, PROCESSES["next_length"].range)
 
         death_rate = step("death").process("death_rate", NATURAL_COLUMN)
-        selectivity = step("death", self._when_fished).process("selectivity", LANDED_COLUMN)
+        fishing = step("death", self._when_fished)
+        selectivity, *by_fleet = ([fishing.process(name, LANDED_COLUMN)] for name in self.own_biology.selectivities)
         next_state = [growth.process(NEXT + name, name) for name in formulas.state]
+        if "next_female" in replaced:
+            next_sex = growth.process("next_female", RESULT_COLUMN)
+            next_state += [growth.refusing_fractions(next_sex), next_sex]
         immature = graph.apply("not", mature)
         maturation = step("maturation").process("maturation_probability", RESULT_COLUMN, among=immature)
 
@@ -178,15 +193,27 @@ class Routines:
         fathers = graph.apply("*", mature, graph.apply("not", female))
         siring = spawning.process("siring", RESULT_COLUMN, among=fathers)
 
+        spawning_death = []
+        if "spawning_death" in replaced:
+            spawning_death.append(spawning.process("spawning_death", RESULT_COLUMN, among=mature))
+
         birth = step("birth")
-        at_birth = [birth.result(formula, birth.formula(formula), name) for name, formula in formulas.state.items()]
-        at_birth += [birth.result(grown.formula, graph.number(0.0), name) for name in self._ogive_columns]
+
+        def at_birth(state: Mapping[str, Formula]) -> list[_Result]:
+            results = [birth.result(formula, birth.formula(formula), name) for name, formula in state.items()]
+            return results + [birth.result(grown.formula, graph.number(0.0), name) for name in self._ogive_columns]
+
+        newborns = at_birth(formulas.state)
+        founders = at_birth(formulas.founders_state) if self.founders_birth == slots.FOUNDERS_BIRTH else []
+        birth_length = [birth.process("birth_length", "length")] if "birth_length" in replaced else []
 
         census = step("census")
-        totals = [
-            census.result(formula, census.formula(formula), summand_column(name))
-            for name, formula in formulas.totals.items()
-        ]
+
+        def totals(moment: str, within: _Step) -> list[_Result]:
+            summed = formulas.totals_at(moment).items()
+            return [within.result(formula, within.formula(formula), summand_column(name)) for name, formula in summed]
+
+        census_totals, spawning_totals = totals(CENSUS, census), totals(AT_SPAWNING, spawning)
         encounters = [
             [census.result(fields["each"], census.formula(fields["each"]), RESULT_COLUMN)]
             for fields in formulas.encounters.values()
@@ -194,15 +221,26 @@ class Routines:
         by_routine = {
             slots.DEATH: [death_rate],
             slots.FISHING_LENGTH: [fishing_length],
-            slots.SELECTIVITY: [selectivity],
+            slots.SELECTIVITY: selectivity,
             slots.GROWTH: [grown, *longest, *next_state],
             slots.MATURATION: [maturation],
             slots.YOUNG: [young],
             slots.SIRING: [siring],
-            slots.BIRTH: at_birth,
-            slots.TOTALS: totals,
+            slots.BIRTH: newborns,
+            slots.TOTALS: census_totals,
+            slots.FOUNDERS_BIRTH: founders,
+            slots.BIRTH_LENGTH: birth_length,
+            slots.SPAWNING_TOTALS: spawning_totals,
+            slots.SPAWNING_DEATH: spawning_death,
         }
-        return [by_routine[routine] for routine in range(slots.EACH)] + encounters
+        return [by_routine[routine] for routine in range(slots.EACH)] + encounters + by_fleet
+
+    def selectivity_of(self, period: Values) -> int:
+        """Return the routine that selects for a period's fleet, or −1 if its gear alone does."""
+        name, of_fleets = self.own_biology.selectivity_of(period), self.own_biology.selectivities[1:]
+        if name in of_fleets:
+            return self.count - len(of_fleets) + of_fleets.index(name)
+        return slots.SELECTIVITY if name in self.own_biology.replaced else -1
 
     def shared(self, values: Values) -> Array:
         """Make the table of shared values, with the parameters in their places and 0 for all else."""
@@ -211,11 +249,13 @@ class Routines:
         for name in self.graph.shared:
             if name.startswith(MODEL_KEY):
                 numbers[name] = values.get(name.removeprefix(MODEL_KEY))
+        numbers |= dict.fromkeys((*self.own_biology.formulas.totals, *self.own_biology.formulas.noise), 0)
         return np.array([numbers.get(name) or 0 for name in self.graph.shared], np.float64)
 
     def of_period(self, period: Values) -> dict[str, float]:
-        """Return a fishing period's shared values, which follow the totals in the table."""
-        return {self._when_fished[key]: period.get(key) or 0.0 for key in self.period_keys}
+        """Return a fishing period's shared values, which follow the year effects in the table."""
+        numbers = period | {"fishing_time": share_of_year(period)}
+        return {self._when_fished[key]: numbers.get(key) or 0.0 for key in self.period_keys}
 
     def shared_read(self, routines: Iterable[int]) -> list[str]:
         """List the shared values that these routines depend on."""
@@ -232,7 +272,7 @@ class Routines:
         for draw in self.draws:
             if self.graph.read(draw) in self.graph.needed_by(output.place):
                 known[draw.rpartition(" in ")[0]] = known[draw]
-        if formula.place == "formulas.selectivity":
+        if formula in map(self.own_biology.formulas.named.get, self.own_biology.selectivities):
             known |= {name: known[column] for name, column in self._when_fished.items()}
         return out_of_range(self.own_biology.formulas, formula, allowed, fault.value, when, known)
 

@@ -2,8 +2,9 @@
 
 import sys
 
-from ...base.schedule import EFFORTS
-from ...formulas.vocabulary import LARGEST, Process, Range, Vocabulary
+from ...base.fleets import FLEETS, split_key
+from ...base.schedule import EFFORTS, SPAWNING
+from ...formulas.vocabulary import CENSUS, LARGEST, Process, Range, Vocabulary
 from ..shared.records import TABLES
 
 FISH = ("age", "length", "weight", "female", "mature", "linf", "k")
@@ -18,19 +19,49 @@ PROCESSES = {
     "young": Process("Mean brood of a mature female", Range(0, LARGEST, "a finite number, 0 or more")),
     "siring": Process("A mature male's weight in the choice of mates", Range(0, LARGEST, "a finite number, 0 or more")),
 }
-STEPS = {
+LATER_PROCESSES = {
+    "next_female": Process(
+        "Whether the fish is female from this year on",
+        Range(0, 1, "true or false (1 or 0); for a chance, write uniform() < p", whole=True),
+        reads=("next_length",),
+    ),
+    "spawning_death": Process("Probability that a mature fish dies after spawning", _SHARE, column="deaths_spawning"),
+    "birth_length": Process("A newborn's length, in cm", PROCESSES["next_length"].range, at_birth=True),
+}
+AT_SPAWNING = SPAWNING
+"""The `when` of a total that is summed just before the fish spawn."""
+_STEPS = {
+    "spawning_death": "spawning",
+    "birth_length": "birth",
     "death_rate": "death",
     "selectivity": "death",
     "maturation_probability": "maturation",
     "young": "spawning",
     "siring": "spawning",
 }
-"""The step of the year in which a process draws its random numbers. All others draw in the step of growth."""
 
 
 def _vocabulary(model: str) -> Vocabulary:
     unreadable = dict.fromkeys(EFFORTS, "schedules, targets and control rules change how hard the stock is fished")
-    return Vocabulary(model, PROCESSES, "length", FISH, STOCK, TABLES, unreadable=unreadable, paired=("selectivity",))
+    return Vocabulary(
+        model=model,
+        processes=PROCESSES,
+        size="length",
+        individual=FISH,
+        population=STOCK,
+        columns={name: columns for name, columns in TABLES.items() if name != FLEETS},
+        unreadable=unreadable,
+        paired=("selectivity",),
+        later_processes=LATER_PROCESSES,
+        group_processes={FLEETS: "selectivity"},
+        moments=(CENSUS, AT_SPAWNING),
+        of_parents=("length", "weight", "age", "linf", "k"),
+    )
 
 
 VOCABULARIES = {model: _vocabulary(model) for model in ("vendace", "stock")}
+
+
+def step_of(process: str) -> str:
+    """Return the step of the year in which a process, or a fleet's, draws its random numbers."""
+    return _STEPS.get(split_key(process)[1], "growth")

@@ -1,75 +1,16 @@
 """What may be amiss in a scenario of the vendace or stock model."""
 
-import math
 from collections.abc import Iterator
 
 from ...base.doubts import Doubt, UnusedKeys
-from ...base.schedule import fished_periods, schedule_doubts
 from ...base.values import Values
 from ...numerics.environment import environment_doubts
-from .settings import GEAR_KEYS, GRAMS_PER_KG, gear_in_words, trawl_curve, weight
+from .fishing_doubts import Findings, fishing_doubts
+from .settings import GRAMS_PER_KG, weight
 
-_ANY_GEAR = tuple(dict.fromkeys(key for keys in GEAR_KEYS.values() for key in keys))
-_MANAGEMENT = (
-    "limit_biomass",
-    "trigger_biomass",
-    "fishing_time",
-    "max_fishing_mortality",
-    "assessment_cv",
-    "implementation_cv",
-)
-_LEAST_SELECTED = 0.01  # a gear that selects no length by more than this catches next to nothing
 _OFF_AVERAGE = 1.25  # the factor by which a whole environment series may lie above or below 1
 _LARGEST_NEWBORN = 0.55  # of L∞
 _CONDITIONS = (1e-4, 1.0)  # g/cm³: well past eels and puffers, and well short of a factor of 1000 from most fish
-
-
-def _longest(values: Values) -> float:
-    """Return an L∞ three standard deviations above the founders' mean, in cm."""
-    alleles = values["loci"] * (2 * values["initial_allele_frequency"] - 1)
-    alleles += 3 * math.sqrt(values["loci"] / 2 + values["environmental_sd"] ** 2)
-    return float(max(values["linf_midpoint"] + values["linf_per_allele"] * alleles, values["length_at_birth"]))
-
-
-def _selects_some(model: str, period: Values, shortest: float, longest: float) -> bool:
-    """Return True if the gear selects any length in this range to a degree that matters."""
-    if period["gear"] == "trawl":
-        intercept, slope = trawl_curve(model, period)
-        return intercept + max(slope * shortest, slope * longest) > math.log(_LEAST_SELECTED)
-    if period["gear"] == "gillnet":
-        gap = max(shortest - period["gillnet_length"], period["gillnet_length"] - longest, 0)
-        return bool(-0.5 * (gap / period["gillnet_sd"]) ** 2 > math.log(_LEAST_SELECTED))
-    return bool(
-        period["minimum_length"] <= longest and (period["gear"] != "slot" or period["maximum_length"] >= shortest)
-    )
-
-
-def _unused_gear_keys(period: Values) -> Iterator[UnusedKeys]:
-    gear = period["gear"]
-    yield UnusedKeys([key for key in _ANY_GEAR if key not in GEAR_KEYS[gear]], f"gear is {gear!r}")
-    if not period["release_mortality"]:
-        yield UnusedKeys(["smallest_hooked"], "release_mortality is 0")
-    if not period.get("catch"):
-        yield UnusedKeys(["max_fishing_mortality"], "no catch is set")
-    if not period["trigger_biomass"]:
-        yield UnusedKeys(["assessment_cv"], "there is no control rule to read the assessment")
-    if gear == "minimum_size" and period["release_mortality"] and period["smallest_hooked"] >= period["minimum_length"]:
-        yield UnusedKeys(["release_mortality"], "smallest_hooked is not below minimum_length, so no fish is released")
-
-
-def _gear_doubts(model: str, values: Values) -> Iterator[Doubt]:
-    shortest, longest = values["length_at_birth"], _longest(values)
-    for period in fished_periods(values):
-        gear = period["gear"]
-        fish = f"the fish are {shortest:.3g} to about {longest:.3g} cm long. Lengths are in cm."
-        if not _selects_some(model, period, shortest, longest):
-            yield Doubt("gear_misses_fish", f"The {gear_in_words(period)}, will catch next to nothing: {fish}")
-        elif gear == "slot" and period["maximum_length"] > 2 * longest:
-            text = f"The slot's maximum_length = {period['maximum_length']:g} will spare no fish: {fish}"
-            yield Doubt("slot_spares_none", text)
-        elif gear == "slot" and period["release_mortality"] and period["smallest_hooked"] > longest:
-            text = f"With smallest_hooked = {period['smallest_hooked']:g} no fish will be released: {fish}"
-            yield Doubt("none_released", text)
 
 
 def _unused_biology_keys(values: Values) -> Iterator[UnusedKeys]:
@@ -106,18 +47,14 @@ def _size_doubts(values: Values) -> Iterator[Doubt]:
 
 
 def doubts(
-    model: str, values: Values, own_growth: bool = False, own_gear: bool = False
+    model: str, values: Values, own_growth: bool = False, fishing: Findings | None = None
 ) -> Iterator[UnusedKeys | Doubt]:
     """Yield the warnings and unused keys of a scenario whose biology is derived, with its steepness as stated.
 
-    `own_growth` and `own_gear` say whether formulas replace growth and selectivity.
+    `own_growth` says whether a formula replaces growth. `fishing` stands in for the usual `fishing_doubts`.
     """
     yield from _unused_biology_keys(values)
-    if model == "stock" and not values["catch_file"]:
-        yield UnusedKeys(["catch_column", "catch_where", "catch_unit"], "there is no catch_file")
-    yield from schedule_doubts(values, "fishing_mortality", ("gear", *_ANY_GEAR, *_MANAGEMENT), _unused_gear_keys)
-    if not (own_growth or own_gear):
-        yield from _gear_doubts(model, values)
+    yield from fishing_doubts(model, values) if fishing is None else fishing
     if values["min_maturity_age"] > values["max_age"]:
         yield Doubt("no_maturation", f"No fish will mature: min_maturity_age is above max_age = {values['max_age']}.")
     if not own_growth:

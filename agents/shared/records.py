@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...base.fleets import FLEETS
 from ...base.values import Values
 from ...data.columns import EXTINCTION_YEAR, YEAR, Column, Rows, Schema
 from ...genetics.layout import Region
@@ -39,6 +40,14 @@ TABLES: dict[str, Schema] = {
         "environment": Column("", "This year's multiplier on egg survival"),
     },
     "outcomes": {"extinction_year": EXTINCTION_YEAR},
+    FLEETS: {
+        "year": YEAR,
+        "fleet": Column("", "The fleet's name", "text"),
+        "catch_biomass": Column("kg", "Its landed catch"),
+        "catch_number": Column("fish", "The fish that it landed", "integer"),
+        "deaths_release": Column("fish", "The fish that died after it released them", "integer"),
+        "applied_fishing_mortality": Column("1/yr", "Its fishing mortality after the schedule and the control rule"),
+    },
     "lifetime_output": {
         "linf_class": Column("cm", "Midpoint of the L∞ class"),
         "females": Column("fish", "Females of the cohorts born and gone within the pristine years", "integer"),
@@ -71,6 +80,7 @@ TABLES: dict[str, Schema] = {
 }
 SUMMED = [name for name, column in TABLES["years"].items() if column.unit in ("fish", "kg")]
 """The columns that grow with the number of real fish that a simulated one stands for."""
+FLEET_COLUMNS = list(TABLES[FLEETS])[2:]
 YEAR_ROW = np.dtype([(name, np.float64) for name in TABLES["years"]], align=True)
 
 
@@ -88,7 +98,9 @@ class Records(NamedTuple):
     lifetime: Array
     """Females and their young, by L∞ class."""
     own: Array
-    """By year: the statistics of a study's own traits, and its totals."""
+    """By year: the statistics of a study's own traits, its totals, its deaths after spawning and its year effects."""
+    fleets: Array
+    """By year and fleet: the FLEET_COLUMNS, for the real stock."""
 
 
 def empty_records(values: Values, first_year: int, count: int, loci: int, own_columns: int) -> Records:
@@ -104,11 +116,12 @@ def empty_records(values: Values, first_year: int, count: int, loci: int, own_co
         class_width=values["linf_class_width"],
         lifetime=np.zeros((linf_class_count(values), 2), np.int64),
         own=np.full((count, own_columns), np.nan),
+        fleets=np.zeros((count, len(values.get(FLEETS, ())), len(FLEET_COLUMNS))),
     )
 
 
-def as_tables(records: Records, scale: int) -> dict[str, Rows]:
-    """Return the real stock's years and lifetime_output tables, and ages and alleles where they were recorded."""
+def as_tables(records: Records, scale: int, fleets: list[str]) -> dict[str, Rows]:
+    """Return the real stock's years and lifetime_output tables, and any of fleets, ages and alleles."""
     year = records.years["year"]
     (classes,) = np.nonzero(records.lifetime[:, 0])
     females, young = scale * records.lifetime[classes].T
@@ -121,6 +134,9 @@ def as_tables(records: Records, scale: int) -> dict[str, Rows]:
             "mean_young": young / females,
         },
     }
+    if fleets:
+        tables[FLEETS] = {"year": np.repeat(year, len(fleets)), "fleet": np.tile(fleets, year.size)}
+        tables[FLEETS] |= dict(zip(FLEET_COLUMNS, records.fleets.reshape(-1, len(FLEET_COLUMNS)).T, strict=True))
     if records.ages.size:
         ages = records.ages.shape[1]
         number, biomass, length = scale * records.ages.reshape(-1, 3).T

@@ -8,8 +8,18 @@ import numpy as np
 
 from ...base.arguments import plain
 from ...base.errors import InputError
-from ...base.schedule import EFFORTS, check_schedule, fished_periods, fishing_periods, has_effort
+from ...base.fleets import FLEET, FLEETS
+from ...base.schedule import (
+    EFFORTS,
+    check_schedule,
+    fished_periods,
+    fishing_periods,
+    fleets_of,
+    has_effort,
+    history_years,
+)
 from ...base.values import Values, require_order, require_within_run
+from ...base.years import require_count_of_years
 from ...data.parameters import table
 from ...numerics.environment import require_long_series
 
@@ -93,7 +103,7 @@ def evolves(values: Values, last_census: int, starts_at_equilibrium: bool) -> bo
 def last_pristine_year(values: Values) -> int:
     """Return the last year before any fishing."""
     starts = [period["start"] - 1 for period in fished_periods(values)]
-    return 0 if values.get("catch_series") else int(min([values["years"], *starts]))
+    return 0 if history_years(values) else int(min([values["years"], *starts]))
 
 
 def linf_class_count(values: Values) -> int:
@@ -107,7 +117,7 @@ def linf_class_count(values: Values) -> int:
 
 def require_biology(values: Values, unused_keys: Collection[str] = ()) -> None:
     """Raise InputError unless the stock model has all that it needs. It takes most things in one of two ways."""
-    by_spawners = values["recruitment"] == "beverton_holt"
+    by_spawners = values["recruitment"] != "logistic"
     size_keys = ("unfished_spawning_biomass", "half_saturation_biomass") if by_spawners else ("carrying_capacity",)
     missing = []
     for keys in (*_ONE_OF, size_keys):
@@ -120,31 +130,67 @@ def require_biology(values: Values, unused_keys: Collection[str] = ()) -> None:
         raise InputError(f"The study needs {'; '.join(missing)}. Give each under [parameters].")
     for key in ("steepness", "unfished_spawning_biomass"):
         if values[key] is not None and not by_spawners and "recruitment" not in unused_keys:
-            raise InputError(f"{key} needs recruitment = 'beverton_holt'.")
+            raise InputError(f"{key} needs recruitment = 'beverton_holt' or 'ricker'.")
+    if (values["steepness"] or 0) > 1 and values["recruitment"] != "ricker":
+        raise InputError(
+            f"steepness = {values['steepness']:g} is not allowed: it must be above 0.2 and at most 1, unless "
+            "recruitment = 'ricker'."
+        )
 
 
 def check_fishing(model: str, values: Values, uses_gear: Callable[[Values], bool]) -> None:
     """Raise InputError unless each period says how hard to fish, and each gear that is used has its keys."""
+    if values.get(FLEETS):
+        _refuse_fishing_beside_fleets(values)
+    for name, fleet in fleets_of(values).items():
+        try:
+            _check_fleet(model, fleet, uses_gear)
+        except InputError as error:
+            raise InputError(f"The fleet {name}: {error}" if name else str(error)) from None
+
+
+def _refuse_fishing_beside_fleets(values: Values) -> None:
+    if values.get("catch_series") or (values.get("catch_file") and not history_years(values)):
+        key = "catch_series" if values["catch_series"] else "catch_file"
+        raise InputError(
+            f"With [fleets], only they fish, and none takes the {key} of [parameters]. Move it to its fleet; or, for a "
+            "file with all their catches, give each fleet its catch_column or catch_where."
+        )
+    for key in (key for period in values["schedule"] for key in EFFORTS if key in period):
+        raise InputError(
+            f"With [fleets], only they fish, so a period of the scenario's schedule cannot give {key}. Give each fleet "
+            "its own schedule."
+        )
+
+
+def _check_fleet(model: str, values: Values, uses_gear: Callable[[Values], bool]) -> None:
     check_schedule(values)
     past = [values | values.get("past_fishing", {})] if values.get("catch_series") else []
     for period in fishing_periods(values):
-        if all(period.get(key) is None for key in EFFORTS):
+        if FLEET not in values and all(period.get(key) is None for key in EFFORTS):
             raise InputError(
                 "The study does not say how hard to fish. Give fishing_mortality (0 for not at all), target_depletion, "
                 "relative_fishing_mortality or catch."
             )
-        require_order(period, "limit_biomass", "trigger_biomass", strict=False)
+        if period.get("trigger_depletion") is None and (has_effort(period) or FLEET not in values):
+            require_order(period, "limit_biomass", "trigger_biomass", strict=False)
     fished = [period for period in fishing_periods(values) if has_effort(period)]
     for period in filter(uses_gear, past + fished):
         if missing := missing_gear_keys(model, period):
-            whose = " of the history of catches, which is the one under [parameters]," if period in past else ""
-            raise InputError(f"The {period['gear']} gear{whose} needs {' and '.join(missing)}.")
+            whose = (
+                " of the history of catches, which is the one under [parameters],"
+                if period in past and FLEET not in values
+                else ""
+            )
+            remedy = " Give the fleet its gear's lengths, or a formula for its selectivity." if FLEET in values else ""
+            raise InputError(f"The {period['gear']} gear{whose} needs {' and '.join(missing)}.{remedy}")
         if period["gear"] == "slot":
             require_order(period, "minimum_length", "maximum_length")
 
 
 def check_run(values: Values, scale: int) -> None:
     """Raise InputError unless a scenario whose biology is derived can be run and recorded."""
+    require_count_of_years(values)
     require_within_run(values, "record_fish")
     require_long_series(values)
     if linf_class_count(values) > MAX_LINF_CLASSES:
@@ -156,7 +202,7 @@ def check_run(values: Values, scale: int) -> None:
 
 def _check_size(values: Values, scale: int) -> None:
     """Refuse a capacity that even fish of adult size could fill only by passing the limit."""
-    key = "half_saturation_biomass" if values["recruitment"] == "beverton_holt" else "carrying_capacity"
+    key = "carrying_capacity" if values["recruitment"] == "logistic" else "half_saturation_biomass"
     if values[key] is None or not values["loci"] or "young" in values.get("formulas", ()):  # then only a run can tell
         return
     fish = values[key] / scale / weight(values, abs(values["linf_midpoint"]))

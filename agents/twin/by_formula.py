@@ -12,11 +12,12 @@ from ...base.values import Values
 from ...formulas.formula_set import OWN, FormulaSet, numbers_of
 from ...formulas.plain import Evaluator, Known, on_numbers
 from ...formulas.syntax import Formula, is_draw
-from ...formulas.vocabulary import ANY_NUMBER, DEFAULT, NEXT, Range
+from ...formulas.vocabulary import ANY_NUMBER, CENSUS, DEFAULT, NEXT, PARENTS, Range
+from ...formulas.year_effects import year_effects
 from ...numerics.arrays import Array
 from ..own_biology.faults import AS_FOUNDERS_GROW, NEARLY_EMPTY, OutOfRange, in_year, out_of_range
 from ..own_biology.processes import OwnBiology, genome_of, own_biology_of
-from ..own_biology.vocabulary import FISH, STEPS
+from ..own_biology.vocabulary import AT_SPAWNING, FISH, step_of
 from ..population import Population
 
 Mate = TypeVar("Mate")
@@ -45,7 +46,9 @@ class FormulaEvaluator:
         self.traits = [(trait, regions[trait.name].loci) for trait in own_biology.traits(values)]
         numbers = numbers_of(values)
         self.shared: dict[str, Any] = {name: float(numbers.get(name) or 0) for name in self.formulas.parameters}
-        self.shared |= dict.fromkeys((*NEARLY_EMPTY, *self.formulas.totals), 0.0) | {"environment": 1.0}
+        self.shared |= dict.fromkeys((*NEARLY_EMPTY, *self.formulas.totals, *self.formulas.noise), 0.0) | {
+            "environment": 1.0
+        }
         self.siring: list[float] = []  # the males' cumulative weights in this year's choice of mates
         self.founding = False
         self._evaluate = _evaluators(self.formulas)
@@ -76,9 +79,9 @@ class FormulaEvaluator:
     def _checked(self, formula: Formula, allowed: Range, known: Known) -> float:
         """Evaluate a formula. Raise OutOfRange if its result is not `allowed`."""
         value: float = self._evaluate[formula.place](known)
-        if allowed.low <= value <= allowed.high:
+        if allowed.holds(value):
             return value
-        when = AS_FOUNDERS_GROW if self.founding else in_year(int(self.shared["year"]))
+        when = AS_FOUNDERS_GROW if self.founding else in_year(self.values, int(self.shared["year"]))
         shown = {"age": known["age"], "length": known["length"]} | known
         raise out_of_range(self.formulas, formula, allowed, value, when, shown)
 
@@ -105,15 +108,17 @@ class FormulaEvaluator:
             period_values = {key: period[key] for key in keys}
 
         def find(stock: Mapping[str, float]) -> Any:
-            known = self._seen(fish, STEPS[name], lambda _: default(), period_values | dict(stock))
+            known = self._seen(fish, step_of(name), lambda _: default(), period_values | dict(stock))
             return known[name]
 
         return float(self._even_if_empty(find))
 
     def next_values(self, fish: Any, grown: Callable[[], float], names: Sequence[str]) -> dict[str, float]:
-        """Return these of a fish's length and state at the next census. `grown` gives the built-in length."""
+        """Return these of a fish's length, sex and state at the next census. `grown` gives the built-in length."""
 
         def default(process: str) -> float:
+            if process == "next_female":
+                return float(fish.female)
             return grown() if process == "next_length" else float(fish.own[process.removeprefix(NEXT)])
 
         def find(stock: Mapping[str, float]) -> dict[str, float]:
@@ -123,7 +128,9 @@ class FormulaEvaluator:
         return dict(self._even_if_empty(find))
 
     def grow(self, fish: Any, grown: Callable[[], float]) -> None:
-        changed = self.next_values(fish, grown, ["length", *self.formulas.state])
+        sex = ["female"] if "next_female" in self.own_biology.replaced else []
+        changed = self.next_values(fish, grown, ["length", *self.formulas.state, *sex])
+        fish.female = bool(changed.pop("female", fish.female))
         if fish.age >= max(1, self.values["min_maturity_age"]):
             fish.longest = max(fish.longest, fish.length)
         fish.length = changed.pop("length")
@@ -153,12 +160,26 @@ class FormulaEvaluator:
             value = fish.model.random.gauss(genetic, trait.environmental_sd)
             fish.own[trait.name] = min(max(value, trait.low), trait.high)
 
-    def give_state(self, fish: Any) -> None:
+    def give_state(self, fish: Any, parents: Mapping[str, float] | None = None) -> None:
+        """Give a newborn its state. Without the values of its `parents`, it is a founder."""
+        state = self.formulas.founders_state if parents is None else self.formulas.state
+
         def find(stock: Mapping[str, float]) -> dict[str, float]:
-            known = self._seen(fish, "birth", instead=stock)
-            return {name: self._checked(formula, ANY_NUMBER, known) for name, formula in self.formulas.state.items()}
+            known = self._seen(fish, "birth", instead={**stock, **(parents or {})})
+            return {name: self._checked(formula, ANY_NUMBER, known) for name, formula in state.items()}
 
         fish.own |= self._even_if_empty(find)
+
+    def give_birth(self, fish: Any, mother: Any, father: Any) -> None:
+        """Give a newborn its length and then its state, which may depend on its parents."""
+        both = dict(zip(PARENTS, (mother, father), strict=True))
+        parents = {
+            name: float(getattr(both[parent], value)) if value in FISH else both[parent].own[value]
+            for name, (parent, value) in self.formulas.parents.items()
+        }
+        if "birth_length" in self.own_biology.replaced:
+            fish.length = self._seen(fish, "birth", lambda _: fish.length, parents)["birth_length"]
+        self.give_state(fish, parents)
 
     @contextlib.contextmanager
     def founding_of(self, model: Any) -> Iterator[None]:
@@ -167,25 +188,30 @@ class FormulaEvaluator:
         self.founding = True
         yield
         self.founding = False
-        self.survey(model)
+        self.survey(model, is_first=True)
 
     def take_over(self, model: Any, population: Population) -> None:
         for index, fish in enumerate(model.agents):
             fish.own |= {name: float(column[index]) for name, column in population.own.items()}
         self.shared["year"] = float(model.year)
         self.shared |= {name: population.totals.get(name, 0.0) for name in self.formulas.totals}
+        for effect in year_effects(self.formulas, self.values):
+            self.shared[effect.name] = effect.sd * population.year_effects.get(effect.name, 0.0)
         self.see_stock(model)
         if self.own_biology.needs_survey(population):
-            self.survey(model)
+            self.survey(model, is_first=True)
 
     def start_year(self, model: Any) -> None:
         self.shared |= {"year": float(model.year), "environment": model.tally["environment"]}
+        drawn = model._chance.draw_year_effects(year_effects(self.formulas, self.values), 1)[0]
+        self.shared |= dict(zip(self.formulas.noise, drawn.tolist(), strict=True))
         for fish in model.agents:
             fish.draws.clear()
 
     def start_spawning(self, model: Any, males: list[Any]) -> list[Any]:
-        """Weigh the males for the choice of mates. Return them, or an empty list if none of them can sire."""
+        """Sum the spawning totals, and weigh the males for the choice of mates. Return them, unless none can sire."""
         self.shared["spawning_biomass"] = model.spawning_biomass()
+        self._sum_totals(model, AT_SPAWNING)
         self.siring = list(itertools.accumulate(self.process("siring", male, lambda: 1.0) for male in males))
         return males if males and self.siring[-1] else []
 
@@ -201,21 +227,27 @@ class FormulaEvaluator:
         self.shared |= {
             "abundance": float(model.scale * len(model.agents)),
             "biomass": float(model.biomass()),
-            "spawning_biomass": float(model.spawning_biomass()),
+            "spawning_biomass": float(model.last_spawning_biomass()),
         }
 
-    def survey(self, model: Any) -> None:
-        """Compute each fish's encounters, then the totals."""
+    def survey(self, model: Any, is_first: bool = False) -> None:
+        """Compute each fish's encounters, then the totals. The first survey also gives those of spawning a value."""
         everyone = list(model.agents)
         self.see_stock(model)
         if everyone:
             for name in self.formulas.encounters:
                 self._set_encounter(name, model, everyone)
-        totals = dict.fromkeys(self.formulas.totals, 0.0)
+        if is_first:
+            self._sum_totals(model, AT_SPAWNING)
+        self._sum_totals(model, CENSUS)
+
+    def _sum_totals(self, model: Any, moment: str) -> None:
+        formulas = self.formulas.totals_at(moment)
+        totals = dict.fromkeys(formulas, 0.0)
         if totals:
-            for fish in everyone:
-                known = self._seen(fish, "census")
-                for name, formula in self.formulas.totals.items():
+            for fish in model.agents:
+                known = self._seen(fish, moment)
+                for name, formula in formulas.items():
                     totals[name] += model.scale * self._checked(formula, ANY_NUMBER, known)
         self.shared |= totals
 
@@ -227,7 +259,9 @@ class FormulaEvaluator:
         for fish, amount in zip(everyone, amounts.tolist(), strict=True):
             if not abs(amount) <= ANY_NUMBER.high:
                 known = self.shared | {"age": fish.age, "length": fish.length}
-                raise out_of_range(self.formulas, fields["kernel"], ANY_NUMBER, amount, in_year(model.year), known)
+                raise out_of_range(
+                    self.formulas, fields["kernel"], ANY_NUMBER, amount, in_year(self.values, model.year), known
+                )
             fish.own[name] = amount
 
     def _kernel_sums(self, kernel: Formula, lengths: Array, each: Array) -> Array:
@@ -252,7 +286,7 @@ class FormulaEvaluator:
             genetic = trait.genetic(np.array(alleles)) if everyone else np.array([np.nan])
             row |= {f"mean_{trait.name}": np.mean(phenotypes), f"var_{trait.name}": np.var(phenotypes)}
             row |= {f"genetic_{trait.name}": genetic.mean(), f"genetic_var_{trait.name}": genetic.var()}
-        totals = {name: self.shared[name] for name in self.formulas.totals}
+        totals = {name: self.shared[name] for name in (*self.formulas.totals, *self.formulas.noise)}
         return {name: float(value) for name, value in row.items()} | totals
 
 

@@ -8,10 +8,12 @@ import numpy as np
 from mesa import Model
 
 from ...base.errors import InputError
+from ...base.fleets import FLEETS
+from ...formulas.calendar_column import calendar_years
 from ..own_biology.columns import own_columns
 from ..own_biology.processes import check_population, genome_of
 from ..population import Population
-from ..shared.records import TABLES, Records
+from ..shared.records import FLEET_COLUMNS, TABLES, Records
 
 _ATTRIBUTES = {"age": int, "female": bool, "mature": bool, "length": float, "linf": float, "k": float, "young": int}
 _TALLIED = ("catch_biomass", "catch_number", "deaths_release", "deaths_natural", "deaths_old_age")
@@ -37,6 +39,11 @@ def _allele_frequencies(model: Model) -> Any:
     return alleles.mean(axis=(0, 1)) if len(alleles) else np.full(alleles.shape[-1], np.nan)
 
 
+def year_columns(model: Model) -> list[str]:
+    own_year_columns = own_columns(model._evaluator and model._evaluator.own_biology)["years"]
+    return [*TABLES["years"], *own_year_columns, *calendar_years(model.parameters, 0), *model.extra_columns]
+
+
 def year_row(model: Model) -> dict[str, float]:
     everyone = list(model.agents)
     ages = [fish.age for fish in everyone]
@@ -49,12 +56,16 @@ def year_row(model: Model) -> dict[str, float]:
     row = {name: model.scale * model.tally[name] for name in _TALLIED}
     if model._evaluator:
         row |= model._evaluator.statistics(everyone)
+        if "spawning_death" in model._evaluator.own_biology.replaced:
+            row["deaths_spawning"] = model.scale * model.tally["deaths_spawning"]
+    row |= calendar_years(model.parameters, model.year)
+    spawners = [fish for fish in everyone if fish.mature] if model._spawners is None else model._spawners
     return row | {
         "environment": model.tally["environment"],
         "year": model.year,
         "abundance": model.scale * len(everyone),
         "biomass": model.biomass(),
-        "spawning_biomass": model.spawning_biomass(),
+        "spawning_biomass": model.last_spawning_biomass(),
         "juveniles": model.scale * births,
         "recruits": model.scale * ages.count(1),
         "mean_linf": _mean(linf),
@@ -65,7 +76,7 @@ def year_row(model: Model) -> dict[str, float]:
         "fixed_loci": int(np.isin(frequency, (0, 1)).sum()) if with_linf else math.nan,
         "mean_maturation_age": _mean([fish.age for fish in model.matured]),
         "mean_maturation_length": _mean([fish.length for fish in model.matured]),
-        "mean_adult_length": _mean([fish.length for fish in everyone if fish.mature]),
+        "mean_adult_length": _mean([fish.length for fish in spawners]),
         "generation_time": model.tally["mothers_ages"] / births if births else math.nan,
         "applied_fishing_mortality": model.fishing_mortality,
     }
@@ -74,20 +85,23 @@ def year_row(model: Model) -> dict[str, float]:
 def record(model: Model, records: Records) -> None:
     """Enter the year that the model has just finished."""
     own_year_columns = own_columns(model._evaluator and model._evaluator.own_biology)["years"]
-    expected = {*TABLES["years"], *own_year_columns, *model.extra_columns}
-    if mismatched := sorted(expected ^ model.row.keys()):
+    if mismatched := sorted({*year_columns(model)} ^ model.row.keys()):
         raise InputError(f"{type(model).__name__}.census and its extra_columns disagree about {', '.join(mismatched)}.")
     index = model.year - records.first_year
     records.years[index] = tuple(model.row[name] for name in TABLES["years"])
     records.own[index] = [model.row[name] for name in own_year_columns]
+    mortalities = {effort.fleet: effort.mortality for effort in model._efforts}
+    for place, fleet in enumerate(model.parameters.get(FLEETS, ())):
+        counts = [model.scale * model.tally[fleet, column] for column in FLEET_COLUMNS[:-1]]
+        records.fleets[index, place] = *counts, mortalities.get(fleet, 0.0)
     if records.alleles.size:
         records.alleles[index] = _allele_frequencies(model)
     if records.ages.size:
         for fish in model.agents:
             records.ages[index, fish.age] += 1, fish.weight, fish.length
     if model.parameters["loci"]:
-        for fish in model.dead:
-            birth_year = model.year - 1 - fish.age
+        for place, fish in enumerate(model.dead):
+            birth_year = model.year - fish.age - (1 if place < model._dead_before_growth else 0)
             if fish.female and 1 <= birth_year <= records.last_cohort:
                 records.lifetime[int(fish.linf / records.class_width)] += 1, fish.young
 
@@ -106,6 +120,9 @@ def hand_over(model: Model) -> Population:
         year=model.year,
         alleles=_as_array(model, [fish.genotype for fish in everyone]),
         noise=model.noise,
+        year_effects=dict(model._chance.year_effects),
+        quotas=dict(model._quotas),
+        spawning_biomass=model._spawners_kg,
         gene_pool=None if model.gene_pool is None else _as_array(model, model.gene_pool),
         **columns,
     )
@@ -122,7 +139,10 @@ def take_over(model: Model, population: Population) -> None:
             setattr(fish, name, kind(getattr(population, name)[index]))
         if has_ogive and fish.age >= max(1, p["min_maturity_age"]):
             fish.draw_threshold(fish.length)
+    model._quotas = dict(population.quotas)
     if model._evaluator:
+        if "spawning_death" in model._evaluator.own_biology.replaced:
+            model._spawners_kg = population.spawning_biomass
         model._evaluator.take_over(model, population)
     model.noise = population.noise
     if population.gene_pool is not None and not p["evolution"]:

@@ -7,36 +7,38 @@ import contextlib
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import mesa
 import numpy as np
 
-from ...base.schedule import fishing_periods, period_in
+from ...base.fleets import FLEETS
+from ...base.schedule import fishes_the_run, share_of_year
 from ...base.values import Values
 from ...numerics.environment import require_series_to
 from ...numerics.seeds import named_seed
 from ..derivation import derive, stated
-from ..own_biology.columns import own_columns
 from ..own_biology.processes import genome_of, uses_gear
 from ..population import Population
 from ..shared import settings
-from ..shared.records import TABLES
-from . import census
+from ..shared.chance import Chance
+from . import census, management
 from .by_formula import evaluator_for
+from .management import Effort
 from .portability import PortableModel, row_collector
 
 Haplotype = tuple[int, ...]
 Genotype = tuple[Haplotype, Haplotype]
 
 
+class Risk(NamedTuple):
+    rate: float
+    cause: str
+    effort: Effort | None
+
+
 def logistic(x: float) -> float:
     return 1 / (1 + math.exp(-x)) if x > -700 else 0.0
-
-
-def _lognormal(cv: float, normal: float) -> float:
-    """Turn a standard normal into a lognormal factor with a mean of 1 and this coefficient of variation."""
-    return math.exp(math.sqrt(math.log(1 + cv**2)) * normal) / math.sqrt(1 + cv**2)
 
 
 class Fish(mesa.Agent):  # type: ignore[misc]
@@ -66,6 +68,7 @@ class Fish(mesa.Agent):  # type: ignore[misc]
         self.mature = False
         self.threshold: Any = None
         self.young = 0
+        self.killed_by: Effort | None = None
         if evaluator := model._evaluator:
             evaluator.endow(self)
 
@@ -108,39 +111,58 @@ class Fish(mesa.Agent):  # type: ignore[misc]
         own_biology = evaluator.own_biology if evaluator else None
         growth_time = self.model.growth_time
         length_at_census = self.length
-        if share_of_year := period.get("fishing_time"):
+        if share := share_of_year(period):
             if evaluator and "next_length" in evaluator.own_biology.replaced:
                 grown = evaluator.next_values(self, lambda: self.length_after(growth_time), ["length"])["length"]
-                self.length += share_of_year * (grown - length_at_census)
+                self.length += share * (grown - length_at_census)
             else:
-                self.length = self.length_after(share_of_year * growth_time)
+                self.length = self.length_after(share * growth_time)
         landed_by_gear, released = self.selectivity(period) if uses_gear(own_biology, period) else (0.0, 0.0)
-        landed = self._by_formula("selectivity", lambda: landed_by_gear, period)
+        process = own_biology.selectivity_of(period) if own_biology else "selectivity"
+        landed = self._by_formula(process, lambda: landed_by_gear, period)
         weight = self.weight
         self.length = length_at_census
         return landed, released, weight
 
+    def _fishing_rates(self, efforts: Sequence[Effort]) -> list[Risk]:
+        """Return the rates at which each of these fleets lands it, and kills it after release."""
+        risks = []
+        for effort in efforts:
+            landed, released = self.exposure(effort.period)[:2]
+            risks.append(Risk(effort.mortality * landed, "catch_number", effort))
+            risks.append(Risk(effort.mortality * released, "deaths_release", effort))
+        return risks
+
+    def _meet(self, natural: float, fishing: Sequence[Risk]) -> bool:
+        """Meet natural death and fishing, which compete as rates. Return True if it survives."""
+        risks = [Risk(natural, "deaths_natural", None), *fishing]
+        rates = [risk.rate for risk in risks]
+        if self.model.random.random() < math.exp(-sum(rates)):
+            return True
+        _, cause, self.killed_by = self.model.random.choices(risks, weights=rates)[0]
+        self.die(cause)
+        return False
+
     def face_death(self) -> None:
         """Die or survive this year. Natural death, landing and death after release compete as rates."""
-        model = self.model
-        landed = released = 0.0
-        if model.period is not None and model.fishing_mortality:
-            landed_share, released_share = self.exposure(model.period)[:2]
-            landed = model.fishing_mortality * landed_share
-            released = model.fishing_mortality * released_share
-        natural = self._by_formula("death_rate", self.natural_mortality)
-        if model.random.random() >= math.exp(-natural - landed - released):
-            causes = ["deaths_natural", "catch_number", "deaths_release"]
-            self.die(model.random.choices(causes, weights=[natural, landed, released])[0])
-        elif self.age >= model.parameters["max_age"]:
+        rates = self._fishing_rates(self.model._fishing_now(on_run=False))
+        if (
+            self._meet(self._by_formula("death_rate", self.natural_mortality), rates)
+            and self.age >= self.model.parameters["max_age"]
+        ):
             self.die("deaths_old_age")
 
     def die(self, cause: str) -> None:
         """Leave the population. The cause is a column of the `years` table."""
-        self.model.tally[cause] += 1
+        model, effort = self.model, self.killed_by
+        counted: dict[str, float] = {cause: 1}
         if cause == "catch_number":
-            weight = self.exposure(self.model.period)[2] if self.model.period else self.weight
-            self.model.tally["catch_biomass"] += weight
+            period = effort.period if effort else model.period
+            counted["catch_biomass"] = self.exposure(period)[2] if period else self.weight
+        for column, amount in counted.items():
+            model.tally[column] += amount
+            if effort:
+                model.tally[effort.fleet, column] += amount
         self.model.dead.append(self)
         self.remove()
 
@@ -190,16 +212,21 @@ class Fish(mesa.Agent):  # type: ignore[misc]
         return mate
 
     def spawn(self, males: Sequence["Fish"], egg_survival: float) -> None:
-        """Choose a mate, and bear a Poisson number of young."""
-        father = self.choose_mate(males)
+        """Choose her mates, and bear a Poisson number of young, each of which has one of them as its father."""
+        sires = self.model.parameters["sires"]
+        mates = [] if sires == "each" else [self.choose_mate(males) for _ in range(sires)]
         mean_brood = self._by_formula("young", lambda: self.eggs() * egg_survival)
         brood = int(self.model.rng.poisson(mean_brood))
         self.young += brood
         self.model.tally["mothers_ages"] += brood * self.age
         for _ in range(brood):
+            if sires == "each":
+                father = self.choose_mate(males)
+            else:
+                father = mates[0] if sires == 1 else self.model.random.choice(mates)
             newborn = self.model.fish_class(self.model, self.model.inherit(self, father))
             if evaluator := self.model._evaluator:
-                evaluator.give_state(newborn)
+                evaluator.give_birth(newborn, self, father)
 
 
 class VendaceModel(PortableModel):
@@ -229,23 +256,28 @@ class VendaceModel(PortableModel):
         self._evaluator = evaluator_for(model, self.parameters)
         self.running = self.year < self.parameters["years"]
         self.environment_rng = np.random.default_rng(named_seed(seed, "environment", self.year))
-        self.management_rng = np.random.default_rng(named_seed(seed, "management", self.year))
+        self._chance = Chance(seed, self.year, {} if population is None else population.year_effects)
+        self.management_rng = self._chance.stream("management")
         self.growth_time = 1.0
-        self.errors = [0.0, 0.0]  # this year's standard normals, for the assessment and for the implementation
+        self.errors = [0.0, 0.0]  # this year's standard normals, for the assessment and for each fleet's F
         self.noise: float | None = None
         self.gene_pool: list[Genotype] | None = None
         self.period: Values | None = None
         self.fishing_mortality = 0.0
+        self._efforts: list[Effort] = []
+        self._quotas: dict[str, float] = {}  # this year's, by fleet
+        self._spawners_kg: float | None = None  # at the last spawning, if some spawners have died since
+        self._spawners: list[Fish] | None = None  # those fish themselves
         self.tally: Any = Counter()
         self.dead: list[Fish] = []
+        self._dead_before_growth = 0  # the first so many of them had not had this year's birthday
         self.matured: list[Fish] = []
         self.row: dict[str, float] = {}
         if population is None:
             self.found()
         else:
             census.take_over(self, population)
-        own_year_columns = own_columns(self._evaluator.own_biology if self._evaluator else None)["years"]
-        self.datacollector = row_collector([*TABLES["years"], *own_year_columns, *self.extra_columns], self.year)
+        self.datacollector = row_collector(census.year_columns(self), self.year)
 
     def found(self) -> None:
         """Create the first fish, at the lengths of unslowed growth: a stock at equilibrium, or immature fish."""
@@ -283,7 +315,9 @@ class VendaceModel(PortableModel):
         self.agents.do("face_death")
         self.agents.do("grow", self.growth_time)
         self._let_fish_mature()
+        self._fish_the_run()
         self._let_fish_spawn(last_biomass)
+        self._let_spawners_die()
         self._take_census()
 
     def _start_year(self) -> None:
@@ -310,7 +344,7 @@ class VendaceModel(PortableModel):
 
     def _set_fishing(self) -> None:
         """Decide this year's fishing. A quota depends on the formulas, so their year starts first."""
-        self.errors = self.management_rng.standard_normal(2).tolist()
+        self.errors = self._chance.management_errors(self.parameters, 1)[0].tolist()
         if evaluator := self._evaluator:
             self.tally["environment"] = self.environment()  # any formula may read it
             evaluator.start_year(self)
@@ -320,6 +354,34 @@ class VendaceModel(PortableModel):
         self.matured = [fish for fish in self.agents if not fish.mature and fish.ready_to_mature()]
         for fish in self.matured:
             fish.mature = True
+
+    def _fishing_now(self, on_run: bool) -> list[Effort]:
+        """Return the fleets that fish the spawning run, or those that fish while natural death acts."""
+        if FLEETS in self.parameters:
+            return [effort for effort in self._efforts if effort.mortality and effort.on_run == on_run]
+        if self.period is None or not self.fishing_mortality or fishes_the_run(self.period) != on_run:
+            return []
+        return [Effort("", self.period, self.fishing_mortality)]  # a subclass may have set these two
+
+    def _fish_the_run(self) -> None:
+        efforts = [effort for effort in self._efforts if effort.on_run and (effort.mortality or effort.quota)]
+        if any(effort.quota for effort in efforts):
+            adults = [fish for fish in self.agents if fish.mature]
+            management.meet_quotas(self, efforts, adults, np.zeros(len(adults)))
+            self.fishing_mortality = sum(effort.mortality for effort in self._efforts)
+        self._dead_before_growth = len(self.dead)
+        if efforts := self._fishing_now(on_run=True):
+            for fish in [fish for fish in self.agents if fish.mature]:
+                fish._meet(0.0, fish._fishing_rates(efforts))
+
+    def _let_spawners_die(self) -> None:
+        evaluator = self._evaluator
+        if evaluator and "spawning_death" in evaluator.own_biology.replaced:
+            self._spawners_kg = self.spawning_biomass()
+            self._spawners = [fish for fish in self.agents if fish.mature]
+            for fish in self._spawners:
+                if self.random.random() < evaluator.process("spawning_death", fish, lambda: 0.0):
+                    fish.die("deaths_spawning")
 
     def _let_fish_spawn(self, last_biomass: float) -> None:
         evaluator = self._evaluator
@@ -352,6 +414,10 @@ class VendaceModel(PortableModel):
     def spawning_biomass(self) -> float:
         return float(self.scale * sum(fish.weight for fish in self.agents if fish.mature))
 
+    def last_spawning_biomass(self) -> float:
+        """Return the kg of the fish that were mature at the last spawning, with any that have died of it."""
+        return self.spawning_biomass() if self._spawners_kg is None else self._spawners_kg
+
     def density_effect(self, fullness: float) -> float:
         """Return the share of growth or of egg survival that is left at this biomass over capacity."""
         steepness = self.parameters["density_steepness"]
@@ -362,6 +428,8 @@ class VendaceModel(PortableModel):
         p = self.parameters
         if p["recruitment"] == "beverton_holt":
             return float(1 / (1 + self.spawning_biomass() / p["half_saturation_biomass"]))
+        if p["recruitment"] == "ricker":
+            return math.exp(-math.log(2) * self.spawning_biomass() / p["half_saturation_biomass"])
         return self.density_effect(last_biomass / (p["egg_capacity_ratio"] * p["carrying_capacity"]))
 
     def environment(self) -> float:
@@ -379,38 +447,33 @@ class VendaceModel(PortableModel):
         return multiplier
 
     def fishing(self) -> tuple[Values | None, float]:
-        """Return this year's period of the schedule, if any, and its fishing mortality after the control rule."""
-        period = period_in(fishing_periods(self.parameters), self.year)
-        if not period:
+        """Return this year's period of the schedule, if any, and its fishing mortality after the control rule.
+
+        With [fleets], each has its own period, and this gives None and the sum of their mortalities.
+        """
+        self._efforts = management.decide(self, self._quotas)
+        self._quotas = {effort.fleet: effort.quota for effort in self._efforts if effort.quota}
+        efforts = [effort for effort in self._efforts if not effort.on_run and (effort.mortality or effort.quota)]
+        has_quota = any(effort.quota for effort in efforts)
+        if FLEETS in self.parameters:
+            if has_quota:
+                everyone = list(self.agents)
+                management.meet_quotas(self, efforts, everyone, management.natural_rates(everyone))
+            return None, sum(effort.mortality for effort in self._efforts)
+        if not self._efforts:
             return None, 0.0
-        assessment_error, implementation_error = self.errors
-        misjudged = _lognormal(period.get("assessment_cv", 0), assessment_error)
-        misapplied = _lognormal(period.get("implementation_cv", 0), implementation_error)
-        assessed = misjudged * self.spawning_biomass()
-        limit, trigger = period["limit_biomass"], period["trigger_biomass"]
-        if assessed < trigger and assessed <= limit:
-            return None, 0.0
-        full = period.get("catch") or period["fishing_mortality"] or 0.0
-        allowed = full if assessed >= trigger else full * (assessed - limit) / (trigger - limit)
-        mortality = self.mortality_for(allowed, period) if period.get("catch") else allowed
-        return period, misapplied * mortality
+        (effort,) = self._efforts
+        if has_quota:
+            effort.mortality = effort.misapplied * self.mortality_for(effort.quota, effort.period)
+        return effort.period, effort.mortality
 
     def mortality_for(self, quota: float, period: Values) -> float:
-        """Find the fishing mortality that is expected to take these kg, by halving the range that holds it."""
-        rows = [
-            (*fish.exposure(period), fish._by_formula("death_rate", fish.natural_mortality)) for fish in self.agents
-        ]
-        landed, released, weight, natural = np.array(rows).reshape(-1, 4).T
-        low, high = 0.0, period["max_fishing_mortality"]
-        for _ in range(40):
-            middle = (low + high) / 2
-            hazard = natural + middle * (landed + released) + 1e-12
-            catch = self.scale * np.sum(weight * middle * landed / hazard * -np.expm1(-hazard))
-            if catch < quota:
-                low = middle
-            else:
-                high = middle
-        return float(high)
+        """Find the fishing mortality with which one fleet alone can expect to take these kg."""
+        everyone = list(self.agents)
+        exposures = management.exposures_to(self, everyone, period)
+        return management.mortality_for(
+            quota, period["max_fishing_mortality"], exposures, management.natural_rates(everyone)
+        )
 
     def gamete(self, genotype: Genotype) -> Haplotype:
         """Draw a gamete: either allele at each locus with probability ½, and then mutation."""

@@ -10,14 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...agents.demography.equilibrium import BuiltInEquilibria, Equilibria, Search
+from ...agents.demography.fleets import with_last_mix
 from ...agents.demography.formula_life_table import sample_of
 from ...agents.demography.life_table import mean_genotype, shifted
 from ...agents.demography.reference import ReferencePoints, reference_points
 from ...agents.demography.stocks import equilibria, life_values
 from ...agents.derivation import derive, with_biology
 from ...agents.own_biology.processes import own_biology_of
-from ...base.schedule import EFFORTS, fished_periods
+from ...base.fleets import FLEETS
+from ...base.schedule import EFFORTS, has_control_rule, last_periods, stock_target
 from ...base.values import Values
+from ...base.years import shown_year
 from ...data.parameters import table
 from ...ensemble.result import Result, study_of
 from ...ensemble.summaries import by_replicate, mean
@@ -49,9 +52,13 @@ def most_drawn(result: Result) -> int:
 
 
 def with_gear(values: Values) -> Values:
-    """Return a scenario's values with the fishing keys of its last fished period, if it has any."""
-    periods = fished_periods(values)
-    return periods[-1] if periods else values
+    """Return a scenario's values with the fishing keys of its last fished period, if it has any.
+
+    Its fleets count as one gear. The biology must be derived.
+    """
+    if values.get(FLEETS):
+        return with_last_mix(values)
+    return next(iter(last_periods(values)), values)
 
 
 def _solve(model: str, stock_and_gear: str) -> _Solved:
@@ -121,9 +128,9 @@ def stock_under(model: str, stated: Values) -> Equilibria:
 
 
 def full_mortality(model: str, values: Values) -> float:
-    """Return the F of a scenario's last fished period before any control rule, or NaN under a quota."""
-    period = with_gear(derive(model, values).values)
-    return math.nan if period.get("catch") else float(period["fishing_mortality"])
+    """Return the F of all fleets in a scenario's last fished year before any control rule, or NaN under a quota."""
+    periods = last_periods(derive(model, values).values)
+    return float(sum(math.nan if period.get("catch") else period["fishing_mortality"] for period in periods))
 
 
 class Status(NamedTuple):
@@ -203,17 +210,15 @@ def why_it_will_not_last(result: Result, rule: Rule) -> str:
     """Say what shows, if anything, that a rule's yield of the last quarter comes from fishing the stock down."""
     model = study_of(result).model
     stated = study_of(result).scenario(rule.scenario).values
-    period = with_gear(stated)
+    periods = last_periods(stated)
+    start, end = max(period["start"] for period in periods), min(period["end"] for period in periods)
     points = points_of(model, with_biology(model, stated).values).points
     msy = np.array([points_of(model, stock).points["msy"] for stock in replicate_stocks(result, rule)])
     excess = paired(rule.measures["lasting_yield"][: most_drawn(result)] / msy - 1)
-    fixed_catch_above_msy = not period["trigger_biomass"] and (period.get("catch") or 0) > points["msy"]
-    if (
-        (fixed_catch_above_msy and period["end"] >= rule.window.late)
-        or excess.low > _ABOVE_MSY
-        or excess.mean > _FAR_ABOVE_MSY
-    ):
+    fixed_catch = sum(period.get("catch") or 0 for period in periods if not has_control_rule(period))
+    fixed_catch_above_msy = not stock_target(stated) and fixed_catch > points["msy"]
+    if (fixed_catch_above_msy and end >= rule.window.late) or excess.low > _ABOVE_MSY or excess.mean > _FAR_ABOVE_MSY:
         return "takes more than its gear's MSY"
-    if period["start"] > max(rule.window.start, rule.window.late - SETTLING_GENERATIONS * points["generation_time"]):
-        return f"changes as late as year {period['start']}"
+    if start > max(rule.window.start, rule.window.late - SETTLING_GENERATIONS * points["generation_time"]):
+        return f"changes as late as year {shown_year(stated, start)}"
     return ""

@@ -9,7 +9,8 @@ import numpy as np
 from ...agents.demography.life_table import mean_genotype
 from ...agents.derivation import with_biology
 from ...agents.own_biology.processes import own_biology_of
-from ...base.schedule import fished_periods
+from ...base.fleets import FLEETS
+from ...base.schedule import fished_periods, fleets_of, history_years
 from ...base.values import Values
 from ...data import parameters
 from ...data.columns import Column, Rows, Schema, stack
@@ -80,9 +81,12 @@ class Rule(NamedTuple):
 
 
 def fished_span(values: Values) -> Window | None:
-    """Return the years from a scenario's first fishing to its last, or None if it is never fished."""
-    fished = fished_periods(values)
-    return Window(fished[0]["start"], min(fished[-1]["end"], values["years"])) if fished else None
+    """Return the years from a scenario's first fishing after any history to its last, or None if it has none."""
+    history = history_years(values)
+    fished = [period for period in fished_periods(values) if min(period["end"], values["years"]) > history]
+    if not fished:
+        return None
+    return Window(max(fished[0]["start"], history + 1), min(max(period["end"] for period in fished), values["years"]))
 
 
 def identity(result: Result, number: int, without: set[str]) -> str:
@@ -95,9 +99,11 @@ def stock_of(result: Result, number: int) -> str:
     """Return a text that is equal for scenarios which differ only in their rule."""
     study = study_of(result)
     fishing_keys = {key for key, item in parameters.table(study.model).items() if item.role == "fishing"}
-    ignored = {*fishing_keys, *TABLES, OWN} - {"evolution", "catch_series"}
-    own_biology_entries = own_entries(study.model, study.scenario(number).values, ("output", "fishing"))
-    return identity(result, number, ignored) + json.dumps(own_biology_entries)
+    ignored = {*fishing_keys, *TABLES, FLEETS, OWN} - {"evolution", "catch_series"}
+    values = study.scenario(number).values
+    own_biology_entries = own_entries(study.model, values, ("output", "fishing"))
+    histories = [fleet.get("catch_series") for fleet in fleets_of(values).values()]
+    return identity(result, number, ignored) + json.dumps([own_biology_entries, histories])
 
 
 def traits_of(study: Study) -> list[str]:
@@ -203,7 +209,7 @@ def measure(result: Result, number: int, control: int | None, window: Window) ->
     window = Window(window.start, min(window.end, values["years"]))
     start, late, end = window.start, window.late, window.end
     rule_end = (fished_span(values) or window).end
-    history = len(values.get("catch_series", ()))  # years
+    history = history_years(values)
     stocks = drawn_stocks(result, number, replicates)
     own_biology = own_biology_of(study.model, stocks[0])
     traits = [{trait.name: trait for trait in own_biology.traits(stock)} if own_biology else {} for stock in stocks]

@@ -6,19 +6,23 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 
 from ...agents.demography.biology import balancing_slope, growth_rate_of, with_slope
-from ...agents.demography.equilibrium import BuiltInEquilibria, Equilibria, NoEquilibrium, steepness_of
+from ...agents.demography.equilibrium import BuiltInEquilibria, Equilibria, NoEquilibrium
+from ...agents.demography.formula_equilibrium import FormulaEquilibria
 from ...agents.demography.life_table import linf_spread, mean_linf
+from ...agents.demography.recruitment import steepness_of
 from ...agents.demography.selection import selected_shifts
 from ...agents.demography.stocks import equilibria
 from ...agents.derivation import with_biology
 from ...agents.own_biology.processes import OwnBiology, own_biology_of
 from ...base.doubts import Doubt
 from ...base.errors import InputError
-from ...base.schedule import fished_periods
+from ...base.fleets import FLEETS
+from ...base.schedule import fished_periods, fleets_of, has_control_rule, last_periods, stock_target
 from ...base.values import Values
 from ...data.parameters import layered, table, with_defaults
 from ...scenarios.formulas import own_entries
 from ...scenarios.study import Study, describe
+from .expectations import with_gear
 from .rules import Window, fished_span
 
 FAR_DRIFT = 0.02
@@ -130,7 +134,7 @@ def _stale(study: Study, stated: Values) -> Iterator[Doubt]:
             "stale_value",
             f"egg_survival is stale: it was derived from values that have changed since, and the reproductive rate is "
             f"now {rate:.3g}, not {old_rate:.3g}. Replace egg_survival and egg_slope by steepness = "
-            f"{steepness_of(old_rate):.3f}, and half_saturation_biomass by unfished_spawning_biomass = "
+            f"{steepness_of(stated, old_rate):.3f}, and half_saturation_biomass by unfished_spawning_biomass = "
             f"{before.unfished.spawning_biomass:.4g}.",
         )
     if "k_intercept" in kept and abs(k / old_k - 1) > _STALE:
@@ -145,27 +149,31 @@ def _amounts(stated: Values) -> Iterator[Doubt]:
     """Warn of catches and biomasses that do not suit the stock."""
     values = with_biology("stock", stated).values
     periods = fished_periods(values)
-    if not (values["catch_series"] or any(period["catch"] or period["trigger_biomass"] for period in periods)):
+    histories = [fleet["catch_series"] for fleet in fleets_of(values).values()]
+    if not (any(histories) or any(period["catch"] or period["trigger_biomass"] for period in periods)):
         return
     unfished = equilibria("stock", values).unfished.spawning_biomass
-    given = [("The history's largest catch", max(values["catch_series"], default=0))]
-    given += [(key, period[key]) for period in periods for key in ("catch", "trigger_biomass")]
+    given = [("The history's largest catch", max(kg for history in histories for kg in (0, *history)))]
+    if len(histories) == 1:  # among several fleets, one may well be small
+        given += [("catch", period["catch"]) for period in periods]
+    given += [("trigger_biomass", period["trigger_biomass"]) for period in periods]
     for what, kg in given:
         if kg and kg < _NEGLIGIBLE * unfished:
             yield Doubt(
                 "negligible_amount",
                 f"{what}, {kg:g} kg, is next to nothing for a stock of {unfished:.3g} kg of spawners. Is it in kg?",
             )
-    if periods and periods[-1]["catch"] and not periods[-1]["trigger_biomass"]:
-        last = periods[-1]
-        stock = equilibria("stock", last)
-        highest = last["max_fishing_mortality"]
+    last = last_periods(values)
+    if last and all(period["catch"] and not has_control_rule(period) for period in last) and not stock_target(values):
+        stock = equilibria("stock", with_gear(values))
+        catch, highest = (sum(period[key] for period in last) for key in ("catch", "max_fishing_mortality"))
         best = highest if math.isnan(stock.best) else min(stock.best, highest)
         most = stock.at(best).catch
-        if last["catch"] > most:
+        if catch > most:
+            gear = "these fleets" if len(last) > 1 else "this gear"
             yield Doubt(
                 "catch_above_msy",
-                f"A catch of {last['catch']:g} kg cannot last: this gear can take at most {most:.3g} kg year after "
+                f"A catch of {catch:g} kg cannot last: {gear} can take at most {most:.3g} kg year after "
                 f"year. The stock will be fished down, at an F of up to {highest:g}.",
             )
 
@@ -187,8 +195,8 @@ def _stock_warnings(fishing: Window | None, stated: Values) -> Iterator[Doubt]:
         return
     if isinstance(stock, BuiltInEquilibria):
         yield from _drift(stated, stock)
-    elif own_biology:
-        yield from _drift_with_formulas(own_biology, stock, fishing)
+    elif isinstance(stock, FormulaEquilibria):
+        yield from _drift_with_formulas(stock.own_biology, stock, fishing)
     spawners = stock.unfished_by_age()[1].sum() / scale
     if scale > 1 and spawners < _FEWEST_SPAWNERS:
         yield Doubt(
@@ -210,6 +218,8 @@ def _labelled(study: Study, find: Callable[[Values], Iterable[Doubt]], ignored_r
         scenario = study.scenario(number)
         entries = own_entries(study.model, scenario.values, ("output", ignored_role))
         identity = repr([entries, *(scenario.values[key] for key in keys)])
+        if ignored_role != "fishing":
+            identity += repr(scenario.values.get(FLEETS))
         if identity not in seen:
             seen.add(identity)
             # The run needs no life table, and the reference points say why they lack one.

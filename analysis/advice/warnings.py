@@ -3,11 +3,13 @@
 import numpy as np
 
 from ...base.doubts import Doubt
-from ...base.schedule import fished_periods
+from ...base.fleets import FLEET
+from ...base.schedule import fished_periods, fleets_of
+from ...base.values import Values
 from ...ensemble.folder import CSV
 from ...ensemble.manifest import NAME
 from ...ensemble.result import Result, corrections, finished_scenarios, mixture, study_of
-from ...ensemble.summaries import by_replicate
+from ...ensemble.summaries import by_fleet, by_replicate
 from ...scenarios.doubts import doubts
 from ...scenarios.models import MODELS, part, simulator
 from ...scenarios.study import Study, describe
@@ -24,18 +26,21 @@ def advice(study: Study) -> list[Doubt]:
     return doubts(study) + (part(model, "advice").study_warnings(study) if model.advice else [])
 
 
-def _catches_nothing(result: Result, number: int) -> bool:
-    """Return True if fishing caught next to nothing, where the study alone could not show it.
+def _catches_nothing(result: Result, number: int, fleet: Values) -> bool:
+    """Return True if a fleet caught next to nothing, where the study alone could not show it.
 
     A control rule that never opens is one such case.
     """
     study = study_of(result)
     values = study.scenario(number).values
-    periods = fished_periods(values)
-    if not periods or any(isinstance(doubt, Doubt) for doubt in simulator(study.model).doubts(values)):
+    periods = fished_periods(fleet)
+    if not periods:
+        return False
+    if FLEET not in fleet and any(isinstance(doubt, Doubt) for doubt in simulator(study.model).doubts(values)):
         return False
     years = np.concatenate([np.arange(p["start"] - 1, min(p["end"], values["years"])) for p in periods])
-    caught, exposed = (by_replicate(result, number, name)[:, years].sum() for name in ("catch_number", "abundance"))
+    caught = by_fleet(result, number, "catch_number")[fleet.get(FLEET, "")][:, years].sum()
+    exposed = by_replicate(result, number, "abundance")[:, years].sum()
     return bool(exposed >= _FEWEST_EXPOSED and caught <= _LEAST_CAUGHT * exposed)
 
 
@@ -45,11 +50,19 @@ def _history_shortfall(result: Result, number: int) -> Doubt | None:
     The expected stock could, but each replicate has other draws and other luck.
     """
     values = study_of(result).scenario(number).values
-    years = len(values.get("catch_series", ()))
-    if not years:
+    with_history = {name: fleet for name, fleet in fleets_of(values).items() if fleet.get("catch_series")}
+    if not with_history:
         return None
-    applied = by_replicate(result, number, "applied_fishing_mortality")[:, :years]
-    short = (applied >= values["past_fishing"]["max_fishing_mortality"]).any(axis=1)
+    applied = by_fleet(result, number, "applied_fishing_mortality")
+    short = np.any(
+        [
+            (applied[name][:, : len(fleet["catch_series"])] >= fleet["past_fishing"]["max_fishing_mortality"]).any(
+                axis=1
+            )
+            for name, fleet in with_history.items()
+        ],
+        axis=0,
+    )
     if not short.any():
         return None
     return Doubt(
@@ -78,17 +91,22 @@ def _years_without_sires(result: Result, number: int) -> Doubt | None:
 
 def _nothing_caught(result: Result, numbers: list[int]) -> Doubt | None:
     study = study_of(result)
-    empty = [number for number in numbers if _catches_nothing(result, number)]
+    empty = [
+        (number, name)
+        for number in numbers
+        for name, fleet in fleets_of(study.scenario(number).values).items()
+        if _catches_nothing(result, number, fleet)
+    ]
     if not empty:
         return None
-    where = ""
-    if study.scenario_count > 1:
-        where = f" in the scenario with {describe(study.scenario(empty[0]).labels)}"
-    if len(empty) > 1:
+    number, name = empty[0]
+    where = f" in the scenario with {describe(study.scenario(number).labels)}" if study.scenario_count > 1 else ""
+    if any(other != number for other, _ in empty):
         where += " and in others"
+    who = f"The fleet {name}" if name else "Fishing"
     return Doubt(
         "nothing_caught",
-        f"Fishing caught next to nothing{where}, though there were fish. Check the gear's lengths, and the biomasses "
+        f"{who} caught next to nothing{where}, though there were fish. Check the gear's lengths, and the biomasses "
         "of any control rule, against the stock's and for their units.",
     )
 

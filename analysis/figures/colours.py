@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import LinearSegmentedColormap, to_hex
 
-from ...scenarios.study import Study, label
+from ...base.errors import label
+from ...scenarios.study import Study
 
 INK = "#303030"
 """For what stands alone in its panel, so that its colour means nothing."""
@@ -82,6 +83,14 @@ def spare_hues(study: Study) -> list[str]:
     """Return two colours for what is no scenario: hues that no key of the study has, or else greys."""
     taken = {colour for key in study.varied_keys for colour in key_colours(study, key).values()}
     return [*(hue for hue in (BLUE, ORANGE, PURPLE, OLIVE, CYAN) if hue not in taken), "#505050", "#a0a0a0"][:2]
+
+
+def group_colours(study: Study, count: int) -> list[str]:
+    """Return colours for things that are no scenarios, such as fleets. Hues that the scenarios lack come first."""
+    if count == 1:
+        return [INK]
+    taken = {colour for key in study.varied_keys for colour in key_colours(study, key).values()}
+    return sorted(HUES, key=lambda hue: hue in taken)[:count] if count <= len(HUES) else scale(count)
 
 
 def colour_of(study: Study, number: int, key: str) -> str:

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from ...base.errors import label
 from ...base.units import with_unit
 from ...ensemble.result import Result, finished_scenarios, study_of
-from ...scenarios.study import describe, label
+from ...scenarios.study import describe
 from .colours import INK, key_colours
 from .figure import Figure
 from .layout import SMALL, axis_labels, if_thinned, legend, panels, plain_logs, plain_text, thinned, titled

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...agents.demography.biology import HERITABILITY, K_SD, age_reached_by_few
-from ...agents.demography.equilibrium import BuiltInEquilibria, steepness_of
+from ...agents.demography.equilibrium import BuiltInEquilibria
+from ...agents.demography.recruitment import steepness_of
 from ...agents.derivation import with_biology
 from ...agents.shared.settings import GEAR_KEYS
 from ...base.arguments import real_number, whole_number
@@ -178,7 +179,9 @@ def _reproduction(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float, bi
         ledger.enter("fitted", source, maturity_length=ogive.length.value * cm, maturity_width=ogive.width.value * cm)
     else:
         ledger.given_or("maturity_fraction", None, 0.66, "Maturation at 0.66 L∞ (Jensen 1996)", 0.56, 0.76)
-    steepness = biology.steepness or (biology.reproductive_rate and steepness_of(biology.reproductive_rate))
+    steepness = biology.steepness or (
+        biology.reproductive_rate and steepness_of({"recruitment": "beverton_holt"}, biology.reproductive_rate)
+    )
     ledger.given_or("steepness", steepness, _STEEPNESS, "Typical of fished stocks", 0.55, 0.9)
     ledger.given_or("heritability", biology.heritability, HERITABILITY, "Typical of growth in fish", 0.1, 0.4)
     ledger.enter("assumed", "", unfished_spawning_biomass=1)

@@ -8,7 +8,8 @@ from ...agents.demography.biology import growth_rate_of
 from ...agents.demography.life_table import linf_spread, mean_linf
 from ...agents.derivation import with_biology
 from ...agents.own_biology.processes import own_biology_of
-from ...base.schedule import fished_periods
+from ...base.fleets import FLEETS, flat_keys
+from ...base.schedule import fished_periods, has_control_rule, history_years, stock_target
 from ...base.values import Values
 from ...ensemble.result import study_of
 from ...ensemble.summaries import by_replicate, mean
@@ -21,7 +22,7 @@ from ..advice.ranking import Place
 from ..advice.rules import COLLAPSED, Rule, drawn_stocks, extinction_years, unfished_spawners
 from .blocks import scenario_values
 from .content import Note
-from .fishing import effort_of
+from .fishing import effort_of, set_by
 from .rule_labels import Compared, Evolving, figures, risk, summary
 
 _MOST_NAMED = 5
@@ -78,7 +79,9 @@ def _yield(comparison: Compared, group: list[Rule]) -> tuple[str, Rule]:
         for rule in group
         if flaws[rule.scenario]
     ]
-    text = _leader(comparison, sound or group, "lasting yield" if sound else "yield in the last quarter")
+    own_biology = own_biology_of("stock", scenario_values(comparison.result, group[0].scenario))
+    can_last = sound and not (own_biology and own_biology.changes_with_year)
+    text = _leader(comparison, sound or group, "lasting yield" if can_last else "yield in the last quarter")
     if flawed:
         which = "Left out of this, since their yield" if sound else "That yield"
         text += f" {which} comes partly from fishing the stock down and will not last: {'; '.join(flawed[:5])}"
@@ -171,7 +174,7 @@ def _start(comparison: Compared, rule: Rule) -> str:
     spawners = by_replicate(comparison.result, rule.scenario, "spawning_biomass")
     if rule.window.start > 1 and not spawners[:, rule.window.start - 2].any():
         return "The stock has no spawners left when the rules start, so this study cannot compare them."
-    history = len(scenario_values(comparison.result, rule.scenario)["catch_series"])
+    history = history_years(scenario_values(comparison.result, rule.scenario))
     if not history:
         return ""
     stocks = drawn_stocks(comparison.result, rule.scenario, rule.replicates)
@@ -192,9 +195,14 @@ def _fished_years(periods: list[Values]) -> frozenset[int]:
 
 def _footing(comparison: Compared, group: list[Rule]) -> str:
     """Say whether the rules fish equally hard, so that they can be compared."""
-    schedules = [fished_periods(scenario_values(comparison.result, rule.scenario)) for rule in group]
+    scenarios = [scenario_values(comparison.result, rule.scenario) for rule in group]
+    if len(group) < 2 and scenarios[0].get(FLEETS):
+        return f"Fishing is set by {set_by(scenarios[0])}."
+    if scenarios[0].get(FLEETS) and not all(map(stock_target, scenarios)):
+        return "The rules may fish with different force. To put them on an equal footing, give target_depletion."
+    schedules = [fished_periods(values) for values in scenarios]
     periods = [period for schedule in schedules for period in schedule]
-    efforts = {effort_of(period) for period in periods}
+    efforts = {stock_target(values) or effort_of(period) for values in scenarios for period in fished_periods(values)}
     key, value = next(iter(efforts))
     if len(group) < 2:
         return f"Fishing is set by {key} = {value:g}." if len(efforts) == 1 else ""
@@ -212,7 +220,7 @@ def _footing(comparison: Compared, group: list[Rule]) -> str:
         "relative_fishing_mortality": f"each fishes at {value:g} times its gear's F_MSY",
         "catch": f"each aims at {figures(value)} kg a year",
     }
-    cut = " A control rule then cuts that." if any(period["trigger_biomass"] for period in periods) else ""
+    cut = " A control rule then cuts that." if any(map(has_control_rule, periods)) else ""
     return f"The rules are on an equal footing: {each[key]}.{cut}"
 
 
@@ -251,8 +259,8 @@ def _assumptions(comparison: Compared, rule: Rule) -> str:
         main = {key: value for key, value in main.items() if key in points or key not in own_biology.unused_keys}
     phrases = []
     for key in dict.fromkeys([*main, *study.uncertainty]):
-        value = main.get(key, numbers_of(stated).get(key))
-        if value is not None:
+        value = main.get(key, (numbers_of(stated) | flat_keys(stated.get(FLEETS, {}))).get(key))
+        if isinstance(value, int | float):
             phrases.append(f"{key} {figures(value)}{_origin(study, stated, key)}")
     if own_biology and own_biology.changes_biology:
         phrases.append("the study's formulas, with their parameters")

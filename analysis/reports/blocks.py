@@ -8,6 +8,7 @@ import numpy as np
 
 from ...base.units import with_unit
 from ...base.values import Values
+from ...base.years import shown_year
 from ...ensemble.result import Result, study_of
 from ...ensemble.summaries import by_replicate, columns_of
 from ..figures.bands import BAND_CAPTION, Band, band
@@ -73,7 +74,8 @@ def time_figure(
 
     def summary(number: int, name: str) -> Band:
         samples = by_replicate(result, number, name)
-        return band(samples[:, first - 1 : last], np.arange(1, samples.shape[1] + 1)[first - 1 : last])
+        years = shown_year(scenario_values(result, number), np.arange(1, samples.shape[1] + 1))
+        return band(samples[:, first - 1 : last], years[first - 1 : last])
 
     def draw(ax: Any, number: int, colour: str) -> None:
         course = summary(number, column)
@@ -82,8 +84,10 @@ def time_figure(
             ax.plot(*summary(number, dotted)[:2], color=colour, ls=":", label=f"mean of {dotted}")
         if log and (course.mean > 0).any():
             ax.set_yscale("log")
-        last_drawn = course.x.max(initial=0)
-        if marked := {year for year in marks(scenario_values(result, number)) if first < year < last_drawn}:
+        values = scenario_values(result, number)
+        first_drawn, last_drawn = shown_year(values, first), course.x.max(initial=0)
+        edges = (shown_year(values, year) for year in marks(values))
+        if marked := {year for year in edges if first_drawn < year < last_drawn}:
             changes[ax].append(marked)
 
     study = study_of(result)

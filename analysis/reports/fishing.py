@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...base.errors import some_of
-from ...base.schedule import EFFORTS, fished_periods
+from ...base.fleets import FLEET
+from ...base.schedule import EFFORTS, fished_periods, history_years, last_periods, stock_target
 from ...base.values import Values
+from ...base.years import shown_span, shown_year
 from ...ensemble.folder import RULES
 from ...ensemble.parts import parquet_bytes
 from ...ensemble.result import finished_scenarios, study_of
@@ -46,11 +48,11 @@ def _recovery(rule: Rule) -> str:
 
 
 def _has_history(comparison: Compared) -> bool:
-    return bool(scenario_values(comparison.result, comparison.shown[0].scenario).get("catch_series"))
+    return history_years(scenario_values(comparison.result, comparison.shown[0].scenario)) > 0
 
 
 def _yield_and_risk(comparison: Compared) -> Table:
-    window = comparison.shown[0].window
+    window, values = comparison.shown[0].window, scenario_values(comparison.result, comparison.shown[0].scenario)
     count = len(finished_scenarios(comparison.result))
     unfished = "the same replicate of the unfished case" if comparison.controls else "the years before fishing"
     if comparison.controls and (alone := [comparison.name(rule) for rule in comparison.shown if not rule.control]):
@@ -60,11 +62,11 @@ def _yield_and_risk(comparison: Compared) -> Table:
         unfished = "the stock's expected state before the history of catches"
         grace = " A stock that the history left that low has until the last quarter to rise."
     caption = (
-        f"{INTERVALS} All rules are scored over the years {window.start}–{window.end}. The yield of the first "
+        f"{INTERVALS} All rules are scored over the years {shown_span(values, *window)}. The yield of the first "
         f"{rules.EARLY_YEARS} may include fishing the stock down; the lasting yield and the spawning biomass are of "
-        f"the last quarter, from year {window.late}. Unfished means {unfished}. Collapse is a year below "
-        f"{rules.COLLAPSED:.0%} of the unfished mean, with a 90% confidence interval.{grace} Recovery is the median "
-        f"time from the end of fishing to {rules.RECOVERED:.0%} of unfished. Each replicate's numbers are in "
+        f"the last quarter, from year {shown_year(values, window.late)}. Unfished means {unfished}. Collapse is a year "
+        f"below {rules.COLLAPSED:.0%} of the unfished mean, with a 90% confidence interval.{grace} Recovery is the "
+        f"median time from the end of fishing to {rules.RECOVERED:.0%} of unfished. Each replicate's numbers are in "
         f"{RULES}."
     )
     if count > MOST_ROWS:
@@ -141,6 +143,8 @@ def _footing(comparison: Compared) -> Table:
         "Fishing mortalities are medians over the replicates, and leave out those that died out before the last "
         "quarter; the spawning biomass is a mean, and counts them as 0. Ranges hold the middle 90%."
     )
+    if study.fleets:
+        caption += " Each F is the sum of the fleets' own."
     header = ["Rule", "Set by", "Full F (1/yr)", "Applied F", "F / F_MSY", "Spawning biomass, % of unfished"]
     if any(np.isnan(rule.measures["mean_fishing_mortality"]).any() for rule in comparison.shown):
         header.append("Gone by the last quarter")
@@ -155,11 +159,13 @@ def effort_of(period: Values) -> tuple[str, float]:
 
 
 def set_by(values: Values) -> str:
-    """Say what sets the effort of a scenario's last fished period."""
-    *earlier, last = fished_periods(values)
-    key, value = effort_of(last)
-    text = f"{key} = {value:g}"
-    return f"in the end, {text}" if earlier else text
+    """Say what sets the effort in a scenario's last fished year."""
+    if target := stock_target(values):
+        return f"{target[0]} = {target[1]:g}"
+    last = last_periods(values)
+    efforts = [(period.get(FLEET), *effort_of(period)) for period in last]
+    text = "; ".join(f"{fleet}: {key} = {value:g}" if fleet else f"{key} = {value:g}" for fleet, key, value in efforts)
+    return f"in the end, {text}" if len(fished_periods(values)) > len(last) else text
 
 
 def fishing_blocks(comparison: Compared) -> Iterator[Block]:

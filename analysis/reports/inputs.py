@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ...formulas.vocabulary import TABLES
+from ...base.errors import label, some_of
+from ...formulas.vocabulary import TABLES, tables_in
 from ...scenarios.formulas import tables_of
 from ...scenarios.models import MODELS
-from ...scenarios.study import UNSET, Study, label
+from ...scenarios.study import UNSET, Study
 from .content import Table
 
+_MOST_POINTS = 30  # of a function under [data]
 _STATUS_CAPTION = (
     "Published: as in the source. Corrected: the printed value is wrong. Assumed: the source gives none. "
     "Calibrated: chosen so that the model matches the source's results, which are then a fit and not a confirmation. "
@@ -44,13 +46,15 @@ def formula_table(study: Study) -> Iterator[Table]:
     def written(entry: Any) -> str:
         if isinstance(entry, dict):
             return "; ".join(f"{field} = {written(value)}" for field, value in entry.items())
+        if isinstance(entry, list):
+            return f"[{some_of([*map(label, entry)], _MOST_POINTS)}]"
         return " ".join(label(entry).split())
 
     swept = {key: study.sweep[key] for key, item in study.own.items() if item.kind == "formula"}
     rows = []
     for where, group in (("", tables_of(study)), *study.cases.items()):
         for table in TABLES:
-            entries = group.get(table, {})
+            entries = tables_in(group).get(table, {})
             rows += [(table, name, written(entry), where) for name, entry in entries.items() if name not in swept]
     rows += [("formulas", name, written(entry), "swept") for name, entries in swept.items() for entry in entries]
     if rows:

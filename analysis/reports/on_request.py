@@ -3,11 +3,11 @@
 from typing import Any
 
 from ...base.arguments import as_table, plain, whole_number
-from ...base.errors import InputError, some_of, suggestion
+from ...base.errors import InputError, label, some_of, suggestion
 from ...base.schedule import fishing_edges
+from ...base.years import run_year
 from ...ensemble.result import Result, finished_scenarios, study_of
 from ...scenarios.models import MODELS, simulator
-from ...scenarios.study import label
 from ..figures.colours import main_key
 from ..figures.facets import Facets
 from .blocks import time_figure
@@ -41,11 +41,16 @@ def _chosen(result: Result, where: Any) -> list[int]:
     return numbers
 
 
-def _years(years: Any, most: int) -> tuple[int, int]:
-    """Check a user's first and last year, and return them."""
+def _years(years: Any, most: int, first_year: int | None) -> tuple[int, int]:
+    """Check a user's first and last year, and return them counted from 1."""
     ends = plain(years)
     if not isinstance(ends, list) or len(ends) != 2:
         raise InputError(f"years = {years!r:.80} is not allowed: it must be (first, last).")
+    if first_year:
+        first, last = (run_year(first_year, whole_number("Each of years", end, 1, 10**6)) for end in ends)
+        if not first <= last <= most:
+            raise InputError(f"years = {years!r:.80} is not allowed: the run is {first_year}–{first_year + most - 1}.")
+        return first, last
     first = whole_number("The first of years", ends[0], 1, most)
     return first, whole_number("The last of years", ends[1], first, most)
 
@@ -62,7 +67,8 @@ def column_figure(result: Result, column: str, by: str | None, where: Any, years
     else:
         _key(result, by)
     if years is not None:
-        options["years"] = _years(years, max(study.scenario(number).values["years"] for number in numbers))
+        scenarios = [study.scenario(number).values for number in numbers]
+        options["years"] = _years(years, max(values["years"] for values in scenarios), scenarios[0].get("first_year"))
     built_in = column in simulator(study.model).TABLES["years"]
     words = column.replace("_", " ").capitalize().replace("linf", "L∞") if built_in else column
     if MODELS[study.model].effort:

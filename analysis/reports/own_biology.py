@@ -9,6 +9,7 @@ from ...agents.derivation import with_biology
 from ...agents.own_biology.processes import own_biology_of
 from ...agents.shared.settings import weight
 from ...base.schedule import fishing_edges
+from ...base.years import shown_span
 from ...ensemble.result import Result, finished_scenarios, study_of
 from ...ensemble.summaries import by_replicate, columns_of, mean, nulls_expected, window_mean
 from ...formulas.formula_set import numbers_of
@@ -51,7 +52,7 @@ def _rates(result: Result, traits: list[str]) -> Table:
                 cells = []
                 for change in changes:
                     cells += [interval(change), interval(change / spread / generations)]
-                rows.append((scenario_name(result, number), name, f"{first}–{end}", *cells))
+                rows.append((scenario_name(result, number), name, shown_span(values, first, end), *cells))
     caption = (
         f"{INTERVALS} The change in each trait's mean over the fished years, or over the whole run where nothing is "
         "fished. It includes natural selection and drift. A haldane is one phenotypic standard deviation per "

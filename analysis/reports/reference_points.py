@@ -35,6 +35,10 @@ HEADINGS = {
     "steepness": "Steepness",
     "generation_time": "Generation (yr)",
 }
+FLEETS_SCALED = (
+    "F is the sum over the fleets, which are scaled in the proportions of the last fished year; a fleet that has a "
+    "catch counts with the F that would take it from the unfished stock."
+)
 _MOST_TABLED = 40  # rules
 _HIGHEST_LINEAR = 8  # F / F_MSY, above which the Kobe plot's axis turns logarithmic
 _WIDER_STEP = 1.12  # the factor from one F to the next, well past F_MSY
@@ -80,6 +84,7 @@ def reference_table(comparison: Compared) -> Table:
         "that the rule left by the last scored year (counted from the founders', so with any drift), and the k that "
         "goes with it; the same goes for any trait of the study's own, and all else is as stated. Fishing mortalities "
         "are per year, for fully selected fish. SPR is the spawning biomass per recruit, as a share of the unfished. "
+        + (FLEETS_SCALED + " " if study_of(comparison.result).fleets else "")
         + " ".join(reasons)
     ) + if_thinned(min(_MOST_TABLED, len(comparison.shown)), len(comparison.shown), "rules")
     return Table(
@@ -140,12 +145,13 @@ def _died_out(comparison: Compared, rules: list[Rule]) -> str:
 def _curves(comparison: Compared, rules: list[Rule]) -> Chart:
     figure, axes = panels(2, share="x")
     for rule in reversed(rules):
-        stock = expectations.stock_under("stock", scenario_values(comparison.result, rule.scenario))
+        stated = scenario_values(comparison.result, rule.scenario)
+        stock = expectations.stock_under("stock", stated)
         style = comparison.style(rule)
         count = 40 if isinstance(stock, BuiltInEquilibria) else 20
         mortalities = np.r_[0, _range_of_f(stock, rule, count, 3)]
         equilibria = [stock.at(f) for f in mortalities.tolist()]
-        points = points_of("stock", stock.values).points
+        points = points_of("stock", with_biology("stock", stated).values).points
         fields, measures = ("catch", "spawning_biomass"), ("lasting_yield", "spawning_biomass")
         for ax, field, measure in zip(axes, fields, measures, strict=True):
             with series(ax, comparison.name(rule)):

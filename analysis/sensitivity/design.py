@@ -8,12 +8,15 @@ import numpy as np
 from ...base.arguments import real_number
 from ...base.doubts import Doubt
 from ...base.errors import InputError, some_of, suggestion
-from ...base.schedule import fished_periods
+from ...base.fleets import split_key
+from ...base.schedule import EFFORTS, fished_periods
 from ...base.values import Values
+from ...base.years import run_year, shown_span, shown_year
 from ...data import parameters
 from ...formulas.formula_set import numbers_of
 from ...numerics.arrays import Array
 from ...scenarios.doubts import keys_without_effect, unused_key_doubts
+from ...scenarios.fleets import is_closed
 from ...scenarios.models import MODELS, simulator
 from ...scenarios.overrides import closed_cases
 from ...scenarios.reading import read_study
@@ -65,7 +68,11 @@ def _default_keys(study: Study, values: Values) -> list[str]:
     numbers = [
         key
         for key, item in table.items()
-        if item.kind == "real" and values[key] and item.status != "setting" and study.origin(key)[0] != "varied"
+        if item.kind == "real"
+        and values[key]
+        and not isinstance(values[key], str)
+        and item.status != "setting"
+        and study.origin(key)[0] != "varied"
     ]
     unused = keys_without_effect(study, numbers)
     free = [key for key in numbers if key not in unused]
@@ -75,15 +82,21 @@ def _default_keys(study: Study, values: Values) -> list[str]:
 def _ranges(study: Study, varied: Sequence[str], spread: float) -> dict[str, tuple[float, float]]:
     """Return the lowest and highest value of each varied key. Each is given as KEY or KEY=LOW:HIGH."""
     closed = set(closed_cases(study))
-    values: Values = dict.fromkeys(study.own) | numbers_of(study.scenario(1).values) | study.parameters
+    values: Values = dict.fromkeys(study.table) | numbers_of(study.scenario(1).values) | study.parameters
     ranges = {}
     for text in varied or _default_keys(study, values):
         key, equals, bounds = (part.strip() for part in text.partition("="))
-        parameter = parameters.lookup(study.model, key, study.own)
+        parameter = parameters.lookup(study.model, key, study.table)
         setters = {name for name, case in study.cases.items() if key in case}
-        if key == MODELS[study.model].effort and setters and setters <= closed:
+        if split_key(key)[1] == MODELS[study.model].effort and setters and setters <= closed:
             values[key] = study.parameters.get(key, parameter.value)
-        elif parameter.kind not in ("real", "integer") or study.origin(key)[0] == "varied":
+        elif key not in study.table:
+            raise InputError(f"--vary {key} is not allowed: give the fleet a value of that key to vary around.")
+        elif (
+            isinstance(values[key], str)
+            or parameter.kind not in ("real", "integer")
+            or study.origin(key)[0] == "varied"
+        ):
             raise InputError(
                 f"--vary {key} is not allowed: it must be a number that the study neither sweeps nor sets by case."
             )
@@ -105,6 +118,13 @@ def _ranges(study: Study, varied: Sequence[str], spread: float) -> dict[str, tup
             )
         ranges[key] = low, high
     return ranges
+
+
+def _at_point(base: Study, point: Values, case: Values) -> Values:
+    """Return a case with one point's values. An unfished control stays so."""
+    if base.fleets and is_closed(case):
+        point = {key: value for key, value in point.items() if split_key(key)[1] not in EFFORTS}
+    return parameters.layered(base.model, point, case)
 
 
 def make_design(base: Study, method: str, varied: Sequence[str], spread: float, samples: int | None) -> Design:
@@ -134,7 +154,7 @@ def make_design(base: Study, method: str, varied: Sequence[str], spread: float, 
     whole = [base.table[key].kind == "integer" for key in ranges]
     rows = [dict(zip(ranges, row, strict=True)) for row in np.where(whole, points.round(), points).tolist()]
     cases = {
-        f"{name} {index}".strip(): parameters.layered(base.model, row, case)  # an unfished control stays so
+        f"{name} {index}".strip(): _at_point(base, row, case)
         for index, row in enumerate(rows, 1)
         for name, case in (base.cases or {"": {}}).items()
     }
@@ -160,10 +180,11 @@ def after_fishing(study: Study, texts: Sequence[str], responses: list[Response])
     ]
     if not late:
         return []
+    first = study.scenario(1).values
     columns = some_of([response.column for response in late])
     text = (
-        f"{columns}: the years {late[0].first}–{late[0].last} are measured, but fishing "
-        f"ends in year {end}. To measure the fished stock, give --output the years too."
+        f"{columns}: the years {shown_span(first, late[0].first, late[0].last)} are measured, but fishing "
+        f"ends in year {shown_year(first, end)}. To measure the fished stock, give --output the years too."
     )
     return [Doubt("measured_after_fishing", text)]
 
@@ -174,6 +195,7 @@ def parse_responses(study: Study, texts: Sequence[str]) -> list[Response]:
         name for table in ("years", "outcomes") for name, column in study.tables[table].items() if column.kind != "text"
     }
     years = min(study.scenario(n + 1).values["years"] for n in range(study.scenario_count))
+    values = study.scenario(1).values
     responses = []
     for text in dict.fromkeys(texts or study.headline):
         column, equals, span = text.partition("=")
@@ -182,11 +204,19 @@ def parse_responses(study: Study, texts: Sequence[str]) -> list[Response]:
                 f"--output {column} is no numeric column of years or outcomes. {suggestion(column, sorted(numeric))}"
             )
         try:
-            first, last = map(int, span.split(":")) if equals else (years - years // 10, years)
+            named = map(int, span.split(":")) if equals else (years - years // 10, years)
+            first, last = (run_year(values.get("first_year"), year) for year in named)
         except ValueError:
             first = last = 0
         if not 1 <= first <= last <= years:
-            raise InputError(f"--output {text} is not allowed: write COLUMN=FIRST:LAST, with years from 1 to {years}.")
-        name = f"{column}_{first}_{last}" if column in study.tables["years"] else column
+            raise InputError(
+                f"--output {text} is not allowed: write COLUMN=FIRST:LAST, with years from {shown_year(values, 1)} to "
+                f"{shown_year(values, years)}."
+            )
+        name = (
+            f"{column}_{shown_year(values, first)}_{shown_year(values, last)}"
+            if column in study.tables["years"]
+            else column
+        )
         responses.append(Response(name, column, first, last))
     return responses

@@ -37,8 +37,9 @@ class Choices(NamedTuple):
 
 class Series(NamedTuple):
     values: list[float]
-    """In order of year. The earliest year, calendar or not, becomes year 1."""
+    """In order of year."""
     notes: list[Doubt]
+    first_year: int
 
 
 def _unit(text: Cell) -> str:
@@ -102,7 +103,7 @@ def _keep(sheet: Sheet, kept: Sequence[bool]) -> Sheet:
     return sheet._replace(rows=list(itertools.compress(sheet.rows, kept)))
 
 
-def _without_labels(sheet: Sheet, year: int, value: int) -> tuple[Sheet, list[Cell]]:
+def without_labels(sheet: Sheet, year: int, value: int) -> tuple[Sheet, list[Cell]]:
     """Leave out rows of totals or means, and a row of units. Also return the unit that such a row gives."""
     labels = [folded(cell) for cell in sheet.cells(year)]
     sheet = _keep(sheet, [not (TOTAL.fullmatch(label) or STATISTIC.fullmatch(label)) for label in labels])
@@ -131,6 +132,18 @@ def _misspelt(sheet: Sheet, year: int, choice: Choice) -> Iterator[Doubt]:
                 )
 
 
+def chosen_rows(sheet: Sheet, year: int, where: Any) -> tuple[Sheet, list[Doubt]]:
+    """Keep the rows that meet a study's conditions. Also return what the user should hear."""
+    if not sheet.rows:
+        raise InputError(f"{sheet.path} has no rows under its header.")
+    notes: list[Doubt] = []
+    for condition in as_conditions(where):
+        choice = choose(sheet, condition, np.ones(len(sheet.rows), bool))
+        notes += _misspelt(sheet, year, choice)
+        sheet = _keep(sheet, choice.chosen.tolist())
+    return sheet, notes
+
+
 def _require_one_series(sheet: Sheet, year: int, value: int) -> None:
     """Refuse a table that holds the catches of several stocks or fleets, one under the other."""
     years = [folded(cell) for cell in sheet.cells(year)]
@@ -152,7 +165,8 @@ def _require_one_series(sheet: Sheet, year: int, value: int) -> None:
         shown = [cell if isinstance(cell, str) else folded(cell) for cell in cells]
         raise InputError(
             f"{sheet.path} holds several series of catches: the column {title!r} has {some_of(shown, 12)}. Choose one "
-            f'with catch_where = "{title}={shown[0]}", or add them up to one row for each year.'
+            f'with catch_where = "{title}={shown[0]}", '
+            "give each of [fleets] its own, or add them up to one row for each year."
         )
 
 
@@ -215,14 +229,8 @@ def _in_order(sheet: Sheet, year: int, value: int, what: str) -> list[float]:
 def read_series(path: Path, what: str, choices: Choices = Choices()) -> Series:  # noqa: B008, as it cannot change
     """Read the catches in kg, or the multipliers. `what` is "catch" or "multiplier"."""
     sheet, year, value = _find_table(path, what, choices.column)
-    sheet, units = _without_labels(sheet, year, value)
-    if not sheet.rows:
-        raise InputError(f"{path} has no rows under its header.")
-    notes: list[Doubt] = []
-    for condition in as_conditions(choices.where):
-        choice = choose(sheet, condition, np.ones(len(sheet.rows), bool))
-        notes += _misspelt(sheet, year, choice)
-        sheet = _keep(sheet, choice.chosen.tolist())
+    sheet, units = without_labels(sheet, year, value)
+    sheet, notes = chosen_rows(sheet, year, choices.where)
     for place, title in enumerate(sheet.header):
         if _UNIT_TITLE.fullmatch(squashed(title)):
             units += sheet.cells(place)
@@ -234,4 +242,5 @@ def read_series(path: Path, what: str, choices: Choices = Choices()) -> Series: 
         raise InputError(f"{path} gives the {what} in per cent. Divide it by 100: 1 is an average year.")
     else:
         factor = 1.0
-    return Series([factor * amount for amount in _in_order(sheet, year, value, what)], notes)
+    amounts = _in_order(sheet, year, value, what)
+    return Series([factor * amount for amount in amounts], notes, int(min(numbers(sheet, year))))

@@ -53,7 +53,7 @@ def run(study, number=1):
 def test_untouched_sliders_give_each_scenario_back_exactly(name):
     study = replace(read_study(name, check=False), uncertainty={})
     first = Trial.first(study)
-    assert first.period.get("fishing_mortality") or first.period["target_depletion"]
+    assert first.periods[""].get("fishing_mortality") or first.periods[""]["target_depletion"]
     for trial in [first, *(first.select("case", case) for case in study.cases)]:
         again = read_study(tomllib.loads(study_file(trial)))
         assert (again.scenario_count, again.scenario(1).values) == (1, trial.scenario.values)

@@ -210,8 +210,8 @@ CHAIN = {f"h{i}": f"h{i + 1} + h{i + 1}" for i in range(150)} | {"h150": 1, "you
     [
         (one({"young": "default * virulance"}, {"virulence": 1}), r"young: .* Did you mean 'virulence'\?\n.*\n {12}\^"),
         (one({}, {"death_rate": "default * 2"}), "put it under .formulas."),
-        (one({}, {"natural_mortality": "0.2 * length"}), "A formula goes under .formulas., for one of death_rate"),
-        (one({"next_female": 1}), "No formula can change female"),
+        (one({}, {"natural_mortality": "0.2 * length"}), "A formula goes under .formulas., for one of .*death_rate"),
+        (one({"next_mature": 1}), "No formula can change mature"),
         (one({"young": "TRUE"}), "True is 1"),
         (one({"young": "IF(age, 1, 2)"}), "a if test else b"),
         (one({"young": "lenght"}), "Did you mean 'length'"),

@@ -8,11 +8,16 @@ import numpy as np
 from scipy import stats
 
 from ....agents.arrays.engine import ArrayEngine
+from ....agents.derivation import derive
+from ....agents.own_biology.columns import new_records, years_of
 from ....agents.own_biology.processes import own_biology_of
+from ....agents.shared.records import FLEET_COLUMNS
 from ....agents.simulation import Simulation
 from ....base.errors import InputError
-from ....base.schedule import fished_periods, fishing_periods
+from ....base.fleets import FLEETS
+from ....base.schedule import fished_periods, fishing_periods, history_years
 from ....base.values import Values
+from ....base.years import shown_span, shown_year
 from ....data.columns import Column, Schema, stack
 from ....ensemble.summaries import nulls_expected, window_mean
 from ....ensemble.workers import local_pool
@@ -61,18 +66,35 @@ MEASURES = {
 }
 
 
+def _fleet_column(column: str, fleet: str) -> str:
+    return f"{column}.{fleet}"
+
+
+def _fleet_columns(study: Study) -> Schema:
+    """Return the columns of the table `fleets` as further ones of `years`."""
+    columns = study.tables.get(FLEETS, {})
+    return {_fleet_column(name, fleet): columns[name] for fleet in study.fleets for name in FLEET_COLUMNS}
+
+
 def measures(study: Study) -> dict[str, Measure]:
-    """Return the measures to compare: the usual ones, and those of a study's own traits and totals."""
+    """Return the measures to compare: the usual ones, and those of a study's fleets, traits and totals."""
     values = study.scenario(1).values
     own_biology = own_biology_of(study.model, values)
+    by_fleet = {}
+    for fleet in study.fleets:
+        by_fleet[f"Catch of {fleet}"] = Measure(_fleet_column("catch_biomass", fleet), 0.03)
+        by_fleet[f"Fishing mortality of {fleet}"] = Measure(_fleet_column("applied_fishing_mortality", fleet), 0.03)
     if not own_biology:
-        return MEASURES
+        return MEASURES | by_fleet
     tested = {
         name: measure
         for name, measure in MEASURES.items()
         if own_biology.has_linf or measure.column not in ("mean_linf", "var_genotype")
     }
     tested |= {"Births": Measure("juveniles", 0.03), "Length at maturation": Measure("mean_maturation_length", 0.02)}
+    tested |= by_fleet
+    if "spawning_death" in own_biology.replaced:
+        tested["Deaths after spawning per fish"] = Measure("deaths_spawning", 0.03, per_fish=True)
     for name in own_biology.formulas.traits:
         tested[f"Mean {name}"] = Measure(f"mean_{name}", 0.05, variance=f"var_{name}")
         tested[f"Genetic mean of {name}"] = Measure(f"genetic_{name}", 0.05, variance=f"var_{name}")
@@ -108,16 +130,23 @@ def run_engine(engine: str, model: str, values: Values, seed: int, years: Span |
     burnt_in = ArrayEngine(rng=seed, model=model, **values)
     burnt_in.advance(values["burn_in"] + first - 1)
     arguments: Values = values | {"rng": seed + 1, "model": model, "population": burnt_in.population()}
+    derived = derive(model, values).values
+    records = new_records(model, derived, first, last - first + 1)
     if engine == "arrays":
-        rows = ArrayEngine(**arguments).advance(last - first + 1)
+        ArrayEngine(**arguments).record_until(last, records)
     else:
+        from ....agents.twin.census import record
         from ....agents.twin.model import VendaceModel
 
         twin = VendaceModel(**arguments)
         for _ in range(first, last + 1):
             twin.step()
-        rows = twin.datacollector.model_vars
-    return {name: np.r_[np.full(first - 1, np.nan), rows[name]] for name in Simulation(model).tables(values)["years"]}
+            record(twin, records)
+    rows = years_of(model, derived, records)
+    columns = {name: rows[name] for name in Simulation(model).tables(values)["years"]}
+    for fleet, by_column in zip(values.get(FLEETS, ()), records.fleets.transpose(1, 2, 0), strict=True):
+        columns |= {_fleet_column(name, fleet): column for name, column in zip(FLEET_COLUMNS, by_column, strict=True)}
+    return {name: np.r_[np.full(first - 1, np.nan), column] for name, column in columns.items()}
 
 
 def run_replicates(engine: str, study: Study, count: int, workers: int, years: Span | None = None) -> Runs:
@@ -132,8 +161,9 @@ def run_replicates(engine: str, study: Study, count: int, workers: int, years: S
 def _phases(values: Values, first: int, last: int) -> dict[str, Span]:
     """Split the years from first to last into those before, during and after fishing. Empty phases are left out."""
     periods = fishing_periods(values)
-    start, end = periods[0]["start"], periods[-1]["end"]
-    before = "in the history of" if values.get("catch_series") else "before"
+    history = history_years(values)
+    start, end = max(periods[0]["start"], history + 1), max(period["end"] for period in periods)
+    before = "in the history of" if history else "before"
     spans = {
         before: (first, min(start - 1, last)),
         "during": (max(start, first), min(end, last)),
@@ -190,7 +220,7 @@ def compare(study: Study, workers: int) -> Comparison:
     values = study.scenario(1).values
     tested = measures(study)
     schema = {"engine": Column("", "arrays or mesa", "text"), "replicate": Column("", "Pair, from 1", "integer")}
-    schema |= study.tables["years"]
+    schema |= study.tables["years"] | _fleet_columns(study)
     replicate = np.arange(1, count + 1).repeat(last - first + 1)
     pieces = []
     for engine, columns in runs.items():
@@ -201,15 +231,16 @@ def compare(study: Study, workers: int) -> Comparison:
         "interval, which must lie within the margin. Where it can't decide, raise --replicates."
     )
     if last - first + 1 < values["years"]:
-        summary += f" The twin is slow, so only the years {first}–{last} are compared; --set years=N compares 1 to N."
+        span = shown_span(values, first, last)
+        summary += f" The twin is slow, so only the years {span} are compared; --set years=N compares the first N."
     judged = list(verdicts(values, runs["arrays"], runs["mesa"], tested))
     tables = {"years": (schema, stack(pieces, schema))}
     return Comparison(
-        "The array engine against its Mesa twin", summary, judged, tables, lambda: _charts(runs, tested, schema)
+        "The array engine against its Mesa twin", summary, judged, tables, lambda: _charts(values, runs, tested, schema)
     )
 
 
-def _charts(runs: dict[str, Runs], tested: Mapping[str, Measure], schema: Schema) -> Iterator[Block]:
+def _charts(values: Values, runs: dict[str, Runs], tested: Mapping[str, Measure], schema: Schema) -> Iterator[Block]:
     charted = [(name, measure.column) for name, measure in tested.items() if not measure.per_fish]
     styles = {"arrays": {"color": BLUE, "lw": 1.8}, "mesa": {"color": RED, "lw": 0.7}}
     for page, start in enumerate(range(0, len(charted), MOST_PANELS), start=1):
@@ -217,7 +248,8 @@ def _charts(runs: dict[str, Runs], tested: Mapping[str, Measure], schema: Schema
         figure, axes = panels(len(drawn), share="x")
         for ax, (name, column) in zip(axes, drawn, strict=True):
             for engine, style in styles.items():
-                band(runs[engine][column]).draw(ax, style["color"], lw=style["lw"])
+                years = shown_year(values, np.arange(1, runs[engine][column].shape[1] + 1))
+                band(runs[engine][column], years).draw(ax, style["color"], lw=style["lw"])
             titled(ax, name, y=schema[column].unit)
         axis_labels(figure, "Year", "")
         legend(figure, styles)

@@ -11,7 +11,13 @@ from ....ensemble.result import Result, finished_scenarios, study_of
 from ....ensemble.summaries import by_replicate, columns_of
 from ....numerics.arrays import Array
 from ....structured.projection.ipm.linear import linear
-from ....structured.projection.ipm.vocabulary import bin_width, depends_on, is_crowded, mean_environment
+from ....structured.projection.ipm.vocabulary import (
+    acting_year_effects,
+    bin_width,
+    depends_on,
+    is_crowded,
+    mean_environment,
+)
 from ...figures.bands import band
 from ...figures.colours import line_styles, main_key
 from ...figures.facets import facets, grouped, key_label, scenario_name
@@ -20,6 +26,7 @@ from ...figures.numbers import series
 from ..bifurcation import bifurcation_charts, fine_keys
 from ..blocks import rows_table, scenario_values, time_charts
 from ..content import Block, Chart
+from ..data import data_charts
 from ..elasticities import elasticity_chart
 from ..own_biology import total_charts
 
@@ -170,8 +177,10 @@ def _taken_at(result: Result, numbers: list[int]) -> str:
         text = f" The mean environment is {means[0]:.4g}."
     elif means:
         text = f" The mean environment is that of each scenario's series, from {means[0]:.4g} to {means[-1]:.4g}."
+    if any(map(acting_year_effects, scenarios)):
+        text += " The entries of [noise] are taken as 0, except in the stochastic λ."
     if any("year" in depends_on(values) for values in scenarios):
-        text += " Rates that read year are taken in year 1, and have no stochastic λ and no equilibrium."
+        text += " Rates that read the year are taken in year 1, and have no stochastic λ and no equilibrium."
     return text
 
 
@@ -196,6 +205,7 @@ def blocks(result: Result) -> Iterator[Block]:
         yield from _sizes(result, main_key(study_of(result)))
     yield from _curves(result, thinned(numbers, _MOST_CURVES))
     yield _kernel(result, numbers[0])
+    yield from data_charts(result)
     if "elasticities" in result.tables:
         yield from elasticity_chart(result, "elasticity", "λ")
         yield from elasticity_chart(result, "equilibrium_elasticity", "equilibrium abundance")

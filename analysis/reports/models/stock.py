@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ....agents.derivation import with_biology
-from ....base.schedule import fishing_edges
+from ....base.schedule import fishing_edges, history_years
 from ....base.values import Values
 from ....data.parameters import table
 from ....ensemble.result import Result, finished_scenarios
@@ -12,7 +12,9 @@ from ...figures.layout import if_thinned, thinned
 from ..answer import answer
 from ..blocks import scenario_values, time_charts
 from ..content import Block, Table
+from ..data import data_charts
 from ..fishing import fishing_blocks, trade_off
+from ..fleets import fleet_blocks
 from ..own_biology import own_blocks
 from ..reference_points import add_paths, reference_charts, reference_table, solve_ahead
 from ..rule_labels import Compared, compared, has_linf
@@ -79,10 +81,12 @@ def _through_time(comparison: Compared) -> Iterator[Block]:
     if has_linf(result):
         drawn["mean_linf"] = "Mean L∞"
     drawn["mean_adult_length"] = "Mean length of adults"
-    has_history = scenario_values(result, finished_scenarios(result)[0])["catch_series"]
+    has_history = history_years(scenario_values(result, finished_scenarios(result)[0]))
     shared_past = " Every case, an unfished one too, first takes the history of catches." if has_history else ""
     keys = [comparison.colour_key] if comparison.colour_key else None
     for column, what in drawn.items():
         for chart in time_charts(result, column, what, keys, fishing_edges):
             yield chart._replace(caption=chart.caption + shared_past)
+    yield from fleet_blocks(result)
     yield from own_blocks(result, keys)
+    yield from data_charts(result)

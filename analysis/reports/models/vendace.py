@@ -8,6 +8,7 @@ import numpy as np
 
 from ....agents.shared.settings import last_pristine_year
 from ....base.schedule import fishing_edges
+from ....base.years import shown_span
 from ....ensemble.result import Result, finished_scenarios, study_of
 from ....ensemble.summaries import by_replicate, columns_of
 from ...advice.rules import compares_rules
@@ -17,7 +18,9 @@ from ...figures.facets import facets
 from ...figures.layout import dots, thinned
 from ..blocks import MOST_ROWS, scenario_values, time_charts
 from ..content import Block, Chart
+from ..data import data_charts
 from ..fishing import fishing_blocks, trade_off
+from ..fleets import fleet_blocks
 from ..own_biology import own_blocks
 from ..rule_labels import compared, has_linf
 
@@ -54,7 +57,9 @@ def blocks(result: Result, with_tables: bool = True) -> Iterator[Block]:
                 yield from fishing_blocks(comparison)
             if comparison.traits:
                 yield trade_off(comparison, comparison.traits[0])
+    yield from fleet_blocks(result)
     yield from own_blocks(result, keys[:1])
+    yield from data_charts(result)
 
 
 def _biomass(result: Result, keys: list[str]) -> Iterator[Chart]:
@@ -70,7 +75,7 @@ def _biomass(result: Result, keys: list[str]) -> Iterator[Chart]:
     first = max(turn - reach + 1, 1)
     last = min(turn + reach, max(values["years"] for values in every))
     for chart in time_charts(result, "biomass", "Biomass", keys[1:], fishing_edges, apart=True, years=(first, last)):
-        yield chart._replace(title=f"{chart.title}, in the years {first}–{last}")
+        yield chart._replace(title=f"{chart.title}, in the years {shown_span(every[0], first, last)}")
 
 
 def _lifetime_output(result: Result, colour_key: str) -> Iterator[Chart]:

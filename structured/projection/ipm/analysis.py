@@ -12,12 +12,14 @@ from ....base.errors import SimulationError
 from ....base.values import Values
 from ....data.columns import Rows
 from ....formulas.formula_set import OWN, with_numbers
+from ....formulas.year_effects import year_effects
 from ....numerics.arrays import Array
 from ....numerics.environment import multipliers
+from ....numerics.seeds import named_seed
 from ..stability import equilibrium, jacobian, leading_eigenvalue, period_of
 from . import linear
 from .projection import FEWEST, Projection
-from .vocabulary import TABLES, depends_on, environment_varies, midpoints, seeks_equilibrium
+from .vocabulary import TABLES, depends_on, environment_varies, formulas_for, midpoints, seeks_equilibrium
 
 _SETTLING = 200  # years that are dropped before the stochastic growth rate is measured
 _LONG_RUN = 20_000  # years over which it is measured
@@ -35,10 +37,17 @@ class Analysis(NamedTuple):
     tables: dict[str, Rows]
 
 
-def timeline(values: Values, count: int, rng: np.random.Generator) -> Array:
-    """Return a row for each year from 1, with the year and its environment."""
+def timeline(values: Values, count: int, rng: np.random.Generator, seed: int | None = None) -> Array:
+    """Return a row for each year from 1, with the year, its environment and its effects.
+
+    With a `seed`, each effect has a stream of its own. Otherwise they are drawn from `rng` too.
+    """
     years = np.arange(1, count + 1)
-    return np.column_stack([years, multipliers(values, years, None, rng)[0]])
+    columns = [years, multipliers(values, years, None, rng)[0]]
+    for effect in year_effects(formulas_for(values), values):
+        stream = rng if seed is None else np.random.default_rng(named_seed(seed, f"noise {effect.name}"))
+        columns.append(effect.sd * effect.course(count, None, stream))
+    return np.column_stack(columns)
 
 
 def stochastic_growth(values: Values, when_rare: linear.Linear) -> tuple[float, float]:

@@ -18,7 +18,7 @@ from . import linear
 from .analysis import timeline
 from .individuals import MAX_INDIVIDUALS, lattice_for
 from .projection import MOST, Projection
-from .vocabulary import RATES, SPREADS, bin_width, environment_varies, is_crowded, midpoints
+from .vocabulary import RATES, SPREADS, acting_year_effects, bin_width, environment_varies, is_crowded, midpoints
 
 _PILOT_YEARS = 120
 _LATE_YEARS = 10  # of the pilot, whose censuses and rates are examined
@@ -262,13 +262,16 @@ def _mesh_doubts(values: Values, when_rare: linear.Linear) -> Iterator[Doubt]:
 
 
 def _rare_year_doubts(values: Values, when_rare: linear.Linear) -> Iterator[Doubt]:
-    """Warn if an extreme environment takes a rate out of its range."""
+    """Warn if an extreme environment or year effect takes a rate out of its range."""
     if not environment_varies(values):
         return
-    for environment in extremes(values, _RARE_YEAR):
-        rates = linear.vital_rates(values, when_rare.rare, environment)
+    rare_years: list[tuple[str, float]] = [("environment", edge) for edge in extremes(values, _RARE_YEAR)]
+    for effect in acting_year_effects(values):
+        rare_years += [(effect.name, sign * _RARE_YEAR * effect.sd) for sign in (-1, 1)]
+    for name, value in rare_years:
+        rates = linear.vital_rates(values, when_rare.rare, effects={name: value})
         try:
-            linear.require_in_range(values, rates, f" when environment is {environment:.3g}")
+            linear.require_in_range(values, rates, f" when {name} is {value:.3g}")
         except SimulationError as error:
             yield Doubt(
                 "rare_year", f"A rare year would fail a replicate, or leave the stochastic growth rate null: {error}"

@@ -18,7 +18,6 @@ from ....numerics.jit import compiled, inline, u32
 from . import program
 from .program import (
     ABUNDANCE,
-    ENVIRONMENT,
     FIRST_ENCOUNTER,
     FIRST_TOTAL,
     IS_ENCOUNTER,
@@ -28,6 +27,7 @@ from .program import (
     YEAR,
     Calls,
     Stopped,
+    enter_year,
     evaluate,
 )
 from .vocabulary import formulas_for
@@ -205,7 +205,7 @@ def _live(
     It stops before the census of a year whose individuals the columns cannot hold.
     """
     for index in range(rows.shape[0]):
-        calls.shared[YEAR], calls.shared[ENVIRONMENT] = times[index, 0], times[index, 1]
+        enter_year(calls, times[index])
         if calls.timed or not index:
             _census(calls, habitat, columns, sizes.size)
         sizes, _, survivors = _fates(calls, habitat, columns, sizes.size, rng)
@@ -262,23 +262,23 @@ class Individuals:
         try:
             yield
         except Stopped:
-            raise self._program.error(self._calls, self._columns[SIZE]) from None
+            raise self._program.error(self.values, self._calls, self._columns[SIZE]) from None
         except MemoryError:
             raise SimulationError(
                 f"In year {self._calls.shared[YEAR]:.0f} there would be over {MAX_INDIVIDUALS:,} individuals. Lower "
                 "system_size or years."
             ) from None
 
-    def _count(self, year: float, environment: float) -> Array:
-        """Take a census, and give its totals."""
-        self._calls.shared[[YEAR, ENVIRONMENT]] = year, environment
+    def _count(self, time: Array) -> Array:
+        """Take a census in one year of a timeline, and give its totals."""
+        enter_year(self._calls, time)
         _census(self._calls, self._habitat, self._columns, self.sizes.size)
         return np.asarray(self._calls.shared[FIRST_TOTAL : FIRST_TOTAL + len(self._program.formulas.totals)])
 
     def fates(self, year: int = 1, environment: float = 1.0) -> Fates:
         """Draw one year's survivors and young, and leave the population as it is."""
         with self._explained():
-            self._count(year, environment)
+            self._count(self._program.plain_year(year, environment))
             return Fates(*_fates(self._calls, self._habitat, self._columns, self.sizes.size, self.rng))
 
     def through(self, times: Array) -> Array:
@@ -294,6 +294,6 @@ class Individuals:
                 self.hold(sizes)
                 done += more
                 if done < len(rows):  # the columns had to grow, so this year's census is still to be taken
-                    rows[done, len(ROW) :] = self._count(*times[done])
+                    rows[done, len(ROW) :] = self._count(times[done])
                     done += 1
         return rows

@@ -28,11 +28,16 @@ _RARE_ROUNDS = 8  # in which the few who stand in for none come to the stable di
 
 
 def vital_rates(
-    values: Values, n: Array | None = None, environment: float | None = None, factors: Mapping[str, float] | None = None
+    values: Values,
+    n: Array | None = None,
+    environment: float | None = None,
+    factors: Mapping[str, float] | None = None,
+    effects: Mapping[str, float] | None = None,
 ) -> dict[str, Array]:
     """Compute the vital rates at the midpoints in year 1, among the census n or in an empty habitat.
 
-    `factors` scale rates, also where other formulas read them.
+    `factors` scale rates, also where other formulas read them. `effects` give the environment, or year
+    effects that are not 0.
     """
     formulas = formulas_for(values)
     size = midpoints(values)
@@ -42,6 +47,7 @@ def vital_rates(
         "environment": mean_environment(values) if environment is None else environment,
         "abundance": 0 if n is None else n.sum(),
     }
+    given |= dict.fromkeys(formulas.noise, 0.0) | dict(effects or {})
 
     def find(known: Known, name: str) -> Any:
         if name in formulas.named:

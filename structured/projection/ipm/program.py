@@ -8,7 +8,9 @@ import numpy as np
 
 from ....base.errors import SimulationError
 from ....base.values import Values
+from ....base.years import shown_year
 from ....formulas.compiler import compiled
+from ....formulas.coverage import past_an_end
 from ....formulas.formula_set import FormulaSet, numbers_of
 from ....formulas.graph import Graph
 from ....formulas.routine import Output
@@ -58,7 +60,17 @@ class Calls(NamedTuple):
     """The census in its order: whether each is an encounter, its number among the encounters or the totals, and
     whether it depends on size alone. Their columns count back from the last."""
     timed: bool
-    """Whether the census reads the year or the environment."""
+    """Whether the census reads the year, the environment or a year effect."""
+    first_year_effect: int
+    """The place of the first in `shared`."""
+
+
+@inline
+def enter_year(calls: Calls, time: Array) -> None:
+    """Let the formulas read one row of a timeline: the year, its environment and its effects."""
+    calls.shared[YEAR], calls.shared[ENVIRONMENT] = time[0], time[1]
+    for column in range(2, time.size):
+        calls.shared[calls.first_year_effect + column - 2] = time[column]
 
 
 @inline
@@ -91,7 +103,7 @@ class Program:
             *formulas.encounters,
             *(f"each of {name}" for name in reversed(census)),
         ]
-        self.graph = graph = Graph(columns, ["year", "environment", "abundance", *formulas.totals])
+        self.graph = graph = Graph(columns, ["year", "environment", "abundance", *formulas.totals, *formulas.noise])
 
         @functools.cache
         def find(name: str) -> int:
@@ -117,7 +129,7 @@ class Program:
         self._formulas = [[(formulas.named[name], within) for name, within in zip(RATES, ranges, strict=True)]]
         self._formulas += [[(formula, ANY_NUMBER)] for formula in (*summed, *kernels)]
 
-        changing = {*formulas.vocabulary.population, *census}
+        changing = {*formulas.vocabulary.population, *census, *formulas.noise}
         stages = []
         for name, formula in zip(census, summed, strict=True):
             is_encounter = name in formulas.encounters
@@ -125,7 +137,7 @@ class Program:
             by_size_alone = not formulas.reach(formulas.reads(formula)) & changing
             stages.append((is_encounter, index, by_size_alone))
         self._stages = np.array(stages, np.int64).reshape(-1, 3)
-        self._timed = bool(formulas.reach(census) & {"year", "environment"})
+        self._timed = bool(formulas.reach(census) & {"year", "environment", *formulas.noise})
 
     def calls(self, values: Values, columns: Array) -> Calls:
         """Bind the routines to a scenario's numbers and to `columns`, which has a row for each column of the graph.
@@ -133,15 +145,19 @@ class Program:
         Only the addresses of its rows are stored, so the caller must keep `columns`.
         """
         numbers = numbers_of(values)
+        numbers |= dict.fromkeys((*self.formulas.totals, *self.formulas.noise), 0)
         shared = np.array([numbers.get(name) or 0 for name in self.graph.shared], np.float64)
         shared[:FIRST_TOTAL] = 1, 1, 0
         rows = np.array([row.ctypes.data for row in columns], np.int64)
         stopped = np.zeros(2, np.int64)
-        return Calls(
-            self.machine.addresses, rows, shared, self.machine.new_faults(), stopped, self._stages, self._timed
-        )
+        faults, first_effect = self.machine.new_faults(), FIRST_TOTAL + len(self.formulas.totals)
+        return Calls(self.machine.addresses, rows, shared, faults, stopped, self._stages, self._timed, first_effect)
 
-    def error(self, calls: Calls, sizes: Array) -> BadRate:
+    def plain_year(self, year: float, environment: float) -> Array:
+        """Return the row of a timeline for a year whose effects are all 0."""
+        return np.array([year, environment, *[0] * len(self.formulas.noise)], float)
+
+    def error(self, values: Values, calls: Calls, sizes: Array) -> BadRate:
         """Return the error that says which formula stopped a routine, at what size and in which year."""
         routine, start = calls.stopped.tolist()
         fault = self.machine.fault(routine, start, calls.faults)
@@ -152,7 +168,12 @@ class Program:
                 formula, within, fault.value, calls.shared[-1], f" and other_size {sizes[fault.individual]:.6g}"
             )
         read = self.formulas.reach(self.formulas.reads(formula))
-        when = f" in year {year:.0f}"
+        when = f" in year {shown_year(values, year):.0f}"
+        known = dict(zip(self.graph.shared, calls.shared, strict=True)) | {"size": sizes[fault.individual]}
+        if math.isnan(fault.value) and (cause := past_an_end(self.formulas, formula, known)):
+            return BadRate(f"{cause} That happened{when}.")
+        for name in self.formulas.noise.keys() & read:
+            when += f", when {name} is {known[name]:.3g}"
         if "environment" in read:
             when += f", when environment is {environment:.3g}"
         if read & {"abundance", *self.formulas.totals, *self.formulas.encounters}:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ....base.errors import SimulationError
 from ....base.values import Values
+from ....base.years import shown_year
 from ....formulas.compiler import SPARE
 from ....formulas.formula_set import numbers_of
 from ....numerics.arrays import Array, aligned
@@ -20,7 +21,6 @@ from .program import (
     ABUNDANCE,
     BY_SIZE_ALONE,
     EACH,
-    ENVIRONMENT,
     FIRST_ENCOUNTER,
     FIRST_TOTAL,
     IS_ENCOUNTER,
@@ -29,6 +29,7 @@ from .program import (
     YEAR,
     Calls,
     Stopped,
+    enter_year,
     evaluate,
 )
 from .vocabulary import SPREADS, mean_environment, midpoints
@@ -149,11 +150,11 @@ def _project(
 ) -> None:
     """Advance n in place, and fill a row for each year.
 
-    `times` has each year and its environment. With `held_at`, every year starts from that abundance.
+    `times` has each year, its environment and its effects. With `held_at`, every year starts from that abundance.
     """
     survivors, young = work[0], work[1]
     for index in range(rows.shape[0]):
-        calls.shared[YEAR], calls.shared[ENVIRONMENT] = times[index, 0], times[index, 1]
+        enter_year(calls, times[index])
         if calls.timed or held_at or not index:
             _census(calls, encounters, columns, n, work[3:], index == 0)
         evaluate(calls, program.VITAL_RATES, n.size)
@@ -234,7 +235,7 @@ class Projection:
         log = self.values[key] == "lognormal"
         axis = np.log(self.size) if log else self.size
         read = formulas.reach([mean_name, sd_name])
-        fixed = not read & {*formulas.vocabulary.population, *formulas.totals, *formulas.encounters}
+        fixed = not read & {*formulas.vocabulary.population, *formulas.noise, *formulas.totals, *formulas.encounters}
         same_for_all = not read & {"size", *formulas.encounters}
         shares, bands = np.empty(0), np.empty((0, 2), np.int64)
         if fixed:
@@ -265,9 +266,9 @@ class Projection:
         try:
             yield
         except Stopped:
-            raise self._program.error(self._calls, self.size) from None
+            raise self._program.error(self.values, self._calls, self.size) from None
         except Overflow:
-            year = self._calls.shared[YEAR]
+            year = shown_year(self.values, self._calls.shared[YEAR])
             raise SimulationError(f"In year {year:.0f} the population passes {MOST:g}. Give fewer years.") from None
 
     def start(self) -> Array:
@@ -277,7 +278,8 @@ class Projection:
         self, n: Array, movers: Array | None = None, year: int = 1, environment: float | None = None
     ) -> tuple[Array, Array]:
         """Return the survivors and the young of the census n, or of the part of it that `movers` gives."""
-        self._calls.shared[[YEAR, ENVIRONMENT]] = year, self._mean_environment if environment is None else environment
+        time = self._program.plain_year(year, self._mean_environment if environment is None else environment)
+        enter_year(self._calls, time)
         n = np.ascontiguousarray(n, float)
         with self._explained():
             _year(*self._parts, n, n if movers is None else movers, self._work)
@@ -304,4 +306,4 @@ class Projection:
         return rows
 
     def project(self, n: Array, years: int, damping: float = 0.0) -> Array:
-        return self.through(n, np.tile([1.0, self._mean_environment], (years, 1)), damping)
+        return self.through(n, np.tile(self._program.plain_year(1, self._mean_environment), (years, 1)), damping)

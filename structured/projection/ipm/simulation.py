@@ -8,9 +8,14 @@ import numpy as np
 from ....base.doubts import DETERMINISTIC, Doubt, UnusedKeys
 from ....base.errors import InputError
 from ....base.values import Values, require_order, require_within_run, snapshot_years
+from ....base.years import require_count_of_years
 from ....data.columns import Column, Progress, Rows, Schema, first_year_of, stack
+from ....formulas.calendar_column import schemas_with_calendar, tables_with_calendar
+from ....formulas.coverage import data_doubts, require_coverage
 from ....formulas.exactness import Exact, rounding_doubts, unrounded_names
 from ....formulas.formula_set import OWN, numbers_of, with_numbers
+from ....formulas.own_parameters import name_doubts
+from ....formulas.year_effects import year_effect_columns, year_effects
 from ....numerics import attractors
 from ....numerics.arrays import Array
 from ....numerics.environment import ENVIRONMENT_KEYS, environment_doubts, require_long_series
@@ -20,7 +25,17 @@ from .analysis import analysed, timeline
 from .individuals import Individuals
 from .program import ROW
 from .projection import Projection
-from .vocabulary import SPREADS, TABLES, VOCABULARY, depends_on, environment_varies, formulas_for, is_crowded, midpoints
+from .vocabulary import (
+    SPREADS,
+    TABLES,
+    VOCABULARY,
+    depends_on,
+    environment_varies,
+    formulas_for,
+    is_crowded,
+    is_noisy,
+    midpoints,
+)
 
 __all__ = ["TABLES"]
 vocabulary = VOCABULARY
@@ -32,7 +47,8 @@ def tables(values: Values) -> dict[str, Schema]:
     totals = {name: Column("", "A total of the study's own") for name in values.get("totals", ())}
     wanted = {"elasticities": values["find_elasticities"], "kernel": values["record_kernel"]}
     written = {name: schema for name, schema in TABLES.items() if wanted.get(name, True)}
-    return written | {"years": TABLES["years"] | totals}
+    years = TABLES["years"] | totals | year_effect_columns(values.get("noise", {}))
+    return schemas_with_calendar(values, written | {"years": years})
 
 
 def releases_gil(values: Values) -> bool:
@@ -44,6 +60,9 @@ def check(values: Values) -> None:
     for name, reading in formulas.parameters.items():
         if name in formulas.roles and numbers_of(values).get(name) is None:
             raise reading.mistake(f"{name} has no value here. Give it one under [parameters].")
+    year_effects(formulas, values)  # for its checks
+    require_count_of_years(values)
+    require_coverage(formulas, values)
     require_order(values, "size_min", "size_max")
     require_within_run(values, "record_sizes")
     require_long_series(values)
@@ -60,7 +79,7 @@ def _keys_without_effect(values: Values) -> Iterator[UnusedKeys]:
         yield UnusedKeys(ENVIRONMENT_KEYS, "no formula reads environment")
     if values["method"] == "ipm":
         yield UnusedKeys(["system_size"], "method is 'ipm'")
-        if not (values["noise_sd"] and "environment" in read):
+        if not (values["noise_sd"] and "environment" in read) and not values.get("noise"):
             yield DETERMINISTIC._replace(reason="method is 'ipm' and no noise acts, so all replicates are the same")
     if not is_crowded(values):
         reason = "no vital rate depends on the population"
@@ -79,6 +98,8 @@ def doubts(values: Values) -> Iterator[UnusedKeys | Doubt]:
     for name in formulas.encounters.keys() - formulas.mentioned.keys():
         yield Doubt("unread_encounter", f"encounters.{name} has no effect, since no formula reads it.")
     yield from rounding_doubts(formulas, Exact(numbers_of(values), ["year"], unrounded_names(values), {}, counts=False))
+    yield from name_doubts(formulas, values)
+    yield from data_doubts(formulas, values)
     yield from guards.traps(values)
 
 
@@ -92,7 +113,7 @@ def _dynamics(values: Values, abundance: Array, outcomes: Values) -> tuple[str, 
     """Name the dynamics of a run, and give the period of a cycle or else NaN."""
     if not abundance[-1]:
         return attractors.EXTINCT, math.nan
-    if values["method"] == "ibm" or (values["noise_sd"] and environment_varies(values)):
+    if values["method"] == "ibm" or is_noisy(values):
         return "stochastic", math.nan
     rate = outcomes["stochastic_growth_rate" if environment_varies(values) else "growth_rate"]
     if not is_crowded(values) and "year" not in depends_on(values) and abs(rate - 1) > 1e-9:
@@ -105,7 +126,7 @@ def _dynamics(values: Values, abundance: Array, outcomes: Values) -> tuple[str, 
 def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
     years = values["years"]
     snapshots = snapshot_years(values, "record_sizes")
-    times = timeline(values, years, np.random.default_rng(named_seed(seed, "environment")))
+    times = timeline(values, years, np.random.default_rng(named_seed(seed, "environment")), seed)
     model: Projection | Individuals
     if values["method"] == "ipm":
         model = Projection(values)
@@ -128,12 +149,13 @@ def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
             sizes.append({"year": np.full(counts.size, year), "size": midpoints(values), "abundance": counts})
         progress(year / years)
     rows = dict(zip((*ROW, *values["totals"]), np.concatenate(pieces).T, strict=True))
-    rows |= {"year": times[:, 0], "environment": times[:, 1]}
+    rows |= dict(zip(("year", "environment", *formulas_for(values).noise), times.T, strict=True))
     analysis = analysed(values)
     outcomes = analysis.outcomes | {"extinction_year": first_year_of(rows["abundance"] == 0)}
     outcomes["dynamics"], outcomes["period"] = _dynamics(values, rows["abundance"], outcomes)
-    return analysis.tables | {
+    of_run = {
         "years": rows,
         "sizes": stack(sizes, TABLES["sizes"]),
         "outcomes": {key: [value] for key, value in outcomes.items()},
     }
+    return tables_with_calendar(values, analysis.tables | of_run)

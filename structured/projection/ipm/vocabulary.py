@@ -10,6 +10,7 @@ from ....base.values import Values
 from ....data.columns import DYNAMICS, EXTINCTION_YEAR, YEAR, Column, Schema
 from ....formulas.formula_set import FormulaSet, formulas_of
 from ....formulas.vocabulary import ANY_NUMBER, LARGEST, Process, Range, Vocabulary
+from ....formulas.year_effects import YearEffect, year_effects
 from ....numerics.arrays import Array
 
 _SPREAD = Range(1e-100, LARGEST, "above 0")
@@ -83,7 +84,7 @@ VOCABULARY = Vocabulary(
     individual=("size",),
     population=("abundance", "year", "environment"),
     columns=TABLES,
-    tables=("formulas", "totals", "encounters"),
+    tables=("formulas", "totals", "encounters", "data", "noise"),
     built_in=False,
     one_census=True,
     unreadable=dict.fromkeys(("system_size", "bins"), "the two methods would then describe different models"),
@@ -116,9 +117,23 @@ def seeks_equilibrium(values: Values) -> bool:
     return values["find_equilibrium"] and is_crowded(values) and "year" not in depends_on(values)
 
 
+def acting_year_effects(values: Values) -> list[YearEffect]:
+    """Return the entries of [noise] that vary, and that the vital rates depend on."""
+    return [
+        effect
+        for effect in year_effects(formulas_for(values), values)
+        if effect.sd and effect.name in depends_on(values)
+    ]
+
+
+def is_noisy(values: Values) -> bool:
+    """Return whether chance decides the years' vital rates, through the environment or a year effect."""
+    return bool((values["noise_sd"] and "environment" in depends_on(values)) or acting_year_effects(values))
+
+
 def environment_varies(values: Values) -> bool:
     varying = values["amplitude"] or values["noise_sd"] or values["environment_series"]
-    return bool(varying) and "environment" in depends_on(values)
+    return (bool(varying) and "environment" in depends_on(values)) or is_noisy(values)
 
 
 def mean_environment(values: Values) -> float:

@@ -72,7 +72,7 @@ def test_the_year_is_in_the_order_of_the_odd_description():
 
 
 def test_a_study_without_formulas_takes_no_step_that_calls_them():
-    everything = PLAIN._replace(**dict.fromkeys(Needs._field_defaults, True))
+    everything = PLAIN._replace(**dict.fromkeys(Needs._field_defaults, True) | {"fleets": False})
     with_formulas = {step.procedure for step in steps_of_year(everything)}
     only_there = {one.name for one in with_formulas - {step.procedure for step in steps_of_year(PLAIN)}}
     assert {"die_by_formula", "sum_totals", "sum_encounters", "express_traits", "pair_by_siring"} <= only_there

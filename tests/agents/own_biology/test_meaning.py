@@ -175,7 +175,7 @@ IPM = {"survival": 0.5, "next_size": 5, "next_size_sd": 1, "young": 0.8, "young_
         ("ipm", {"formulas": IPM | {"young": "rnorm(1)"}}, "No random number can be drawn here"),
         ("ipm", {"formulas": IPM | {"young": "normal(1, 2)"}}, "draw no random numbers"),
         ("ipm", {"formulas": IPM | {"young_size": "mother_size"}}, "size is the parent's"),
-        ("vendace", {"formulas": {"young": "mother_length"}}, "No formula can read a parent's values"),
+        ("vendace", {"formulas": {"young": "mother_length"}}, "Parents are known only at birth"),
         ("vendace", {"formulas": {"young": "other_lenght"}}, "Give it a value"),
         ("vendace", {"formulas": {"death_rate": "next_lenght"}}, "Give it a value"),
         ("vendace", {"formulas": {"harm": "harms", "death_rate": "harm"}}, "Give it a value"),

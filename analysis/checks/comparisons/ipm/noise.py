@@ -14,7 +14,7 @@ from .....numerics.arrays import Array
 from .....numerics.seeds import named_seed
 from .....structured.projection.ipm.analysis import analysed, timeline
 from .....structured.projection.ipm.projection import Projection
-from .....structured.projection.ipm.vocabulary import depends_on, environment_varies
+from .....structured.projection.ipm.vocabulary import depends_on, environment_varies, is_noisy
 from ..verdicts import FAIL, PASS, UNDECIDED, Verdict
 from .criteria import FALSE_ALARMS
 from .sides import LongRun, finer, on_mesh, sample, years_within
@@ -112,8 +112,7 @@ def scan(values: Values, state: LongRun, seed: int, pool: Executor, sizes: Seque
     model = Projection(finer(values))
     rng = np.random.default_rng(named_seed(seed, "environments"))
     years = min(values["years"], _LONGEST)
-    varies = values["noise_sd"] and environment_varies(values)
-    times = [timeline(values, years, rng) for _ in range(_ENVIRONMENTS if varies else 1)]
+    times = [timeline(values, years, rng) for _ in range(_ENVIRONMENTS if is_noisy(values) else 1)]
     if not state.bounded:
         typical_course = np.median([_course(model, state.census, environment) for environment in times], axis=0)
         years = years_within(typical_course, state.census.sum(), _WIDEST)

@@ -1,0 +1,146 @@
+"""Whether the functions under [data] have points where a study's formulas read them."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..base.doubts import Doubt
+from ..base.errors import InputError, some_of
+from ..base.values import Values
+from ..base.years import CALENDAR_YEAR, EARLIEST
+from ..numerics.arrays import Array
+from .curves import OFFER_ENDS, Curve
+from .formula_set import FormulaSet, numbers_of
+from .syntax import Formula, Node
+
+
+class Call(NamedTuple):
+    """A place where a formula reads a curve, with arguments at which it is read."""
+
+    formula: Formula
+    name: str
+    curve: Curve
+    arguments: Array
+
+    @property
+    def outside(self) -> Array:
+        return np.asarray(self.arguments[self.curve.is_past_an_end(self.arguments)])
+
+    def described(self, arguments: Array) -> str:
+        read = " to ".join(dict.fromkeys(f"{x:.7g}" for x in (arguments.min(), arguments.max())))
+        return (
+            f"{self.formula.place} reads {self.name} at {read}, but data.{self.name} runs only from "
+            f"{self.curve.at[0]:.7g} to {self.curve.at[-1]:.7g}."
+        )
+
+
+def _calls(formulas: FormulaSet, formula: Formula, known: Mapping[str, Any]) -> Iterator[Call]:
+    """Yield the calls that a formula is sure to make, if their arguments follow from what is `known`."""
+    seen = set()
+
+    def value(node: Node) -> Any:
+        return formulas.on_arrays(formula._replace(tree=node), known)
+
+    def visit(within: Formula, node: Node, taken: Any) -> Iterator[Call]:
+        if node.name in formulas.named and (node.name, np.asarray(taken).tobytes()) not in seen:
+            seen.add((node.name, np.asarray(taken).tobytes()))
+            yield from visit(formulas.named[node.name], formulas.named[node.name].tree, taken)
+        branches = node.kind in ("if", "and", "or")
+        for operand in node.operands[:1] if branches else node.operands:
+            yield from visit(within, operand, taken)
+        with contextlib.suppress(KeyError, TypeError):  # it depends on something that is not known
+            if node.curve:
+                arguments, wanted = np.broadcast_arrays(value(node.operands[0]), taken)
+                yield Call(within, node.name, node.curve, arguments[wanted])
+            if branches:
+                holds = (value(node.operands[0]) != 0) != (node.kind == "or")
+                for operand, chosen in zip(node.operands[1:], (holds, ~holds), strict=False):
+                    yield from visit(within, operand, taken & chosen)
+
+    return visit(formula, formula.tree, True)
+
+
+def past_an_end(formulas: FormulaSet, formula: Formula, known: Mapping[str, Any]) -> str:
+    """Say which curve a formula that gave NaN has read past its end, or return "" if none can be shown to be."""
+    for call in _calls(formulas, formula, known):
+        if not call.curve.ends and call.outside.size:
+            return f"{call.described(call.outside)} {OFFER_ENDS}"
+    return ""
+
+
+def _calls_in(formulas: FormulaSet, values: Values, first_year: int) -> Iterator[Call]:
+    """Yield the calls whose arguments depend on nothing but the year and the parameters."""
+    if not formulas.curves:
+        return
+    known = {name: numbers_of(values).get(name) for name in formulas.parameters}
+    known["year"] = np.arange(first_year, values["years"] + 1)
+    for formula in formulas.in_tables():
+        if formula not in formulas.helpers.values():
+            yield from _calls(formulas, formula, known)
+
+
+def yearly_arguments(formulas: FormulaSet, values: Values, name: str) -> Array:
+    """Return, in rising order, the arguments at which the recorded years read a curve, as far as those are known."""
+    return np.unique(
+        np.concatenate([[], *(call.arguments for call in _calls_in(formulas, values, 1) if call.name == name)])
+    )
+
+
+def _years_hint(call: Call) -> str:
+    """Suggest the other way of counting years, if that is what the points seem to use."""
+    if call.curve.at[0] >= EARLIEST > call.arguments.max():
+        return f" For calendar years, give first_year and read {CALENDAR_YEAR}."
+    if call.arguments.min() >= EARLIEST > call.curve.at[-1]:
+        return " For years that count from 1, read year."
+    return ""
+
+
+def require_coverage(formulas: FormulaSet, values: Values) -> None:
+    """Raise InputError if a formula reads the calendar where there is none, or a curve past an end that it lacks."""
+    if formulas.reads_calendar and values["first_year"] is None:
+        raise formulas.mentioned[CALENDAR_YEAR].mistake(
+            f"{CALENDAR_YEAR} needs first_year under [parameters], which no formula may then read."
+        )
+    for entry in formulas.curves:
+        if "file" in values["data"][entry]:
+            raise InputError(f"data.{entry}.file is read by studies only; give an engine lists of numbers instead.")
+    burn_in = values.get("burn_in", 0)
+    for call in _calls_in(formulas, values, 1 - burn_in):
+        if not call.curve.ends and call.outside.size:
+            before = burn_in and call.curve.is_past_an_end(call.arguments[0]) and call.arguments.size > 1
+            hint = _years_hint(call) or (f" The {burn_in} years of burn_in come before year 1." if before else "")
+            raise InputError(f"{call.described(call.arguments)}{hint} {OFFER_ENDS}")
+
+
+def _missing_years(curve: Curve) -> list[str]:
+    """List the gaps in points that are otherwise one for each year."""
+    steps = np.diff(curve.at)
+    if np.any(np.array(curve.at) % 1) or 2 * (steps == 1).sum() < steps.size:
+        return []
+    gaps = [(earlier + 1, later - 1) for earlier, later in itertools.pairwise(curve.at) if later > earlier + 1]
+    return ["–".join(dict.fromkeys(f"{year:.0f}" for year in gap)) for gap in gaps]
+
+
+def data_doubts(formulas: FormulaSet, values: Values) -> Iterator[Doubt]:
+    """Warn of series that miss the run or have gaps."""
+    yearly = set()
+    for call in _calls_in(formulas, values, 1):
+        if np.unique(call.arguments).size > 1:
+            yearly.add(call.name)
+            if call.outside.size == call.arguments.size:
+                text = f"{call.described(call.arguments)} So it has one value throughout the run.{_years_hint(call)}"
+                yield Doubt("data_misses_the_run", text)
+    for name, curve in formulas.curves.items():
+        if (
+            name in formulas.mentioned
+            and (name in yearly or curve.at[0] >= EARLIEST)
+            and (gaps := _missing_years(curve))
+        ):
+            yield Doubt(
+                "gap_in_data",
+                f"data.{name} has no value for {some_of(gaps)}, and takes the straight line between the years on "
+                "either side. Add the values if you have them.",
+            )

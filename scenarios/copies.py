@@ -1,0 +1,125 @@
+"""Reading the files that a study names into the copies that it keeps under [series]."""
+
+import itertools
+from collections.abc import Callable, Collection, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..base.arguments import user_path
+from ..base.doubts import Doubt
+from ..base.errors import InputError
+from ..base.fleets import FLEETS, fleet_key, split_key, with_fleet_keys
+from ..base.values import Values
+from ..base.years import EARLIEST
+from ..data import parameters
+from ..formulas.vocabulary import tables_in
+from .formulas import own_table
+from .series import FIRST_YEAR, POINTS, SERIES_FILES, Reading, data_stored_as, readings
+
+_FILE_KEYS = {key for file in SERIES_FILES for key in (file.key, *file.choices)}
+
+
+class _Content(NamedTuple):
+    copies: dict[str, list[float]]
+    """The file's values, and what is kept beside them, by the ending of the name."""
+    notes: list[Doubt]
+
+
+class _Source(NamedTuple):
+    file: str
+    key: str
+    """The key that names the file."""
+    read: Callable[[Path], _Content]
+    endings: tuple[str, ...]
+
+
+def _every_reading(document: Any) -> Iterator[Reading]:
+    """Yield each way in which any scenario reads an environment or a catch file."""
+    groups = (document.parameters, document.sweep, *document.cases.values())
+    if not any(split_key(key)[1] in _FILE_KEYS for group in groups for key in group):
+        return
+    own_parameters = own_table(document)
+    swept = {key: values for key, values in document.sweep.items() if split_key(key)[1] in _FILE_KEYS}
+    for case, combination in itertools.product(document.cases.values() or [{}], itertools.product(*swept.values())):
+        given = document.parameters | case | dict(zip(swept, combination, strict=True))
+        given = {key: value for key, value in given.items() if key not in own_parameters}
+        for reading in readings(with_fleet_keys({FLEETS: document.fleets}, given)):
+            if any(group.get(reading.fills) for group in groups):
+                raise InputError(f"Give {fleet_key(reading.fleet, reading.file.key)} or {reading.fills}, not both.")
+            yield reading
+
+
+def _series_source(model: str, reading: Reading, overridden: Collection[str]) -> _Source:
+    file = reading.file
+
+    def read(path: Path) -> _Content:
+        from .files.series import Choices, read_series
+
+        series = read_series(path, file.column, Choices(*map(reading.given.get, file.choices)))
+        copies = {"": parameters.lookup(model, file.fills).check(series.values)}
+        if reading.fleet or series.first_year >= EARLIEST:
+            copies[FIRST_YEAR] = [float(series.first_year)]
+        return _Content(copies, series.notes)
+
+    own_key = fleet_key(reading.fleet, file.key)
+    return _Source(reading.given[file.key], own_key if own_key in overridden else file.key, read, ("",))
+
+
+def _data_source(name: str, entry: Values) -> _Source:
+    def read(path: Path) -> _Content:
+        from .files.points import read_points
+
+        try:
+            points = read_points(path, entry["at"], entry["values"], entry.get("where"))
+        except InputError as error:
+            raise InputError(f"data.{name}: {error}") from None
+        return _Content({"": points.values, POINTS: points.at}, points.notes)
+
+    return _Source(entry["file"], f"data.{name}", read, ("", POINTS))
+
+
+def _sources(document: Any, overridden: Collection[str]) -> dict[str, _Source]:
+    """Return each file that is read, by the name of its copy."""
+    by_name = {reading.stored_as: reading for reading in _every_reading(document)}
+    in_order = sorted(by_name, key=lambda name: (SERIES_FILES.index(by_name[name].file), name))
+    sources = {name: _series_source(document.model, by_name[name], overridden) for name in in_order}
+    for data in (document.data, *(tables_in(case).get("data", {}) for case in document.cases.values())):
+        sources |= {data_stored_as(entry): _data_source(name, entry) for name, entry in data.items() if "file" in entry}
+    return sources
+
+
+def _differs(source: _Source, path: Path, kept: dict[str, list[float]]) -> bool:
+    try:
+        copies = source.read(path).copies if path.exists() else kept
+    except (InputError, OSError):
+        return True
+    return any(copies.get(ending) != numbers for ending, numbers in kept.items())
+
+
+def read_copies(document: Any, folder: Path, overridden: Collection[str], notes: list[Doubt]) -> dict[str, list[float]]:
+    """Return the study's table [series], and add to `notes`.
+
+    A copy that the study has is kept, unless the command names the file. That is then found from the working folder.
+    """
+    copies: dict[str, list[float]] = {}
+    for name, source in _sources(document, overridden).items():
+        kept = {
+            ending: document.series[name + ending]
+            for ending in ("", FIRST_YEAR, POINTS)
+            if document.series.get(name + ending)
+        }
+        is_set = source.key in overridden
+        path = (Path() if is_set else folder) / user_path(source.file)
+        if is_set or not kept.keys() >= {*source.endings}:
+            kept, more_notes = source.read(path)
+            notes += more_notes
+        elif _differs(source, path, kept):
+            text = (
+                f"{path} differs from the study's copy of it under [series], and the copy is used. To read the "
+                f"file, delete the copy or set {source.key} again."
+            )
+            notes.append(Doubt("file_differs_from_copy", text))
+        copies |= {name + ending: numbers for ending, numbers in kept.items()}
+    for reading in _every_reading(document):
+        parameters.lookup(document.model, reading.file.fills).check(copies[reading.stored_as])
+    return copies

@@ -1,0 +1,135 @@
+"""A study's [fleets]. Once read, a fleet's keys are parameters and its selectivity a formula, by their full names."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..base.arguments import as_table
+from ..base.errors import InputError, suggestion
+from ..base.fleets import FLEETS, flat_keys, fleet_key, split_key
+from ..base.schedule import EFFORTS
+from ..base.values import Values
+from ..formulas.tables import require_name
+from .models import MODELS
+
+CONTROL = "unfished"
+MAX_FLEETS = 32
+_SELECTIVITY = "selectivity"
+
+
+def _by_fleet(place: str, written: Any) -> dict[str, Values]:
+    fleets = {name: as_table(f"{place}.{name}", fleet) for name, fleet in as_table(place, written).items()}
+    for name in fleets:
+        require_name(FLEETS, name)
+    return fleets
+
+
+def _flatten(group: Values, place: str) -> list[str]:
+    """Give the keys of a group's table of fleets their full names, in place. Return the fleets that it names."""
+    if not isinstance(group.get(FLEETS), Mapping):  # a number may be a parameter of the study's own
+        return []
+    fleets = _by_fleet(place + FLEETS, group.pop(FLEETS))
+    for key, value in flat_keys(fleets).items():
+        if key in group:
+            raise InputError(f"{place}{key} is given twice: keep one.")
+        group[key] = value
+    return list(fleets)
+
+
+def flatten_groups(document: Values) -> None:
+    """Give full names to the fleets' keys in the tables of a study as it is written. Works in place."""
+    for table in ("parameters", "sweep", "uncertainty", "provenance"):
+        group = document.get(table)
+        is_entry = table in ("uncertainty", "provenance") and not document.get(FLEETS)
+        if isinstance(group, dict) and not is_entry:
+            _flatten(group, f"{table}.")
+    if isinstance(document.get("cases"), dict):
+        for name, case in document["cases"].items():
+            if isinstance(case, dict):
+                _flatten(case, f"cases.{name}.")
+
+
+def _require_known(names: list[str], group: Mapping[str, Any]) -> None:
+    for key in group:
+        name = split_key(key)[0]
+        if name and name not in names:
+            hint = suggestion(name, names) if names else "Name it under [fleets]."
+            raise InputError(f"{key} is for the fleet {name!r}, which the study does not have. {hint}")
+
+
+def is_closed(case: Mapping[str, Any]) -> bool:
+    """Return True if a case itself sets an effort of 0, which closes all fleets."""
+    return any(case.get(key) == 0 for key in EFFORTS)
+
+
+def _fishes(key: str, value: Any) -> bool:
+    own_key = split_key(key)[1]
+    if own_key == "schedule" and isinstance(value, list):
+        return any(period.get(effort) for period in value if isinstance(period, dict) for effort in EFFORTS)
+    return own_key in EFFORTS and bool(value)
+
+
+def _mark_controls(model: str, cases: dict[str, Values]) -> None:
+    """Let the case that is called unfished say so by its effort, and refuse a control that opens a fleet."""
+    for name, case in cases.items():
+        if name.casefold() == CONTROL or is_closed(case):
+            if opened := [key for key, value in case.items() if _fishes(key, value)]:
+                raise InputError(
+                    f"The case {name!r} closes all fleets, by its name or by its effort of 0, and yet gives "
+                    f"{opened[0]}. To close only some, give each of those fleets.NAME.fishing_mortality = 0."
+                )
+            if not is_closed(case):
+                case[MODELS[model].effort] = 0
+
+
+def gather_fleets(document: Any, overrides: Values) -> None:
+    """Move what [fleets] gives among the parameters and the formulas, and leave only the names. Works in place.
+
+    A key that is swept keeps no value of the fleet's.
+    """
+    fleets = _by_fleet(FLEETS, document.fleets)
+    names = list(dict.fromkeys([*fleets, *_flatten(overrides, "")]))
+    if names and not MODELS[document.model].fleets:
+        takers = " and ".join(name for name, model in MODELS.items() if model.fleets)
+        raise InputError(f"The {document.model} model takes no [fleets]; {takers} do.")
+    if len(names) > MAX_FLEETS:
+        raise InputError(f"[fleets] has {len(names):,} entries; the limit is {MAX_FLEETS}.")
+    groups = (document.parameters, document.sweep, document.uncertainty, document.formulas, overrides)
+    for group in (*groups, *document.cases.values()):
+        _require_known(names, group)
+    given = flat_keys(fleets) | document.parameters
+    document.parameters = {}
+    for key, value in given.items():
+        name, own_key = split_key(key)
+        if name and own_key == _SELECTIVITY:
+            document.formulas[key] = value
+        elif not (name and key in document.sweep):
+            document.parameters[key] = value
+    document.fleets = {name: {} for name in names}
+    if names:
+        _mark_controls(document.model, document.cases)
+
+
+def selectivity_keys(names: Mapping[str, Any]) -> set[str]:
+    return {fleet_key(name, _SELECTIVITY) for name in names}
+
+
+def nested(names: Mapping[str, Any], parameters: Values, formulas: Values) -> Values:
+    """Return the tables [parameters], [formulas] and [fleets] as a user writes them."""
+    tables: Values = {"parameters": {}, "formulas": {}, FLEETS: {name: {} for name in names}}
+    for table, group in (("parameters", parameters), ("formulas", formulas)):
+        for full_key, value in group.items():
+            name, key = split_key(full_key)
+            (tables[FLEETS][name] if name else tables[table])[key] = value
+    return tables
+
+
+def closed(values: Values) -> Values:
+    """Return a scenario's values with every fleet closed. A history of catches is still taken."""
+    fleets = {
+        name: {key: value for key, value in fleet.items() if key not in EFFORTS} | {"fishing_mortality": None}
+        for name, fleet in values[FLEETS].items()
+    }
+    for fleet in fleets.values():
+        if "schedule" in fleet:
+            fleet["schedule"] = []
+    return values | {FLEETS: fleets}
