@@ -8,6 +8,7 @@ FROM_RUNS = {
     "vendace": {"vendace": "mean_linf-amplitude", "vendace-biomass": "biomass-amplitude"},
     "gear-comparison": {"stock": "yield-evolution"},
     "cod": {"cod": "reaction-norm"},
+    "grouper": {"grouper": "catch-by-fleet"},
     "pike-bifurcation": {"pike": "bifurcation-abundance-1"},
     "sheep": {"ipm-kernel": "kernel"},
     "perch": {"perch": "seasons-3"},

@@ -45,6 +45,12 @@ class Instructions:
             return kind(value)
         return kind([kind.element(value)] * self.lanes)
 
+    def spread(self, value: Any) -> Any:
+        """Copy a lone value into every lane of a vector."""
+        word = ir.IntType(32)
+        lone = self.builder.insert_element(self.of(value.type)(None), value, word(0))
+        return self.builder.shuffle_vector(lone, lone, self.of(word)(None))
+
     def intrinsic(self, name: str, *operands: Any) -> Any:
         """Call one of LLVM's built-in functions, declaring it the first time."""
         module = self.builder.module

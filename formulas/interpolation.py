@@ -33,10 +33,11 @@ class _Interpolator:
     def look_up(self, table: Any, index: Any) -> Any:
         """Read a table at each lane's index."""
         build, instructions = self.build, self.instructions
-        pointers = build.gep(table, [index])
         if not instructions.lanes:
-            return build.load(pointers)
-        pointers.type = instructions.of(table.type)  # llvmlite does not know that a vector of indices gives a vector
+            return build.load(build.gep(table, [index]))
+        offsets = build.shl(build.sext(index, instructions.whole), self.constant(3, instructions.whole))
+        start = instructions.spread(build.ptrtoint(table, ir.IntType(64)))
+        pointers = build.inttoptr(build.add(start, offsets), instructions.of(table.type))
         every_lane = self.constant(1, instructions.of(ir.IntType(1)))
         operands = [pointers, _WORD(8), every_lane, self.constant(0.0)]
         name = f"llvm.masked.gather.v{instructions.lanes}f64.v{instructions.lanes}p0"

@@ -75,11 +75,6 @@ class _Writer:
         self.within: dict[Scope, list[int]] = defaultdict(list)
         self.index: Any = None
 
-    def spread(self, value: Any) -> Any:
-        """Copy a lone value into every lane of a vector."""
-        lone = self.build.insert_element(self.vector.of(value.type)(None), value, _WORD(0))
-        return self.build.shuffle_vector(lone, lone, self.vector.of(_WORD)(None))
-
     def address(self, column: float, kind: Any) -> Any:
         """Return a pointer to the current vector of individuals in a column."""
         start = self.build.load(self.build.gep(self.function.args[0], [_LONG(int(column))]))
@@ -114,7 +109,9 @@ class _Writer:
             else:
                 lone[place] = self.work_out(place, self.scalar, lone)
                 is_number = operation.kind == "number"
-                self.values[place] = self.vector.constant(operation.value) if is_number else self.spread(lone[place])
+                self.values[place] = (
+                    self.vector.constant(operation.value) if is_number else self.vector.spread(lone[place])
+                )
 
     def scope(self, scope: Scope) -> None:
         """Write the operations of a scope, each after its costly branches."""
@@ -138,7 +135,7 @@ class _Writer:
         """Write the check of the results' ranges, and their storing. `left` individuals remain to be done."""
         build, vector = self.build, self.vector
         lanes = vector.of(_WORD)([_WORD(lane) for lane in range(self.lanes)])
-        present = build.icmp_signed("<", lanes, self.spread(build.trunc(left, _WORD)))
+        present = build.icmp_signed("<", lanes, self.vector.spread(build.trunc(left, _WORD)))
         results = [self.values[output.place] for output in outputs]
         wrong = present.type(None)
         for output, result in zip(outputs, results, strict=True):

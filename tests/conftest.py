@@ -271,3 +271,50 @@ def page():
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-gpu"]
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path, args=quiet) as browser:
         yield browser.new_page(viewport={"width": 1400, "height": 1000})
+
+
+@pytest.fixture(params=["ArrayEngine", "VendaceModel"])
+def lake(request):
+    """Starts either engine from fish of age 2 and 20 cm, every other one a female, to whom nothing happens by default.
+
+    Calling the result with a number of years gives their rows of `years` and of `fleets`, and the fish then.
+    """
+    from fishevo import agents
+    from fishevo.agents.derivation import derive, stated
+    from fishevo.agents.own_biology.columns import as_tables, new_records
+    from fishevo.agents.twin.census import record
+
+    def start(n, formulas=(), fish=(), **parameters):
+        columns = {"age": 2, "female": np.arange(n) % 2 == 0, "mature": False, "length": 20.0, "linf": 1.0, "k": 1.0}
+        columns |= {"young": 0} | dict(fish)
+        own = {name: np.broadcast_to(column, n) for name, column in columns.pop("own", {}).items()}
+        alleles = columns.pop("alleles", np.zeros((n, 2, 0), np.uint8))
+        columns = {name: np.broadcast_to(column, n) for name, column in columns.items()}
+        population = agents.Population(year=0, alleles=alleles, own=own, **columns)
+        still = {"death_rate": 0, "next_length": "length", "maturation_probability": 0, "young": 0}
+        given = {"length_at_birth": 5, "weight_scale": 1e-5, "weight_exponent": 3, "max_age": 9, "burn_in": 0}
+        given |= {"fishing_mortality": 0, "fishing_start": 1, "formulas": still | dict(formulas)} | parameters
+        given = {key: value for key, value in given.items() if value is not None}
+        engine = getattr(agents, request.param)(rng=1, model="stock", population=population, **given)
+        values = derive("stock", stated("stock", given)).values
+
+        def run(years=1):
+            records = new_records("stock", values, engine.year + 1, years)
+            if request.param == "ArrayEngine":
+                engine.record_until(engine.year + years, records)
+            else:
+                for _ in range(years):
+                    engine.step()
+                    record(engine, records)
+            tables = as_tables("stock", values, records, 1)
+            return SimpleNamespace(years=tables["years"], fleets=tables.get("fleets"), fish=engine.population())
+
+        return run
+
+    return start
+
+
+@pytest.fixture
+def by_chance():
+    """Whether a count is within four standard deviations of n trials with the probability p."""
+    return lambda count, n, p: abs(count - n * p) < 4 * math.sqrt(n * p * (1 - p))

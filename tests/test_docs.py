@@ -150,8 +150,11 @@ def test_each_recipe_gives_the_result_that_the_cookbook_prints(recipe):
     (key, *measures), _, *rows = (line.strip("| ").split(" | ") for line in recipe.splitlines() if line.startswith("|"))
     for place, measure in enumerate(measures, start=1):
         column, first, last = re.fullmatch(r"`(\w+)`, years (\d+)–(\d+)", measure).groups()
+        year = "calendar_year" if "calendar_year" in years else "year"
         means = (
-            years.query(f"{first} <= year <= {last}").groupby([key.strip("`"), "replicate"], sort=False)[column].mean()
+            years.query(f"{first} <= {year} <= {last}")
+            .groupby([key.strip("`"), "replicate"], sort=False)[column]
+            .mean()
         )
         for row, (_, runs) in zip(rows, means.groupby(level=0, sort=False), strict=True):
             # Another processor gives other replicates, and the page rounds to three figures.

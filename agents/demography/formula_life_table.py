@@ -156,6 +156,7 @@ class FormulaLifeTable:
         for name, column in self._newborn.items():
             self[name][:] = column
         self._parent_quantiles = {parent: next(quantiles) for parent in PARENTS} if formulas.parents else {}
+        self._parent_orders: dict[str, Array] = {}
         changing = [name for name in (*self.routines.carried, "length", slots.FLAGS) if name not in self._newborn]
         self._changing = [self[name] for name in changing]
 
@@ -396,16 +397,20 @@ class FormulaLifeTable:
         ages = np.broadcast_to(np.arange(self.ages)[:, None], spawners.shape)
         columns = {name: (ages if name == "age" else self[name]).ravel() for _, name in read}
         chosen = {}
-        for parent, first_name in dict(reversed(read)).items():
+        for parent in dict(read):
             is_mother = parent == PARENTS[0]
-            adults = self.mature & ((self[slots.FLAGS] & FEMALE > 0) == is_mother)
-            # A stock so rare that none breeds still needs parents for the next round of the search.
-            choices = (self.young if is_mother else self._siring(), adults, 1)
-            weights = next(weights for choice in choices if (weights := (spawners * choice).ravel()).any())
-            (candidates,) = weights.nonzero()
-            candidates = candidates[np.argsort(columns[first_name][candidates], kind="stable")]
-            cumulative = np.cumsum(weights[candidates])
-            chosen[parent] = candidates[cumulative.searchsorted(self._parent_quantiles[parent] * cumulative[-1])]
+            # In order of their values, so that the sample changes little from round to round. Founders are too alike
+            # for their order to serve later, but the first fish with parents give one that lasts.
+            if (order := self._parent_orders.get(parent)) is None:
+                order = np.lexsort([columns[name] for other, name in reversed(read) if other == parent])
+                if self._born_to.size:
+                    self._parent_orders[parent] = order
+            weights = spawners * (self.young if is_mother else self._siring())
+            if not weights.any():  # a stock so rare that none breeds still needs parents for the search's next round
+                adults = self.mature & ((self[slots.FLAGS] & FEMALE > 0) == is_mother)
+                weights = spawners * adults if (spawners * adults).any() else spawners
+            cumulative = np.cumsum(weights.ravel()[order])
+            chosen[parent] = order[cumulative.searchsorted(self._parent_quantiles[parent] * cumulative[-1])]
         return np.array([columns[name][chosen[parent]] for parent, name in read], float)
 
     def _encounters_with(self, alive: Array) -> Array:
