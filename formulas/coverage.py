@@ -16,6 +16,8 @@ from .curves import OFFER_ENDS, Curve
 from .formula_set import FormulaSet, numbers_of
 from .syntax import Formula, Node
 
+_UNUSUAL = 0.1  # of the standard deviation of a series
+
 
 class Call(NamedTuple):
     """A place where a formula reads a curve, with arguments at which it is read."""
@@ -71,12 +73,12 @@ def past_an_end(formulas: FormulaSet, formula: Formula, known: Mapping[str, Any]
     return ""
 
 
-def _calls_in(formulas: FormulaSet, values: Values, first_year: int) -> Iterator[Call]:
+def _calls_in(formulas: FormulaSet, values: Values, first_year: int, last_year: int | None = None) -> Iterator[Call]:
     """Yield the calls whose arguments depend on nothing but the year and the parameters."""
     if not formulas.curves:
         return
     known = {name: numbers_of(values).get(name) for name in formulas.parameters}
-    known["year"] = np.arange(first_year, values["years"] + 1)
+    known["year"] = np.arange(first_year, (values["years"] if last_year is None else last_year) + 1)
     for formula in formulas.in_tables():
         if formula not in formulas.helpers.values():
             yield from _calls(formulas, formula, known)
@@ -87,6 +89,22 @@ def yearly_arguments(formulas: FormulaSet, values: Values, name: str) -> Array:
     return np.unique(
         np.concatenate([[], *(call.arguments for call in _calls_in(formulas, values, 1) if call.name == name)])
     )
+
+
+def _mean_values(formulas: FormulaSet, values: Values, first_year: int, last_year: int) -> dict[str, float]:
+    """Return the mean of what each curve gives in these years, as far as its arguments are known."""
+    given: dict[str, list[float]] = {}
+    for call in _calls_in(formulas, values, first_year, last_year):
+        given.setdefault(call.name, []).extend(call.curve.on_array(call.arguments.astype(float)))
+    return {name: float(np.mean(numbers)) for name, numbers in given.items() if numbers}
+
+
+def unusual_in_year_zero(formulas: FormulaSet, values: Values) -> Iterator[tuple[str, float, float]]:
+    """Yield each series that is unlike the burn-in as a whole in its last year, with that value and the mean."""
+    usual = _mean_values(formulas, values, 1 - values["burn_in"], 0)
+    for name, last in _mean_values(formulas, values, 0, 0).items():
+        if abs(last - usual.get(name, last)) > max(_UNUSUAL * np.std(formulas.curves[name].values), 1e-9 * abs(last)):
+            yield name, last, usual[name]
 
 
 def _years_hint(call: Call) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from ..base.doubts import Doubt, UnusedKeys
 from ..base.errors import some_of
 from ..base.fleets import FLEETS, fleet_key, split_key
-from ..base.schedule import fished_periods, period_settings
+from ..base.schedule import EFFORTS, fished_periods, period_settings
 from ..base.values import Values
 from ..data import parameters
 from ..formulas.formula_set import formulas_of
@@ -138,6 +138,12 @@ def _varied_history(study: Study) -> Iterator[Doubt]:
             )
 
 
+def _only_names_a_fleet(study: Study, key: str) -> bool:
+    """Return True for the effort of 0 that a fleet has under [fleets] until a case opens it."""
+    fleet, own_key = split_key(key)
+    return bool(fleet) and own_key in EFFORTS and study.parameters.get(key) == 0
+
+
 def _why_unused(setting: Setting, scenario: Scenario, case: Values, reasons: dict[str, str]) -> str | None:
     """Say why a setting has no effect in one scenario, or return None if it has one."""
     key, given_by_case = setting
@@ -167,7 +173,7 @@ def _adjusted_if_unfished(study: Study, scenario: Scenario, warnings: list[Doubt
 def doubts(study: Study) -> list[Doubt]:
     """Return what the user should hear about a study that is valid. A sound one gives nothing."""
     chosen = _chosen_keys(study)
-    shared = [key for key in chosen if not _was_required_or_fitted(study, key)]
+    shared = [key for key in chosen if not (_was_required_or_fitted(study, key) or _only_names_a_fleet(study, key))]
     shared += [*study.sweep, *study.formulas]
     shared += [f"{table}.{name}" for table in ("data", "noise") for name in getattr(study, table)]
     if study.replicates > 1 and not study.uncertainty:

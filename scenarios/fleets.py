@@ -126,7 +126,7 @@ def nested(names: Mapping[str, Any], parameters: Values, formulas: Values) -> Va
 def closed(values: Values) -> Values:
     """Return a scenario's values with every fleet closed. A history of catches is still taken."""
     fleets = {
-        name: {key: value for key, value in fleet.items() if key not in EFFORTS} | {"fishing_mortality": None}
+        name: {key: value for key, value in fleet.items() if key not in EFFORTS} | {"fishing_mortality": 0.0}
         for name, fleet in values[FLEETS].items()
     }
     for fleet in fleets.values():

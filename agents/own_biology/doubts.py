@@ -10,7 +10,8 @@ from ...base.doubts import Doubt, UnusedKeys
 from ...base.fleets import FLEET, split_key
 from ...base.schedule import fished_periods, fleets_of
 from ...base.values import Values
-from ...formulas.coverage import data_doubts
+from ...base.years import shown_year
+from ...formulas.coverage import data_doubts, unusual_in_year_zero
 from ...formulas.encounters import lattice
 from ...formulas.exactness import Exact, rounding_doubts, unrounded_names
 from ...formulas.formula_set import OWN, FormulaSet, numbers_of
@@ -118,6 +119,19 @@ def _stale_total_doubts(formulas: FormulaSet) -> Iterator[Doubt]:
                 )
 
 
+def _year_zero_doubts(formulas: FormulaSet, values: Values) -> Iterator[Doubt]:
+    """Warn if the unfished stock is derived for a year that is unlike the others of the burn-in."""
+    keys = [key for key in ("steepness", "unfished_spawning_biomass") if values.get(key)]
+    for name, last, usual in unusual_in_year_zero(formulas, values) if keys else ():
+        yield Doubt(
+            "unusual_year_zero",
+            f"The stock has its {' and '.join(keys)} under the conditions of the year {shown_year(values, 0)}, the "
+            f"last of the burn-in. Then data.{name} gives {last:.4g}, but over the whole burn-in {usual:.4g}, so the "
+            "run starts from another stock than you gave. To start from average conditions, leave out the points that "
+            'the burn-in reads, and give ends = "mean".',
+        )
+
+
 def _age_doubts(formulas: FormulaSet, values: Values) -> Iterator[Doubt]:
     for formula in formulas.in_tables():
         comparisons = [node for node in formula.tree.nodes() if node.kind in COMPARISONS]
@@ -158,6 +172,7 @@ def with_formulas(own_biology: OwnBiology, values: Values) -> Iterator[UnusedKey
     yield from _fishing_name_doubts(own_biology, values)
     yield from name_doubts(own_biology.formulas, values)
     yield from data_doubts(own_biology.formulas, values)
+    yield from _year_zero_doubts(own_biology.formulas, values)
     yield from _stale_total_doubts(own_biology.formulas)
     yield from _name_doubts(own_biology, values)
     yield from _draw_doubts(own_biology.formulas)

@@ -88,14 +88,17 @@ def _ranges(study: Study, varied: Sequence[str], spread: float) -> dict[str, tup
         key, equals, bounds = (part.strip() for part in text.partition("="))
         parameter = parameters.lookup(study.model, key, study.table)
         setters = {name for name, case in study.cases.items() if key in case}
-        if split_key(key)[1] == MODELS[study.model].effort and setters and setters <= closed:
+        fleet, own_key = split_key(key)
+        if fleet and fleet not in study.fleets:
+            raise InputError(f"--vary {key} is not allowed: there is no such fleet. {suggestion(fleet, study.fleets)}")
+        giver = key if key in study.table else own_key  # a fleet takes what it omits from the scenario
+        values.setdefault(key, None if own_key in EFFORTS else values.get(own_key))
+        if own_key == MODELS[study.model].effort and setters and setters <= closed:
             values[key] = study.parameters.get(key, parameter.value)
-        elif key not in study.table:
-            raise InputError(f"--vary {key} is not allowed: give the fleet a value of that key to vary around.")
         elif (
             isinstance(values[key], str)
             or parameter.kind not in ("real", "integer")
-            or study.origin(key)[0] == "varied"
+            or study.origin(giver)[0] == "varied"
         ):
             raise InputError(
                 f"--vary {key} is not allowed: it must be a number that the study neither sweeps nor sets by case."
@@ -151,7 +154,7 @@ def make_design(base: Study, method: str, varied: Sequence[str], spread: float, 
         points = morris.sample(_problem(ranges), samples, seed=base.seed % 2**32)
     else:
         points = sobol.sample(_problem(ranges), samples, calc_second_order=False, seed=base.seed % 2**32)
-    whole = [base.table[key].kind == "integer" for key in ranges]
+    whole = [parameters.lookup(base.model, key, base.table).kind == "integer" for key in ranges]
     rows = [dict(zip(ranges, row, strict=True)) for row in np.where(whole, points.round(), points).tolist()]
     cases = {
         f"{name} {index}".strip(): _at_point(base, row, case)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.errors import InputError
+from ...data import parameters
 from ...data.columns import Column, Schema, from_rows
 from ...ensemble.files import write_whole
 from ...ensemble.folder import remove_report, require_folder_for
@@ -93,7 +94,7 @@ def analyse(result: Result, design: Design, responses: list[Response], out: Path
         means = {name: values.mean(axis=2) for name, values in measured.items()}
     keys = {name: column for name, column in key_columns(base).items() if name != "replicate"}
     scenario_labels = [list(key_values(base, n).values()) for n in range(1, base.scenario_count + 1)]
-    table = base.table
+    table = {key: parameters.lookup(base.model, key, base.table) for key in design.ranges}
     schema: Schema = {"point": Column("", "Point of the design, from 1", "integer")} | keys
     schema |= {key: Column(table[key].unit, table[key].description) for key in design.ranges}
     schema |= {name: Column("", "The response, mean over replicates") for name in means}

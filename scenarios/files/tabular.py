@@ -155,7 +155,13 @@ def _readings(path: Path, sheet: str | None) -> tuple[dict[str, Reading], bool]:
     return chosen, True
 
 
-def read_sheet(path: Path, is_header: HeaderTest, wanted: str, sheet: str | None = None) -> Sheet:
+def read_sheet(
+    path: Path,
+    is_header: HeaderTest,
+    wanted: str,
+    sheet: str | None = None,
+    how_to_choose: str = "save the one that you want as a file of its own",
+) -> Sheet:
     """Read the table under the first line that `is_header` accepts. `wanted` says in words what that looks for."""
     readings, is_workbook = _readings(path, sheet)
     for in_head in (True, False):
@@ -171,7 +177,7 @@ def read_sheet(path: Path, is_header: HeaderTest, wanted: str, sheet: str | None
         raise NoHeader(f"{path} has no header line with {wanted}. {seen}")
     if is_workbook and len(header_lines) > 1:
         sheets = ", ".join(map(repr, header_lines))
-        raise InputError(f"{path} has such a table on the sheets {sheets}: choose with --sheet.")
+        raise InputError(f"{path} has such a table on the sheets {sheets}: {how_to_choose}.")
     name = max(header_lines, key=lambda name: _support(readings[name], header_lines[name]))
     lines = [item for item in readings[name]() if item[0] >= header_lines[name]]
     above = [cells for line, cells in itertools.islice(readings[name](), _HEAD_LINES) if line < header_lines[name]]

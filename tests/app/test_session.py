@@ -4,6 +4,7 @@ import tomllib
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from fishevo.agents.simulation import STOCK
@@ -49,11 +50,11 @@ def run(study, number=1):
     return STOCK.simulate(study.scenario(number).values, 1, lambda share: None)["years"]
 
 
-@pytest.mark.parametrize("name", ["vendace", "cod", "gear-comparison"])
+@pytest.mark.parametrize("name", ["vendace", "cod", "gear-comparison", "grouper"])
 def test_untouched_sliders_give_each_scenario_back_exactly(name):
     study = replace(read_study(name, check=False), uncertainty={})
     first = Trial.first(study)
-    assert first.periods[""].get("fishing_mortality") or first.periods[""]["target_depletion"]
+    assert any(period.get("fishing_mortality") or period["target_depletion"] for period in first.periods.values())
     for trial in [first, *(first.select("case", case) for case in study.cases)]:
         again = read_study(tomllib.loads(study_file(trial)))
         assert (again.scenario_count, again.scenario(1).values) == (1, trial.scenario.values)
@@ -164,3 +165,18 @@ def test_the_download_drops_what_only_other_scenarios_read_and_ranges_that_a_sli
     )
     again = read_study(tomllib.loads(study_file(Trial.first(study).slide("a", 0.15))))
     assert (again.scenario(1).values["own"], [*again.uncertainty]) == ({"a": 0.15}, ["natural_mortality"])
+
+
+def test_each_fleet_has_its_sliders_and_the_page_is_a_run_of_its_download(stock):
+    fleets = {"trawl": {"fishing_mortality": 0.3}, "run": {"fishing_time": "spawning", "selectivity": 1, "catch": 1e5}}
+    trial = replace(Trial.first(stock({"first_year": 1990}, fleets=fleets)), fishing=True)
+    trial = trial.slide("fleets.trawl.fishing_mortality", 0.5).slide("fleets.trawl.trawl_length", 8.0)
+    page = lake.Lake(trial.slide("fleets.run.catch", 2e5), 1)
+    for _ in range(12):
+        page.step()
+    again = read_study(tomllib.loads(study_file(trial.slide("fleets.run.catch", 2e5))))
+    tables = STOCK.simulate(again.scenario(1).values, 1, lambda share: None)
+    assert np.array(page.history)[1:]["catch_biomass"].tolist() == tables["years"]["catch_biomass"].tolist()
+    by_fleet = pd.DataFrame(tables["fleets"]).groupby("fleet").mean()
+    assert by_fleet["applied_fishing_mortality"]["trawl"] == 0.5
+    assert by_fleet["catch_biomass"]["run"] == pytest.approx(2e5, rel=0.2)

@@ -124,7 +124,7 @@ def _read(source: Any, columns: Columns) -> Sheet:
         for what, name in (("age", columns.age), ("length", columns.length))
     )
     if isinstance(source, Path):
-        return read_sheet(source, is_header, wanted, columns.sheet)
+        return read_sheet(source, is_header, wanted, columns.sheet, "choose with --sheet")
     if columns.sheet is not None:
         raise InputError("--sheet is for a workbook, and a DataFrame has no sheets.")
     return frame_sheet(source, is_header, wanted)

@@ -9,6 +9,8 @@ import pytest
 
 import fishevo
 from fishevo.agents import ArrayEngine, VendaceModel
+from fishevo.scenarios.doubts import doubts
+from fishevo.scenarios.reading import read_study
 
 KG = 1e-5 * 20**3
 ADULTS = {"mature": True}
@@ -143,7 +145,7 @@ def test_lifetime_output_counts_those_that_die_at_spawning_time(small):
     result = fishevo.run(small | tables | {"parameters": given | {"carrying_capacity": 5, "female_share": 0.9}})
     for engine, years in result.years.groupby("engine"):
         born = years.query("year <= 8")["juveniles"].sum()
-        females = result.lifetime_output.query("engine == @engine")["females"].sum()
+        females = result.lifetime_output.groupby("engine")["females"].sum()[engine]
         assert abs(females - 0.9 * born) < 4 * math.sqrt(0.09 * born)
 
 
@@ -202,3 +204,19 @@ def test_grouper_meets_the_values_of_a_separate_program():
             means, expected = chosen.groupby("replicate")[row["column"]].mean(), float(row["mean"])
             error = math.hypot(means.sem(), float(row["sd"]) / math.sqrt(int(row["replicates"])))
             assert abs(means.mean() - expected) < max(4 * error, 0.005 * expected), row
+
+
+def test_a_birth_that_reads_a_parent_needs_a_value_for_founders(small):
+    study = small | {"formulas": {"death_rate": "default / yolk"}, "state": {"yolk": {"birth": "mother_weight"}}}
+    with pytest.raises(fishevo.InputError, match=r"(?s)state.yolk.*founders"):
+        read_study(study)
+    with pytest.raises(fishevo.InputError, match=r"(?s)formulas.death_rate.*mother_length"):
+        read_study(small | {"formulas": {"death_rate": "default / mother_length"}})
+
+
+@pytest.mark.parametrize(
+    ("when", "is_warned"), [({}, True), ({"when": "census"}, False), ({"when": "spawning"}, False)]
+)
+def test_young_that_count_last_years_spawners_unawares_get_a_warning(small, when, is_warned):
+    tables = {"formulas": {"young": "default / (1 + mothers / 1e4)"}, "totals": {"mothers": {"each": "mature"} | when}}
+    assert ("last_years_spawners" in {doubt.kind for doubt in doubts(read_study(small | tables))}) == is_warned

@@ -298,3 +298,27 @@ def test_a_total_that_reads_the_year_gives_the_rates_this_years_value():
     timed = study({"survival": 0, "young": "1000 / weighted"}, {"totals": {"weighted": "year"}}, years=4)
     with pytest.warns(UserWarning, match="without limit"):
         assert fishevo.run(timed).years["abundance"].tolist() == pytest.approx(1000 / np.arange(1, 5))
+
+
+def test_data_year_effects_and_the_calendar_reach_both_methods():
+    tables = {"data": {"s": {"at": [2001, 2005], "values": [0.2, 0.6], "ends": "flat"}}, "noise": {"u": {"sd": 0.3}}}
+    tables["sweep"] = {"method": ["ipm", "ibm"]}
+    formulas = {"survival": "s(calendar_year)", "young": "0.7 * exp(u)"}
+    years = fishevo.run(study(formulas, tables, first_year=2000, years=8, initial_abundance=1e5)).years
+    projected, simulated = (years.query(f"method == '{method}'") for method in ("ipm", "ibm"))
+    assert projected["calendar_year"].tolist() == list(range(2000, 2008))
+    assert projected["u"].tolist() == simulated["u"].tolist()
+    assert projected["u"].std() > 0.1
+    expected = 1e5 * np.cumprod([0.2, 0.2, 0.3, 0.4, 0.5, 0.6, 0.6, 0.6] + 0.7 * np.exp(projected["u"].to_numpy()))
+    assert projected["abundance"].to_numpy() == pytest.approx(expected)
+    assert simulated["abundance"].to_numpy() == pytest.approx(expected, rel=0.03)
+
+
+def test_lambda_takes_a_year_effect_as_0_and_the_stochastic_growth_rate_follows_it():
+    noisy = study({"survival": 0, "young": "1.2 * exp(u)"}, {"noise": {"u": {"sd": 0.5}}}, years=5)
+    found = fishevo.run(noisy).outcomes.iloc[0]
+    assert found["growth_rate"] == pytest.approx(1.2)
+    mixed = fishevo.run(study({"young": "0.7 * exp(u)"}, {"noise": {"u": {"sd": 1}}}, years=5)).outcomes.iloc[0]
+    expected = math.exp(stats.norm.expect(lambda u: math.log(0.5 + 0.7 * math.exp(u)), lb=-9, ub=9))
+    assert mixed["stochastic_growth_rate"] == pytest.approx(expected, rel=0.03)
+    assert expected > 1.08 * mixed["growth_rate"]
