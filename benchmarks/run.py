@@ -17,6 +17,7 @@ import plain_pike
 import plain_spectrum
 import plain_vendace
 import psutil
+from life_cycles import life_cycles
 from own_ipm import ipm_error_rates, own_ipm
 from threadpoolctl import threadpool_limits
 from timing import command, race, show
@@ -263,6 +264,7 @@ SECTIONS = {
         vendace_engine,
         vendace_size,
         formulas,
+        life_cycles,
         pike_models,
         own_ipm,
         ipm_error_rates,

@@ -216,7 +216,7 @@ def _in_order(sheet: Sheet, year: int, value: int, what: str) -> list[float]:
         if not amount >= 0:
             raise InputError(
                 f"{path}, line {line}: the {what} {cells[value]!r} is not allowed: every year needs a number of "
-                f"at least 0{' (1 is an average year)' if what == 'multiplier' else ''}."
+                f"at least 0{' (1 is an average year)' if what == 'multiplier' else ' (0 if nothing was caught)'}."
             )
     ordered = sorted(zip(years, series, strict=True))
     for (earlier, _), (later, _) in itertools.pairwise(ordered):

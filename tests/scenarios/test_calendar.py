@@ -160,6 +160,10 @@ def test_a_doubtful_data_file_is_read_with_a_warning(with_data, rows, kind, text
     assert warned(study, kind)
 
 
+def test_a_misspelt_name_does_not_shorten_a_series_in_silence(with_data):
+    assert "1990 are left out" in warned(with_data(LAKE.replace("north,1990", "north.,1990")), "misspelt_series")[0]
+
+
 def test_a_series_that_is_read_by_the_wrong_kind_of_year_is_found(with_data):
     assert "read calendar_year" in warned(with_data(reads="year"), "data_misses_the_run")[0]
     with pytest.raises(InputError, match=r"reads warmth at 1987 to 1997.*3 years of burn_in"):

@@ -63,7 +63,7 @@ def test_sensitivity_varies_a_fleets_key(study):
     ranked = fishevo.sensitivity(
         study(parameters={"first_year": 1990}), vary=vary, outputs={"catch_biomass": (1990, 1991)}, samples=3
     )
-    assert ranked.indices.sort_values("mu_star")["parameter"].iloc[-1] == "fleets.nets.fishing_mortality"
+    assert ranked[:].sort_values("mu_star")["parameter"].iloc[-1] == "fleets.nets.fishing_mortality"
 
 
 FILES = {
