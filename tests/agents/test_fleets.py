@@ -59,6 +59,20 @@ def test_a_quota_out_of_reach_stops_at_its_fleets_highest_f_and_the_other_is_sti
     assert modest / (2 + modest) * -math.expm1(-2 - modest) == pytest.approx(0.1, rel=1e-3)
 
 
+def test_a_quota_allows_for_the_fish_that_another_fleet_kills_after_release(lake):
+    hooks = {"gear": "minimum_size", "minimum_length": 30, "smallest_hooked": 5, "release_mortality": 0.5}
+    fleets = {"anglers": hooks | {"fishing_mortality": 2}, "nets": ALL | {"catch": 500 * KG * -math.expm1(-2)}}
+    assert lake(1000, fleets=fleets)().fleets["applied_fishing_mortality"] == pytest.approx([2, 1], rel=1e-3)
+
+
+def test_a_fleet_misses_the_f_of_its_quota_by_the_error_with_which_it_would_miss_any_f(lake):
+    def applied(**effort):
+        return lake(1000, fleets={"nets": ALL | effort}, implementation_cv=0.5)().years["applied_fishing_mortality"][0]
+
+    assert applied(catch=500 * KG) == pytest.approx(applied(fishing_mortality=math.log(2)), rel=1e-3)
+    assert applied(catch=500 * KG) != pytest.approx(math.log(2), rel=0.01)
+
+
 def test_a_quota_on_the_run_needs_no_fleets(lake):
     quota = {"fishing_mortality": None, "catch": 300 * KG, "fishing_time": "spawning"}
     years = lake(1000, fish={"mature": np.arange(1000) < 600}, **quota, **ALL)().years

@@ -103,6 +103,43 @@ def test_like_fleets_have_the_points_of_one(stock):
     assert "No fleet is fished" in points(stock(fleets=fleets, cases={"unfished": {}}))["note"]
 
 
+def test_a_fleets_catch_counts_as_the_f_that_would_take_it_from_the_unfished_stock(stock):
+    spawners = {"fishing_time": "spawning", "selectivity": 1}
+    fleets = {"a": spawners | {"catch": 0.05 * 5e6}, "b": spawners | {"fishing_mortality": 0.15}}
+    scaled = fleets_f(stock({"relative_fishing_mortality": 1}, fleets=fleets))
+    assert scaled["b"] == pytest.approx(3 * scaled["a"], rel=0.01)
+
+
+def test_a_gear_that_releases_fish_has_the_same_points_with_and_without_formulas(stock):
+    plain, by_formula = points(stock(ANGLERS)), points(stock(ANGLERS, formulas={"death_rate": "default"}))
+    assert by_formula[["f_msy", "msy"]].tolist() == pytest.approx(plain[["f_msy", "msy"]].tolist(), rel=0.02)
+
+
+def spawning_at_2_and_3(formulas, **tables):
+    """A stock of fish that weigh 1 kg at age 2 and 8 kg at age 3, and of which half die after spawning."""
+    given = {"length_at_birth": 5, "weight_scale": 1e-3, "weight_exponent": 3, "max_age": 3, "initial_fish": 1000}
+    life = {"next_length": "10 * max(age, 0.5)", "death_rate": 0, "maturation_probability": "age == 2"}
+    life |= {"spawning_death": 0.5, "selectivity": 1}
+    return {"model": "stock", "parameters": given | {"fishing_mortality": 0.1}, "formulas": life | formulas} | tables
+
+
+def test_a_total_at_spawning_counts_the_fish_that_then_die():
+    totals = {"spawners": {"each": "mature", "when": "spawning"}}
+    found = points(spawning_at_2_and_3({"young": "4 / (1 + spawners / 300)"}, totals=totals))
+    # A daughter spawns 1.5 times, and so leaves 3 daughters in an empty lake. The 600 spawners are 400 and 200.
+    assert found["unfished_spawning_biomass"] == pytest.approx(400 * 1 + 200 * 8, rel=2e-3)
+
+
+def test_parents_count_by_their_shares_of_the_young():
+    formulas = {"young": "weight / (1 + spawning_biomass / 1000)", "siring": "age == 3"}
+    formulas["death_rate"] = "log(2) * (age == 0) * (mother == 2) + log(1.25) * (age == 0) * (father == 3)"
+    state = {parent: {"birth": f"{parent}_age", "founders": 3} for parent in ("mother", "father")}
+    found = points(spawning_at_2_and_3(formulas, state=state))
+    # A fifth of the young have a mother of age 2, and all a father of age 3.
+    rate = 0.5 * (1 + 0.5 * 8) * (1 - 0.2 / 2) / 1.25
+    assert found["unfished_spawning_biomass"] == pytest.approx(1000 * (rate - 1), rel=0.01)
+
+
 def test_targets_scale_all_fleets_or_set_one(stock):
     small = {"trawl_length": 20, "fishing_mortality": 0.1}
     scaled = fleets_f(stock({"target_depletion": 0.3}, fleets={"a": {"fishing_mortality": 0.3}, "b": small}))

@@ -104,7 +104,9 @@ def test_a_newborn_has_its_parents_values_at_spawning_and_then_its_own_length(la
     births = {"a": "mother_age", "b": "father_weight", "c": "length"}
     state = {name: {"birth": text, "founders": 0} for name, text in births.items()}
     fish = ADULTS | {"age": ages, "own": dict.fromkeys(state, 0.0)}
-    after = lake(400, formulas, fish=fish, state=state, evolution=evolution)().fish
+    year = lake(400, formulas, fish=fish, state=state, evolution=evolution)()
+    after = year.fish
+    assert year.years["biomass"][0] == pytest.approx(1e-5 * np.sum(after.length**3.0), rel=1e-5)
     a, b, c = (after.own[name][after.age == 0] for name in state)
     assert {*a} == {2, 4}
     assert after.length[after.age == 0] == pytest.approx(5 + a)
@@ -193,6 +195,15 @@ def test_rickers_curve_halves_survival_at_each_half_saturation(lake):
     curve = {"recruitment": "ricker", "half_saturation_biomass": 1000 * KG, "egg_survival": 0.5, "egg_slope": 1}
     years = lake(3000, {"young": "default"}, fish=ADULTS, **curve)().years
     assert years["juveniles"][0] == pytest.approx(1500 * 80 * 0.5 / 8, rel=0.045)
+
+
+def test_rickers_curve_is_the_same_without_formulas(stocks):
+    given = stocks["short-lived"] | {"recruitment": "ricker", "burn_in": 0, "fishing_start": 1, "fishing_mortality": 1}
+    built_in, by_formula = (
+        ArrayEngine(rng=1, model="stock", **given, **tables).advance()["juveniles"][0]
+        for tables in ({}, {"formulas": {"young": "default"}})
+    )
+    assert built_in == pytest.approx(by_formula, rel=0.04)
 
 
 @pytest.mark.slow
