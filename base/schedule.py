@@ -8,7 +8,7 @@ from .doubts import Doubt, UnusedKeys
 from .errors import InputError
 from .fleets import FLEET, FLEETS, fleet_key
 from .values import Values, require_order
-from .years import EARLIEST, shown_span, shown_year
+from .years import EARLIEST, is_before_the_run, shown_span, shown_year
 
 EFFORTS = ("fishing_mortality", "target_depletion", "relative_fishing_mortality", "catch", "harvest_share")
 """The ways to say how hard a period is fished. It has one of them."""
@@ -130,10 +130,15 @@ def check_schedule(values: Values) -> None:
             f"scenario's own fishing comes after it. Give years above {past}, and fishing_end, or the start of the "
             f"schedule, above {shown_year(values, past)}."
         )
-    if not values["schedule"] and not past:
-        require_order({key: shown_year(values, values[key]) for key in _TIMING}, *_TIMING, strict=False)
-    for period in periods:
-        require_order({key: shown_year(values, period[key]) for key in ("start", "end")}, "start", "end", strict=False)
+    for period in (period for period in periods if period["start"] > period["end"]):
+        if is_before_the_run(values, period["start"]):
+            raise InputError(
+                f"Fishing cannot start in {period['start']}, before first_year = {values['first_year']}. Start it "
+                "later, or lower first_year."
+            )
+        keys = ("start", "end") if values["schedule"] else _TIMING
+        named = {key: shown_year(values, period[edge]) for key, edge in zip(keys, ("start", "end"), strict=True)}
+        require_order(named, *keys, strict=False)
     for earlier, later in itertools.pairwise(periods):
         if later["start"] <= earlier["end"]:
             spans = " and ".join(shown_span(values, period["start"], period["end"]) for period in (earlier, later))
@@ -228,6 +233,13 @@ def schedule_doubts(
     elif not fished and not history:
         yield UnusedKeys(gear_keys, f"{effort_key} is 0")
         yield UnusedKeys(_TIMING, f"{effort_key} is 0", only_swept=True)
+    for period in fished:
+        if is_before_the_run(values, period["end"]):
+            yield Doubt(
+                "end_before_first_year",
+                f"Fishing is to end in {period['end']}, which is before first_year = {values['first_year']} and so "
+                "counts from 1. It goes on to the end of the run.",
+            )
     if values["fishing_end"] >= years:
         yield UnusedKeys(["fishing_end"], f"the run ends before, with years = {years}", only_swept=True)
     if due and all(period.keys() & {*efforts} for period in due):

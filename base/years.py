@@ -25,7 +25,14 @@ def run_year(first_year: int | None, year: int) -> int:
 
 def shown_year(values: Mapping[str, Any], year: Any) -> Any:
     """Return a year of the run, or an array of them, as figures and sentences give it."""
-    return year + values["first_year"] - 1 if values.get("first_year") else year
+    if not values.get("first_year") or (isinstance(year, int) and is_before_the_run(values, year)):
+        return year
+    return year + values["first_year"] - 1
+
+
+def is_before_the_run(values: Mapping[str, Any], year: int) -> bool:
+    """Return True for a named year that counts from 1, though it looks like a calendar year before `first_year`."""
+    return bool(max(EARLIEST, values["years"]) < year < (values.get("first_year") or 0))
 
 
 def shown_span(values: Mapping[str, Any], first: int, last: int) -> str:

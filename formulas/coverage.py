@@ -1,4 +1,4 @@
-"""Whether the functions under [data] have points where a study's formulas read them."""
+"""Whether the functions under [data] have points where a study's formulas read them, and the run has their years."""
 
 import contextlib
 import itertools
@@ -10,11 +10,11 @@ import numpy as np
 from ..base.doubts import Doubt
 from ..base.errors import InputError, some_of
 from ..base.values import Values
-from ..base.years import CALENDAR_YEAR, EARLIEST
+from ..base.years import CALENDAR_YEAR, EARLIEST, LATEST
 from ..numerics.arrays import Array
 from .curves import OFFER_ENDS, Curve
 from .formula_set import FormulaSet, numbers_of
-from .syntax import Formula, Node
+from .syntax import COMPARISONS, Formula, Node
 
 _UNUSUAL = 0.1  # of the standard deviation of a series
 
@@ -73,15 +73,26 @@ def past_an_end(formulas: FormulaSet, formula: Formula, known: Mapping[str, Any]
     return ""
 
 
-def _calls_in(formulas: FormulaSet, values: Values, first_year: int, last_year: int | None = None) -> Iterator[Call]:
-    """Yield the calls whose arguments depend on nothing but the year and the parameters."""
+def _calls_with(formulas: FormulaSet, values: Values, given: Mapping[str, Array]) -> Iterator[Call]:
+    """Yield the calls whose arguments depend on nothing but what is given and the parameters."""
     if not formulas.curves:
         return
-    known = {name: numbers_of(values).get(name) for name in formulas.parameters}
-    known["year"] = np.arange(first_year, (values["years"] if last_year is None else last_year) + 1)
+    known = {name: numbers_of(values).get(name) for name in formulas.parameters} | dict(given)
     for formula in formulas.in_tables():
         if formula not in formulas.helpers.values():
             yield from _calls(formulas, formula, known)
+
+
+def _calls_in(formulas: FormulaSet, values: Values, first_year: int, last_year: int | None = None) -> Iterator[Call]:
+    years = np.arange(first_year, (values["years"] if last_year is None else last_year) + 1)
+    return _calls_with(formulas, values, {"year": years})
+
+
+def calls_that_miss(formulas: FormulaSet, values: Values, given: Mapping[str, Array]) -> Iterator[Call]:
+    """Yield the calls that vary with what is given, and yet read a curve only past its ends."""
+    for call in _calls_with(formulas, values, given):
+        if np.unique(call.arguments).size > 1 and call.outside.size == call.arguments.size:
+            yield call
 
 
 def yearly_arguments(formulas: FormulaSet, values: Values, name: str) -> Array:
@@ -142,15 +153,36 @@ def _missing_years(curve: Curve) -> list[str]:
     return ["–".join(dict.fromkeys(f"{year:.0f}" for year in gap)) for gap in gaps]
 
 
+def _year_doubts(formulas: FormulaSet, values: Values) -> Iterator[Doubt]:
+    """Warn of a comparison of `year` with a calendar year, which no year of the run reaches."""
+    numbers = {name: value for name, value in numbers_of(values).items() if isinstance(value, int | float)}
+    for formula in formulas.in_tables():
+        for test in (node for node in formula.tree.nodes() if node.kind in COMPARISONS):
+            year = max(numbers.get(side.name, side.number) for side in test.operands)
+            if "year" in (side.name for side in test.operands) and max(values["years"] + 1, EARLIEST) < year <= LATEST:
+                yield Doubt(
+                    "year_never_reached",
+                    f"{formula.place} compares year with {year:g}, but year counts from 1 to {values['years']}. For "
+                    f"calendar years, give first_year and read {CALENDAR_YEAR}.",
+                )
+
+
 def data_doubts(formulas: FormulaSet, values: Values) -> Iterator[Doubt]:
-    """Warn of series that miss the run or have gaps."""
-    yearly = set()
-    for call in _calls_in(formulas, values, 1):
-        if np.unique(call.arguments).size > 1:
-            yearly.add(call.name)
-            if call.outside.size == call.arguments.size:
-                text = f"{call.described(call.arguments)} So it has one value throughout the run.{_years_hint(call)}"
-                yield Doubt("data_misses_the_run", text)
+    """Warn of series that miss the run, have gaps or are finer than its years, and of years that it never reaches."""
+    yield from _year_doubts(formulas, values)
+    for call in calls_that_miss(formulas, values, {"year": np.arange(1, values["years"] + 1)}):
+        text = f"{call.described(call.arguments)} So it has one value throughout the run.{_years_hint(call)}"
+        yield Doubt("data_misses_the_run", text)
+    yearly = {call.name for call in _calls_in(formulas, values, 1) if np.unique(call.arguments).size > 1}
+    for name in sorted(yearly):
+        at, read = np.array(formulas.curves[name].at), yearly_arguments(formulas, values, name)
+        inside = read[(at[0] <= read) & (read <= at[-1])]
+        if inside.size > 1 and ((inside[0] <= at) & (at <= inside[-1])).sum() > 2 * inside.size:
+            yield Doubt(
+                "data_within_years",
+                f"data.{name} has several points in a year, and is read only at {inside[0]:.7g}, {inside[1]:.7g} and "
+                "so on. For a year's or a season's mean, give that as the year's one point.",
+            )
     for name, curve in formulas.curves.items():
         if (
             name in formulas.mentioned

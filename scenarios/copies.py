@@ -1,13 +1,13 @@
 """Reading the files that a study names into the copies that it keeps under [series]."""
 
 import itertools
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..base.arguments import user_path
 from ..base.doubts import Doubt
-from ..base.errors import InputError
+from ..base.errors import InputError, some_of
 from ..base.fleets import FLEETS, fleet_key, split_key, with_fleet_keys
 from ..base.values import Values
 from ..base.years import EARLIEST
@@ -17,12 +17,16 @@ from .formulas import own_table
 from .series import FIRST_YEAR, POINTS, SERIES_FILES, Reading, data_stored_as, readings
 
 _FILE_KEYS = {key for file in SERIES_FILES for key in (file.key, *file.choices)}
+_Picks = dict[tuple[str, str], list[tuple[set[str], set[str]]]]
+"""By file and column, what each fleet picked there."""
 
 
 class _Content(NamedTuple):
     copies: dict[str, list[float]]
     """The file's values, and what is kept beside them, by the ending of the name."""
     notes: list[Doubt]
+    picked: Mapping[str, tuple[set[str], set[str]]] = {}
+    """For a fleet, by column: the names of the rows that it takes, and of all."""
 
 
 class _Source(NamedTuple):
@@ -59,7 +63,7 @@ def _series_source(model: str, reading: Reading, overridden: Collection[str]) ->
         copies = {"": parameters.lookup(model, file.fills).check(series.values)}
         if reading.fleet or series.first_year >= EARLIEST:
             copies[FIRST_YEAR] = [float(series.first_year)]
-        return _Content(copies, series.notes)
+        return _Content(copies, series.notes, series.picked if reading.fleet else {})
 
     own_key = fleet_key(reading.fleet, file.key)
     return _Source(reading.given[file.key], own_key if own_key in overridden else file.key, read, ("",))
@@ -96,12 +100,25 @@ def _differs(source: _Source, path: Path, kept: dict[str, list[float]]) -> bool:
     return any(copies.get(ending) != numbers for ending, numbers in kept.items())
 
 
+def _taken_by_no_fleet(picks: _Picks) -> Iterator[Doubt]:
+    """Warn of catches that are left over in a column by which the fleets share out a file's rows."""
+    for (file, column), by_fleet in picks.items():
+        taken, every = zip(*by_fleet, strict=True)
+        if len({*map(frozenset, taken)}) > 1 and (left := set().union(*every).difference(*taken)):
+            yield Doubt(
+                "catch_of_no_fleet",
+                f"{file} also has catches whose {column} is {some_of(sorted(left))}. No fleet takes them, so they are "
+                "left out. Add a fleet for them, or delete their rows.",
+            )
+
+
 def read_copies(document: Any, folder: Path, overridden: Collection[str], notes: list[Doubt]) -> dict[str, list[float]]:
     """Return the study's table [series], and add to `notes`.
 
     A copy that the study has is kept, unless the command names the file. That is then found from the working folder.
     """
     copies: dict[str, list[float]] = {}
+    picks: _Picks = {}
     for name, source in _sources(document, overridden).items():
         kept = {
             ending: document.series[name + ending]
@@ -111,8 +128,10 @@ def read_copies(document: Any, folder: Path, overridden: Collection[str], notes:
         is_set = source.key in overridden
         path = (Path() if is_set else folder) / user_path(source.file)
         if is_set or not kept.keys() >= {*source.endings}:
-            kept, more_notes = source.read(path)
+            kept, more_notes, picked = source.read(path)
             notes += more_notes
+            for column, names in picked.items():
+                picks.setdefault((source.file, column), []).append(names)
         elif _differs(source, path, kept):
             text = (
                 f"{path} differs from the study's copy of it under [series], and the copy is used. To read the "
@@ -122,4 +141,5 @@ def read_copies(document: Any, folder: Path, overridden: Collection[str], notes:
         copies |= {name + ending: numbers for ending, numbers in kept.items()}
     for reading in _every_reading(document):
         parameters.lookup(document.model, reading.file.fills).check(copies[reading.stored_as])
+    notes += _taken_by_no_fleet(picks)
     return copies

@@ -112,23 +112,33 @@ def with_last_mix(values: Values) -> Values:
         return _mixed(values, periods, [1.0] * len(periods))
 
 
-def _with_targets_met(values: Values, periods: list[Values]) -> list[Values]:
-    """Return the periods that are fished at one time, with a fishing mortality in place of any target."""
+def _after_histories(values: Values, periods: list[Values], year: int) -> list[Values]:
+    """Return, for each fleet that still takes its history of catches in this year, the period that follows that."""
+    pasts = {name: len(fleet["catch_series"]) for name, fleet in fleets_of(values).items()}
+    return [period for period in periods if year < period["start"] == pasts[period[FLEET]] + 1]
+
+
+def _with_targets_met(values: Values, periods: list[Values], waiting: list[Values]) -> list[Values]:
+    """Return the periods that are fished at one time, with a fishing mortality in place of any target.
+
+    Those that are `waiting` for their fleets' histories to end keep their shares of the target.
+    """
     target = stock_target(values)
     aiming = [period for period in periods if any(period[key] for key in TARGETS)]
-    if not (target or aiming):
+    if not (periods and (target or aiming)):
         return periods
     if target and aiming:
         raise InputError(f"{target[0]} scales all fleets, so the fleet {aiming[0][FLEET]} cannot have a target too.")
-    mortalities = _mortalities(values, periods)
+    sharing = periods + waiting
+    mortalities = _mortalities(values, sharing)
     if target and any(mortalities):
-        whole = mortality_for(_as_text(_mixed(values, periods, mortalities)), *target)
+        whole = mortality_for(_as_text(_mixed(values, sharing, mortalities)), *target)
         mortalities = [whole * mortality / sum(mortalities) for mortality in mortalities]
     return [
         period | dict.fromkeys((*TARGETS, "catch")) | {"fishing_mortality": mortality}
         if target or period in aiming
         else period
-        for period, mortality in zip(periods, mortalities, strict=True)
+        for period, mortality in zip(periods, mortalities[: len(periods)], strict=True)
     ]
 
 
@@ -151,7 +161,7 @@ def derived_fleets(values: Values) -> Values:
     period_keys = [key for key, item in table("stock").items() if item.role == "fishing" and not item.is_list]
     for start, end in _stretches(values):
         try:
-            met = _with_targets_met(values, fished_in(periods, start))
+            met = _with_targets_met(values, fished_in(periods, start), _after_histories(values, periods, start))
         except NoEquilibrium as error:
             raise InputError(
                 f"The fleets' target cannot be worked out. {error} Give each a fishing_mortality."

@@ -25,14 +25,15 @@ from .biology import (
     with_slope,
 )
 from .equilibrium import NoEquilibrium
-from .formula_equilibrium import SPAWNING, FormulaEquilibria, faults_as_no_equilibrium, settle
+from .formula_equilibrium import SPAWNING, FormulaEquilibria, faults_as_no_equilibrium, settle, steepness_among
 from .formula_life_table import FormulaLifeTable, Stock
 from .life_table import mean_linf
-from .recruitment import fullness_at_equilibrium, rate_for_steepness
+from .recruitment import STEEPEST, fullness_at_equilibrium, rate_for_steepness
 from .stocks import life_values
 
 _OLDEST = 200  # years: the highest max_age that is derived
 _TOLERANCE = 0.01  # the share by which the stock may miss a steepness or a biomass that was asked for
+_FURTHEST = 30  # in ln units: how far a total may lie from the spawning biomass
 _NEEDS = {
     "steepness": ("egg_survival", "half_saturation_biomass"),
     "unfished_spawning_biomass": ("half_saturation_biomass",),
@@ -72,6 +73,25 @@ def _age_reached_by_few(own_biology: OwnBiology, values: Values) -> int:
     return _OLDEST
 
 
+def _half_saturation_for_total(table: FormulaLifeTable, values: Values, unfished: Stock) -> float:
+    """Find the half saturation that gives the steepness, where the young fall with a total of the study's own."""
+
+    def excess(log_value: float) -> float:
+        table.fish.set_shared({"half_saturation_biomass": math.exp(log_value)})
+        table.spawn_among(unfished)
+        return steepness_among(table, unfished) / min(values["steepness"], highest) - 1
+
+    highest = math.inf if values["recruitment"] == "ricker" else STEEPEST
+    guess = math.log(values["half_saturation_biomass"])
+    if abs(excess(guess)) <= _TOLERANCE:  # the total is the spawning biomass by another name
+        return float(values["half_saturation_biomass"])
+    direction = math.copysign(1, excess(guess))  # a higher half saturation lowers the steepness
+    for distance in range(1, _FURTHEST):
+        if direction * excess(guess + direction * distance) < 0:
+            return math.exp(optimize.brentq(excess, guess, guess + direction * distance, xtol=1e-6))
+    raise NoEquilibrium(f"No half_saturation_biomass gives these young a steepness of {values['steepness']:g}.")
+
+
 def _with_recruitment(
     own_biology: OwnBiology, values: Values, asked: list[str]
 ) -> tuple[Values, Stock, Lattice | None]:
@@ -92,6 +112,10 @@ def _with_recruitment(
     if not stock.first_guess.sums[SPAWNING]:
         raise NoEquilibrium(f"No fish lives to spawn by max_age = {values['max_age']}.")
     unfished = settle(table, stock.first_guess, 0.0, spawners, SPAWNING)
+    if asked == [*_NEEDS] and "spawning_biomass" not in own_biology.reach(["young"]):
+        half_saturation = {"half_saturation_biomass": _half_saturation_for_total(table, values, unfished)}
+        table.fish.set_shared(half_saturation)
+        values = values | half_saturation
 
     def excess(log_value: float) -> float:
         table.fish.set_shared({unknown: math.exp(log_value)})

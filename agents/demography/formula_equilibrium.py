@@ -116,6 +116,16 @@ def _bracket_between_steps(surplus: Surplus, tried: dict[float, float]) -> tuple
     return (top, bounds[1]) if surplus(top) > 0 else None
 
 
+def steepness_among(table: FormulaLifeTable, unfished: Stock) -> float:
+    """Return the young of the unfished stock's fish were there a fifth as many, over their young as it is.
+
+    The table's fish must last have spawned among that stock.
+    """
+    unfished_daughters = table.daughters()
+    table.spawn_among(unfished.times(0.2))
+    return 0.2 * table.daughters() / max(unfished_daughters, 1e-300)
+
+
 class FormulaEquilibria(Equilibria):
     """The equilibria of one stock with formulas under one gear. It raises NoEquilibrium where it has no answer.
 
@@ -219,7 +229,7 @@ class FormulaEquilibria(Equilibria):
         young_by_kind = (self._unfished_table().at_spawning() * self.table.young).sum(axis=0)
         if young_by_kind.sum() ** 2 < _FEWEST_KINDS * (young_by_kind @ young_by_kind):
             caveats.append("A rare kind of fish bears much of the young, so the life table may be off by more than 3%.")
-        if effects := [name for name in formulas.noise if formulas.roles[name] != "output"]:
+        if effects := self.own_biology.year_effects_read:
             caveats.append(f"The life table takes {' and '.join(effects)}, under [noise], as 0 in every year.")
         if any(name in (*formulas.traits, "linf", "k") for _, name in formulas.parents.values()):
             caveats.append("The life table gives a newborn its parents' values without regard to its own genes.")
@@ -229,14 +239,10 @@ class FormulaEquilibria(Equilibria):
         return self._unfished_table().mothers_age()
 
     def steepness(self) -> float:
-        """Return the young of the unfished stock's fish were there a fifth as many, over their young as it is."""
         if self.own_biology.keeps_default("young") and self.values["recruitment"] == "logistic":
             return math.nan
-        table = self._unfished_table()
         with faults_as_no_equilibrium():
-            unfished_daughters = table.daughters()
-            table.spawn_among(self.unfished_stock.times(0.2))
-        return 0.2 * table.daughters() / unfished_daughters
+            return steepness_among(self._unfished_table(), self.unfished_stock)
 
     def unfished_by_age(self) -> tuple[Array, Array]:
         table = self._unfished_table()

@@ -11,7 +11,7 @@ from ...base.fleets import FLEET, split_key
 from ...base.schedule import fished_periods, fleets_of
 from ...base.values import Values
 from ...base.years import shown_year
-from ...formulas.coverage import data_doubts, unusual_in_year_zero
+from ...formulas.coverage import calls_that_miss, data_doubts, unusual_in_year_zero
 from ...formulas.encounters import lattice
 from ...formulas.exactness import Exact, rounding_doubts, unrounded_names
 from ...formulas.formula_set import OWN, FormulaSet, numbers_of
@@ -19,8 +19,8 @@ from ...formulas.own_parameters import name_doubts
 from ...formulas.syntax import COMPARISONS, is_draw
 from ...formulas.vocabulary import CENSUS, NEXT
 from ..shared import doubts as built_in
-from ..shared.fishing_doubts import fishing_doubts
-from ..shared.settings import GEAR_KEYS
+from ..shared.fishing_doubts import fishing_doubts, longest_length
+from ..shared.settings import GEAR_KEYS, weight
 from .processes import OwnBiology, uses_gear
 from .traits import levels
 from .vocabulary import step_of
@@ -119,6 +119,35 @@ def _stale_total_doubts(formulas: FormulaSet) -> Iterator[Doubt]:
                 )
 
 
+def _sex_ratio_doubts(own_biology: OwnBiology, values: Values) -> Iterator[Doubt]:
+    """Warn if steepness is given for a stock whose males crowd the young, and fishing shifts the sex ratio."""
+    if not values.get("steepness") or "spawning_biomass" not in own_biology.reach(["young"]):
+        return
+    selections = {own_biology.selectivity_of(fleet) for fleet in fleets_of(values).values() if fished_periods(fleet)}
+    if selections and ("next_female" in own_biology.replaced or "female" in own_biology.reach(selections)):
+        yield Doubt(
+            "steepness_of_both_sexes",
+            "Fishing shifts this stock's sex ratio, and the survival of eggs falls with the spawning biomass of both "
+            "sexes. So taking males raises recruitment, and MSY can be far from that of an assessment with this "
+            'steepness. For a curve on the females alone, write totals.mothers = { each = "weight * (mature and '
+            'female)", when = "spawning" } and young = "egg_survival * weight / (1 + mothers / '
+            'half_saturation_biomass)".',
+        )
+
+
+def _size_doubts(own_biology: OwnBiology, values: Values) -> Iterator[Doubt]:
+    """Warn of a function of length or weight whose points lie wholly outside the sizes that the fish can have."""
+    if own_biology.formulas.curves and own_biology.has_linf and "next_length" not in own_biology.replaced:
+        lengths = np.geomspace(values["length_at_birth"], longest_length(values), 1000)
+        for call in calls_that_miss(
+            own_biology.formulas, values, {"length": lengths, "weight": weight(values, lengths)}
+        ):
+            text = (
+                f"{call.described(call.arguments)} So no fish meets its points. Lengths are in cm, and weights in kg."
+            )
+            yield Doubt("data_misses_the_fish", text)
+
+
 def _year_zero_doubts(formulas: FormulaSet, values: Values) -> Iterator[Doubt]:
     """Warn if the unfished stock is derived for a year that is unlike the others of the burn-in."""
     keys = [key for key in ("steepness", "unfished_spawning_biomass") if values.get(key)]
@@ -173,6 +202,8 @@ def with_formulas(own_biology: OwnBiology, values: Values) -> Iterator[UnusedKey
     yield from name_doubts(own_biology.formulas, values)
     yield from data_doubts(own_biology.formulas, values)
     yield from _year_zero_doubts(own_biology.formulas, values)
+    yield from _size_doubts(own_biology, values)
+    yield from _sex_ratio_doubts(own_biology, values)
     yield from _stale_total_doubts(own_biology.formulas)
     yield from _name_doubts(own_biology, values)
     yield from _draw_doubts(own_biology.formulas)

@@ -122,6 +122,11 @@ class OwnBiology:
         """Return True if the built-in process still acts: no formula replaces it, or the formula reads `default`."""
         return process not in self.formulas.named or DEFAULT in self.formulas.reads(self.formulas.named[process])
 
+    @property
+    def year_effects_read(self) -> list[str]:
+        """The entries of [noise] that bear on the fish. Life tables take them as 0."""
+        return [name for name in self.formulas.noise if self.formulas.roles[name] != "output"]
+
     def selectivity_of(self, period: Mapping[str, Any]) -> str:
         """Name the process that selects for a period's fleet: its own formula, or else the scenario's selectivity."""
         own_formula = fleet_key(period.get(FLEET, ""), "selectivity")

@@ -12,10 +12,11 @@ from ...base.schedule import (
     fleets_of,
     has_control_rule,
     history_years,
+    most_change,
     schedule_doubts,
 )
 from ...base.values import Values
-from ...base.years import shown_year
+from ...base.years import shown_span, shown_year
 from ...data.parameters import fleet_table, table
 from .settings import GEAR_KEYS, gear_in_words, trawl_curve
 
@@ -35,7 +36,7 @@ _LEAST_SELECTED = 0.01  # a gear that selects no length by more than this catche
 Findings = Iterable[UnusedKeys | Doubt]
 
 
-def _longest(values: Values) -> float:
+def longest_length(values: Values) -> float:
     """Return an L∞ three standard deviations above the founders' mean, in cm."""
     alleles = values["loci"] * (2 * values["initial_allele_frequency"] - 1)
     alleles += 3 * math.sqrt(values["loci"] / 2 + values["environmental_sd"] ** 2)
@@ -69,7 +70,7 @@ def _unused_gear_keys(period: Values) -> Iterator[UnusedKeys]:
 
 
 def _gear_doubts(model: str, values: Values) -> Iterator[Doubt]:
-    shortest, longest = values["length_at_birth"], _longest(values)
+    shortest, longest = values["length_at_birth"], longest_length(values)
     for period in fished_periods(values):
         gear = period["gear"]
         fish = f"the fish are {shortest:.3g} to about {longest:.3g} cm long. Lengths are in cm."
@@ -129,6 +130,18 @@ def _timing_beside_history(model: str, values: Values) -> Iterator[Doubt]:
             )
 
 
+def _short_after_history(model: str, fleet: Values) -> Iterator[Doubt]:
+    """Warn if a history of catches takes up most of the years until the default of fishing_end."""
+    history, end = len(fleet.get("catch_series", ())), fleet["fishing_end"]
+    by_default = end == table(model)["fishing_end"].value and not fleet["schedule"]
+    if by_default and end - history < min(history, fleet["years"] - end) and fished_periods(fleet):
+        yield Doubt(
+            "short_after_history",
+            f"After the history of catches, only the years {shown_span(fleet, history + 1, end)} are fished, since "
+            f"fishing_end is {end} by default. Give it a later year to fish for longer.",
+        )
+
+
 def fishing_doubts(
     model: str,
     values: Values,
@@ -145,6 +158,12 @@ def fishing_doubts(
         if model == "stock" and not fleet["catch_file"]:
             yield UnusedKeys(["catch_column", "catch_where", "catch_unit"], "there is no catch_file")
         yield from schedule_doubts(fleet, "fishing_mortality", ("gear", *_ANY_GEAR, *_MANAGEMENT), _unused_gear_keys)
+        if any(1 < most_change(period) < math.inf for period in fished_periods(fleet)):
+            text = (
+                "max_catch_change is above 1, so a quota may more than double in a year. It is a share: 0.15 for 15%."
+            )
+            yield Doubt("change_in_per_cent", text)
+        yield from _short_after_history(model, fleet)
         if judges_gear(fleet):
             yield from _gear_doubts(model, fleet)
 

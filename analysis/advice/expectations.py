@@ -217,7 +217,12 @@ def why_it_will_not_last(result: Result, rule: Rule) -> str:
     excess = paired(rule.measures["lasting_yield"][: most_drawn(result)] / msy - 1)
     fixed_catch = sum(period.get("catch") or 0 for period in periods if not has_control_rule(period))
     fixed_catch_above_msy = not stock_target(stated) and fixed_catch > points["msy"]
-    if (fixed_catch_above_msy and end >= rule.window.late) or excess.low > _ABOVE_MSY or excess.mean > _FAR_ABOVE_MSY:
+    is_above = (
+        (fixed_catch_above_msy and end >= rule.window.late) or excess.low > _ABOVE_MSY or excess.mean > _FAR_ABOVE_MSY
+    )
+    own_biology = own_biology_of(model, stated)
+    # With year effects, MSY is that of the median year, and a mean yield may stay above it for ever.
+    if is_above and not (own_biology and own_biology.year_effects_read):
         return "takes more than its gear's MSY"
     if start > max(rule.window.start, rule.window.late - SETTLING_GENERATIONS * points["generation_time"]):
         return f"changes as late as year {shown_year(stated, start)}"

@@ -11,6 +11,7 @@ from ...agents.own_biology.processes import own_biology_of
 from ...base.fleets import FLEETS, flat_keys
 from ...base.schedule import fished_periods, has_control_rule, history_years, stock_target
 from ...base.values import Values
+from ...base.years import shown_year
 from ...ensemble.result import study_of
 from ...ensemble.summaries import by_replicate, mean
 from ...formulas.formula_set import numbers_of
@@ -174,7 +175,8 @@ def _start(comparison: Compared, rule: Rule) -> str:
     spawners = by_replicate(comparison.result, rule.scenario, "spawning_biomass")
     if rule.window.start > 1 and not spawners[:, rule.window.start - 2].any():
         return "The stock has no spawners left when the rules start, so this study cannot compare them."
-    history = history_years(scenario_values(comparison.result, rule.scenario))
+    values = scenario_values(comparison.result, rule.scenario)
+    history = history_years(values)
     if not history:
         return ""
     stocks = drawn_stocks(comparison.result, rule.scenario, rule.replicates)
@@ -183,7 +185,13 @@ def _start(comparison: Compared, rule: Rule) -> str:
         return ""
     centre, low, high = (f"{share:.0%}" for share in summary(left))
     spread = "" if low == high else f" (middle 90% of replicates: {low} to {high})"
-    return f"The history of catches leaves {centre} of the unfished spawning biomass{spread}."
+    text = f"The history of catches leaves {centre} of the unfished spawning biomass{spread}"
+    if any(period["start"] <= history for period in fished_periods(values)):
+        return (
+            f"{text}, together with what some fleets take under “{comparison.name(rule)}” before it ends "
+            f"in {shown_year(values, history)}. Each rule thus starts from a stock of its own."
+        )
+    return f"{text}."
 
 
 def _fished_years(periods: list[Values]) -> frozenset[int]:
@@ -267,6 +275,11 @@ def _assumptions(comparison: Compared, rule: Rule) -> str:
     text = f"It rests on: {'; '.join(phrases)}."
     if not study.uncertainty:
         text += " The study has no [uncertainty], so the intervals show chance alone, and not doubt about these values."
+    if own_biology and (effects := own_biology.year_effects_read):
+        text += (
+            f" The unfished biomass, steepness and F_MSY are those of years with {' and '.join(effects)} at 0, and the "
+            "mean of all years may be far from them."
+        )
     if "k_slope" in main and stated["evolution"]:
         text += " Another k_slope, the cost in growth rate of a larger L∞, can reverse the change in L∞."
     if scale > 1:

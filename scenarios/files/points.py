@@ -12,7 +12,7 @@ from .numbers import is_missing, numbers
 from .series import chosen_rows, without_labels
 from .tabular import Sheet, read_sheet
 
-_MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -9999, 999, 999.9, 9999)
+_MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -9999, 99.9, 99.99, 999, 999.9, 9999)
 _FAR = 3  # times the size of any other value
 
 
@@ -22,17 +22,17 @@ class Points(NamedTuple):
     notes: list[Doubt]
 
 
-def _column(sheet: Sheet, place: int, plus_group: bool) -> list[float]:
+def _column(sheet: Sheet, place: int, are_points: bool) -> list[float]:
     """Read a column, with NaN for a missing value. Raise InputError for any other text."""
     cells = sheet.cells(place)
-    if plus_group:  # as in an age of 12+
+    if are_points:  # as in an age of 12+
         cells = [cell.removesuffix("+") if isinstance(cell, str) else cell for cell in cells]
     column = numbers(sheet, place, cells)
     for (line, row), number in zip(sheet.rows, column, strict=True):
         if math.isnan(number) and not is_missing(row[place]):
             raise InputError(
                 f"{sheet.path}, line {line}: {row[place]!r:.80} under {sheet.header[place]!r} is not a number. "
-                "Correct it, or leave the cell empty."
+                + ("Give each point as one number." if are_points else "Correct it, or leave the cell empty.")
             )
     return column
 

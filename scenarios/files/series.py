@@ -35,11 +35,16 @@ class Choices(NamedTuple):
     unit: str | None = None
 
 
+Picked = dict[str, tuple[set[str], set[str]]]
+"""For each column by which rows were picked: the names that were kept, and all that its rows had."""
+
+
 class Series(NamedTuple):
     values: list[float]
     """In order of year."""
     notes: list[Doubt]
     first_year: int
+    picked: Picked
 
 
 def _unit(text: Cell) -> str:
@@ -144,6 +149,18 @@ def chosen_rows(sheet: Sheet, year: int, where: Any) -> tuple[Sheet, list[Doubt]
     return sheet, notes
 
 
+def _picked(sheet: Sheet, year: int, where: Any) -> Picked:
+    """Return the names in each column that a condition reads, among the rows that meet the other conditions."""
+    choices = [choose(sheet, condition, np.ones(len(sheet.rows), bool)) for condition in as_conditions(where)]
+    picked: Picked = {}
+    for choice in (choice for choice in choices if choice.place != year):
+        others = np.all([other.chosen | (other is choice) for other in choices], axis=0)
+        names = [folded(cell) for cell in sheet.cells(choice.place)]
+        kept, every = ({*itertools.compress(names, rows)} for rows in (others & choice.chosen, others))
+        picked[sheet.header[choice.place]] = kept, {name for name in every if name and not TOTAL.fullmatch(name)}
+    return picked
+
+
 def _require_one_series(sheet: Sheet, year: int, value: int) -> None:
     """Refuse a table that holds the catches of several stocks or fleets, one under the other."""
     years = [folded(cell) for cell in sheet.cells(year)]
@@ -214,9 +231,10 @@ def _in_order(sheet: Sheet, year: int, value: int, what: str) -> list[float]:
         if not one_year.is_integer():
             raise InputError(f"{path}, line {line}: the year {cells[year]!r} is not a whole number.")
         if not amount >= 0:
+            usual = "1 is an average year" if what == "multiplier" else "0 if nothing was caught"
             raise InputError(
-                f"{path}, line {line}: the {what} {cells[value]!r} is not allowed: every year needs a number of "
-                f"at least 0{' (1 is an average year)' if what == 'multiplier' else ' (0 if nothing was caught)'}."
+                f"{path}, line {line}: the {what} {cells[value]!r} is not allowed: every year needs a number under "
+                f"{sheet.header[value]!r} of at least 0 ({usual})."
             )
     ordered = sorted(zip(years, series, strict=True))
     for (earlier, _), (later, _) in itertools.pairwise(ordered):
@@ -230,7 +248,7 @@ def read_series(path: Path, what: str, choices: Choices = Choices()) -> Series: 
     """Read the catches in kg, or the multipliers. `what` is "catch" or "multiplier"."""
     sheet, year, value = _find_table(path, what, choices.column)
     sheet, units = without_labels(sheet, year, value)
-    sheet, notes = chosen_rows(sheet, year, choices.where)
+    whole, (sheet, notes) = sheet, chosen_rows(sheet, year, choices.where)
     for place, title in enumerate(sheet.header):
         if _UNIT_TITLE.fullmatch(squashed(title)):
             units += sheet.cells(place)
@@ -243,4 +261,5 @@ def read_series(path: Path, what: str, choices: Choices = Choices()) -> Series: 
     else:
         factor = 1.0
     amounts = _in_order(sheet, year, value, what)
-    return Series([factor * amount for amount in amounts], notes, int(min(numbers(sheet, year))))
+    first_year = int(min(numbers(sheet, year)))
+    return Series([factor * amount for amount in amounts], notes, first_year, _picked(whole, year, choices.where))

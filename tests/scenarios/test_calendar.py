@@ -82,6 +82,11 @@ def test_a_manifest_that_kept_no_years_runs_as_it_did(study):
         ({"catch_file": "catch.csv", "first_year": 1991}, 'catch_where = "year>=1991"'),
         ({"first_year": 1990, "years": 2020}, "For a run that ends in 2020, give years = 31"),
         ({"first_year": 90}, "first_year"),
+        ({"first_year": 1990, "fishing_start": 1980}, "cannot start in 1980, before first_year = 1990"),
+        (
+            {"first_year": 1990, "fishing_start": 1995, "fishing_end": 1993},
+            "fishing_start = 1995 .* fishing_end = 1993",
+        ),
     ],
 )
 def test_years_that_do_not_fit_are_refused(study, given, cause):
@@ -192,3 +197,44 @@ def test_a_helper_keeps_a_name_that_the_model_took_later(study, name):
     years = fishevo.run(study({"formulas": {name: "2 + 0 * age"}, "totals": {"seen": name}}, fishing_start=1)).years
     assert (years["seen"] / years["abundance"]).tolist() == [2] * 8
     assert "deaths_spawning" not in years
+
+
+@pytest.mark.parametrize(
+    ("tables", "given", "kind"),
+    [
+        ({"formulas": {"death_rate": "default + (year > 1993)"}}, {}, "year_never_reached"),
+        ({"formulas": {"death_rate": "default + (year > onset)"}}, {"onset": 1993}, "year_never_reached"),
+        ({}, {"fishing_end": 1985}, "end_before_first_year"),
+        ({}, {"catch_series": [1e3] * 65, "years": 110, "fishing_start": 66}, "short_after_history"),
+        ({"cases": {"quota": {"catch": 1e4}, "f": {}}}, {"max_catch_change": 15}, "change_in_per_cent"),
+        (
+            {"data": {"f": {"at": [1990 + month / 12 for month in range(96)], "values": [1] * 96, "ends": "flat"}}}
+            | {"formulas": {"death_rate": "default * f(calendar_year)"}},
+            {},
+            "data_within_years",
+        ),
+        (
+            {"data": {"f": {"at": [50, 150], "values": [1, 2], "ends": "flat"}}}
+            | {"formulas": {"death_rate": "default * f(length)"}},
+            {},
+            "data_misses_the_fish",
+        ),
+    ],
+)
+def test_a_number_in_the_wrong_unit_or_of_the_wrong_calendar_gets_one_warning(study, tables, given, kind):
+    found = doubts(read_study(study(tables, **{"first_year": 1990, "fishing_start": 1991} | given)))
+    assert [doubt.kind for doubt in found] == [kind]
+
+
+def test_a_yield_above_the_median_years_msy_is_not_said_to_fish_the_stock_down(study):
+    tables = {"noise": {"luck": {"sd": 1}}, "formulas": {"young": "default * exp(luck)"}, "replicates": 3}
+    tables["cases"] = {"unfished": {"fishing_mortality": 0}, "msy": {"relative_fishing_mortality": 1}}
+    noisy = study(tables, years=200, fishing_start=1, fishing_end=200, evolution=False)
+    result = fishevo.run(noisy, "out")
+    assert (
+        result.years.query("case == 'msy' and year > 150")["catch_biomass"].mean()
+        > 1.25 * fishevo.reference_points(noisy)["msy"].iloc[-1]
+    )
+    report = (result.path / "report.html").read_text("utf-8")
+    assert "will not last" not in report
+    assert "are those of years with luck at 0" in report

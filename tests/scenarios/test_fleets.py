@@ -156,3 +156,20 @@ def test_the_report_draws_the_catch_by_fleet_and_the_data_in_calendar_years(stud
     points, past_the_end = (line.get_xydata().tolist() for line in drawn["data"].axes[0].lines)
     assert (points, past_the_end[-1]) == ([[1990, -1], [1993, 2]], [1995, 2])
     assert drawn["spawning_biomass"].axes[0].lines[0].get_xdata()[0] == 1990
+
+
+def test_rows_that_no_fleet_picks_get_a_warning(with_catches, tmp_path):
+    study = with_catches(
+        "long.csv", "catch_where", {"stock": "north", "fleet": "trawl"}, {"stock": "north", "fleet": "nets"}
+    )
+    rows = ["north,1990,trawl,3", "north,1990,nets,1", "north,1990,Total,4", "south,1990,traps,2"]
+    for more, left_out in (([], []), (["north,1990,seine,2"], ["whose fleet is seine."])):
+        (tmp_path / "long.csv").write_text("\n".join(["stock,year,fleet,catch_t", *rows, *more]))
+        found = [doubt for doubt in doubts(read_study(study)) if doubt.kind == "catch_of_no_fleet"]
+        assert [text in doubt for doubt, text in zip(found, left_out, strict=True)] == [True] * len(more)
+
+
+def test_the_answer_says_that_a_rule_fishes_before_the_last_history_ends(study):
+    fleets = {"trawl": TWO["trawl"] | {"catch_series": [1e5] * 3}, "nets": TWO["nets"] | {"catch_series": [1e5]}}
+    result = fishevo.run(study(fleets, {"fishing_start": None}, cases={"unfished": {}, "open": {}}), "out")
+    assert "what some fleets take under “open” before it ends in 3" in (result.path / "report.html").read_text("utf-8")

@@ -83,7 +83,7 @@ def test_a_file_by_fleet_names_its_columns_and_is_read_in_tonnes(catches, faults
     with pytest.raises(InputError, match=r"catch_column: '1_trawl', '2_line', 'Total Catch \(mt\)', 'Total Dead"):
         catches(path)
     assert catches(path, catch_column="total dead (mt)") == [2000, 2950, 3050]
-    values, (note,), _ = read_series(path, "catch", Choices("1_trawl"))
+    values, (note,), *_ = read_series(path, "catch", Choices("1_trawl"))
     assert (values, "so it is read as mt" in note) == ([1500, 2100, 1800], True)
     with pytest.raises(InputError, match="in mt, but catch_unit is 'kg'"):
         catches(path, catch_column="Total Dead (mt)", catch_unit="kg")
@@ -148,7 +148,7 @@ def test_a_pandas_series_has_one_value_for_each_year(stocks):
 
 def test_a_misspelt_stock_that_shortens_the_series_is_warned_of(tmp_path):
     (path := tmp_path / "series.csv").write_text("stock,year,catch\nnorth.,1,5\nnorth,2,6\nsouth,1,7\nsouth,2,8\n")
-    values, (note,), _ = read_series(path, "catch", Choices(where="stock=north"))
+    values, (note,), *_ = read_series(path, "catch", Choices(where="stock=north"))
     assert values == [6] and "the years 1 are left out, since their stock is 'north.'" in note
     assert not read_series(path, "catch", Choices(where="stock=south")).notes
 

@@ -10,8 +10,10 @@ from scipy import optimize
 
 import fishevo
 from fishevo.agents import ArrayEngine
-from fishevo.agents.derivation import derive
+from fishevo.agents.demography.stocks import equilibria
+from fishevo.agents.derivation import derive, with_biology
 from fishevo.base.schedule import last_periods
+from fishevo.scenarios.doubts import doubts
 from fishevo.scenarios.reading import read_study
 
 
@@ -201,3 +203,32 @@ def test_a_long_simulation_lands_within_3_percent_of_the_life_table(stock, life)
     assert years["applied_fishing_mortality"][-1] == pytest.approx(expected["f_msy"], rel=2e-3)
     assert years["spawning_biomass"][300:].mean() == pytest.approx(expected["spawning_biomass_msy"], rel=0.03)
     assert years["catch_biomass"][300:].mean() == pytest.approx(expected["msy"], rel=0.03)
+
+
+def test_a_fleet_whose_history_ends_first_takes_only_its_share_of_the_target(stock):
+    fleets = {"large": {"catch_series": [1e5] * 9, "fishing_mortality": 0.3}}
+    fleets["small"] = {"catch_series": [1e4] * 4, "fishing_mortality": 0.1}
+    study = stock({"relative_fishing_mortality": 1}, fleets=fleets)
+    schedule = derive("stock", read_study(study).scenario(1).values).values["fleets"]["small"]["schedule"]
+    after = {period["start"]: period["fishing_mortality"] for period in schedule if period["start"] > 4}
+    assert after == pytest.approx(dict.fromkeys((5, 10), points(stock())["f_msy"] / 4))
+
+
+@pytest.mark.parametrize("each", ["weight * (mature and female)", "5000 * weight * (mature and female)"])
+def test_steepness_on_the_females_alone_is_blind_to_the_fishing_of_males(stock, each):
+    totals = {"mothers": {"each": each, "when": "spawning"}}
+    young = {"young": "egg_survival * weight / (1 + mothers / half_saturation_biomass)"}
+    both_sexes, females = points(stock()), points(stock(formulas=young, totals=totals))
+    assert females[["steepness", "f_msy", "msy"]].tolist() == pytest.approx(
+        [0.7, *both_sexes[["f_msy", "msy"]]], rel=0.02
+    )
+    males_only = {"selectivity": "default * (not female)"}
+    for tables, is_warned in (
+        ({"formulas": young | males_only, "totals": totals}, False),
+        ({"formulas": males_only}, True),
+    ):
+        study = read_study(stock({"fishing_mortality": 0.5}, **tables))
+        values = with_biology("stock", study.scenario(1).values).values
+        equilibrium = equilibria("stock", values)
+        assert (equilibrium.at(0.5).newborns / equilibrium.unfished.newborns > 1.1) == is_warned
+        assert ("steepness_of_both_sexes" in {doubt.kind for doubt in doubts(study)}) == is_warned
