@@ -81,7 +81,7 @@ def _yield(comparison: Compared, group: list[Rule]) -> tuple[str, Rule]:
         if flaws[rule.scenario]
     ]
     own_biology = own_biology_of("stock", scenario_values(comparison.result, group[0].scenario))
-    can_last = sound and not (own_biology and own_biology.changes_with_year)
+    can_last = sound and not (own_biology and (own_biology.changes_with_year or own_biology.year_effects_read))
     text = _leader(comparison, sound or group, "lasting yield" if can_last else "yield in the last quarter")
     if flawed:
         which = "Left out of this, since their yield" if sound else "That yield"
