@@ -7,12 +7,16 @@ from typing import Any, NamedTuple
 from ..base.arguments import as_table
 from ..base.errors import InputError
 from ..base.fleets import FLEETS, flat_keys, split_key, with_fleet_keys
+from ..base.schedule import EFFORTS
 from ..base.values import Values
 from ..base.years import with_run_years
-from ..data.parameters import checked, require_complete, with_defaults
+from ..data.parameters import checked, require_complete, table, with_defaults
+from ..formulas.formula_set import OWN, with_numbers
 from ..formulas.own_parameters import with_own
 from ..formulas.tables import require_name
+from ..formulas.vocabulary import TABLES
 from ..numerics.arrays import Array
+from ..numerics.luck import PAST
 from .own_biology.processes import own_biology_of, unused_keys, uses_gear
 from .own_biology.vocabulary import VOCABULARIES
 from .shared import settings
@@ -63,6 +67,18 @@ def derive(model: str, values: Values) -> Derived:
     derived = with_biology(model, values)
     settings.check_run(derived.values, derived.scale)
     return derived._replace(values=derived.values | fishing_for(model, values))
+
+
+def with_draws(model: str, values: Values, drawn: Values) -> Values:
+    """Return a scenario's values with those that were drawn for one replicate.
+
+    A rule's F is set from the stated values, as a manager's would be, and is then applied to the drawn stock.
+    """
+    kept = {*table(model), *TABLES, FLEETS, OWN, "mesa_model", PAST}
+    efforts = {key: value for key, value in drawn.items() if split_key(key)[1] in EFFORTS}
+    values = with_numbers(values, efforts)
+    values = {key: value for key, value in values.items() if key in kept} | fishing_for(model, values)
+    return with_numbers(values, {key: value for key, value in drawn.items() if key not in efforts})
 
 
 def stated(model: str, given: Mapping[str, Any]) -> Values:

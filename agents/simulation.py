@@ -8,20 +8,18 @@ from typing import Any
 import numpy as np
 
 from ..base.doubts import Doubt, UnusedKeys
-from ..base.fleets import FLEETS, split_key
-from ..base.schedule import EFFORTS
+from ..base.fleets import FLEETS
 from ..base.values import Values
 from ..data.columns import Column, Progress, Rows, Schema, stack
-from ..data.parameters import table
 from ..formulas.calendar_column import schemas_with_calendar, tables_with_calendar
-from ..formulas.formula_set import OWN, with_numbers
-from ..formulas.vocabulary import TABLES as FORMULA_TABLES
 from ..numerics.arrays import Array
-from .derivation import derive, fishing_for, with_biology
+from ..numerics.luck import PAST, Past
+from .derivation import derive, with_biology, with_draws
 from .own_biology.columns import as_tables, fish_rows, new_records, own_columns
 from .own_biology.doubts import with_formulas
 from .own_biology.processes import own_biology_of, unused_keys
 from .own_biology.vocabulary import VOCABULARIES
+from .past import FishPast
 from .population import Population
 from .shared.doubts import doubts
 from .shared.records import TABLES, Records
@@ -57,15 +55,10 @@ class Simulation:
         return derive(self.model, values).values
 
     def with_draws(self, values: Values, drawn: Values) -> Values:
-        """Return a scenario's values with those that were drawn for one replicate.
+        return with_draws(self.model, values, drawn)
 
-        A rule's F is set from the stated values, as a manager's would be, and is then applied to the drawn stock.
-        """
-        kept = {*table(self.model), *FORMULA_TABLES, FLEETS, OWN, "mesa_model"}
-        efforts = {key: value for key, value in drawn.items() if split_key(key)[1] in EFFORTS}
-        values = with_numbers(values, efforts)
-        values = {key: value for key, value in values.items() if key in kept} | fishing_for(self.model, values)
-        return with_numbers(values, {key: value for key, value in drawn.items() if key not in efforts})
+    def past(self, values: Values, last_year: int) -> FishPast:
+        return FishPast(self.model, values, last_year)
 
     def doubts(self, values: Values) -> Iterator[UnusedKeys | Doubt]:
         derived = with_biology(self.model, values).values | {"steepness": values.get("steepness")}
@@ -93,7 +86,7 @@ class Simulation:
         values = self.with_draws(values, {})
         derived = derive(self.model, values)
         records = new_records(self.model, derived.values, 1, values["years"])
-        arguments = {key: value for key, value in values.items() if key != "mesa_model"}
+        arguments = {key: value for key, value in values.items() if key not in ("mesa_model", PAST)}
         arguments |= {"rng": seed, "model": self.model}
         fish: list[Rows] = []
 
@@ -101,10 +94,11 @@ class Simulation:
             fish.append(fish_rows(self.model, derived.values, population, weights))
 
         extra: Rows = {}
+        engine = self._relived(values[PAST], arguments, records, snapshot, progress) if PAST in values else None
         if values["engine"] == "arrays":
-            extinction_year = _on_arrays(arguments, values["years"], records, snapshot, progress).extinction_year
+            extinction_year = _on_arrays(arguments, values["years"], records, snapshot, progress, engine)[1]
         else:
-            extinction_year, extra = _on_mesa(values.get("mesa_model"), arguments, records, snapshot, progress)
+            extinction_year, extra = _on_mesa(values.get("mesa_model"), arguments, records, snapshot, progress, engine)
             gc.collect()  # a model and its fish hold each other
         result = as_tables(self.model, derived.values, records, derived.scale)
         result["years"] |= extra
@@ -112,6 +106,17 @@ class Simulation:
         if fish:
             result["fish"] = stack(fish, TABLES["fish"] | own_columns(own_biology_of(self.model, values))["fish"])
         return tables_with_calendar(values, result)
+
+    def _relived(
+        self, past: Past, arguments: Values, records: Records, snapshot: Callable[..., None], progress: Progress
+    ) -> Any:
+        """Return an engine that has relived a past."""
+        from .arrays.relived import RelivedEngine
+
+        derived = self.past(past.values, past.luck.last_year).derived(past.drawn)
+        engine = RelivedEngine(self.model, derived, past.luck)
+        _advance(engine, arguments, past.luck.last_year, records, snapshot, progress)
+        return engine
 
 
 VENDACE, STOCK = Simulation("vendace"), Simulation("stock")
@@ -121,13 +126,9 @@ def _share_done(values: Values, year: int) -> float:
     return float((year + values["burn_in"]) / (values["years"] + values["burn_in"]))
 
 
-def _on_arrays(
-    arguments: Values, last_year: int, records: Records, snapshot: Callable[..., None], progress: Progress
-) -> Any:
-    """Run the array engine up to `last_year`, and return it."""
-    from .arrays.engine import ArrayEngine
-
-    engine = ArrayEngine(**arguments)
+def _advance(
+    engine: Any, arguments: Values, last_year: int, records: Records, snapshot: Callable[..., None], progress: Progress
+) -> None:
     years = _YEARS_PER_CALL // 20  # few at first: the founders say little about the size to come
     while engine.year < last_year:
         snapshots = [year for year in arguments["record_fish"] if year > engine.year]
@@ -136,20 +137,39 @@ def _on_arrays(
             snapshot(engine.population())
         years = 1 + _YEARS_PER_CALL * _FISH_PER_CALL // max(engine.abundance, _FISH_PER_CALL)
         progress(_share_done(arguments, engine.year))
-    return engine
+
+
+def _on_arrays(
+    arguments: Values,
+    last_year: int,
+    records: Records,
+    snapshot: Callable[..., None],
+    progress: Progress,
+    earlier: Any = None,
+) -> tuple[Any, int | None]:
+    """Run the array engine to `last_year`, from the fish of any `earlier` one. Also return the year of extinction."""
+    from .arrays.engine import ArrayEngine
+
+    engine = ArrayEngine(population=earlier and earlier.population(), **arguments)
+    _advance(engine, arguments, last_year, records, snapshot, progress)
+    return engine, (earlier if earlier and not earlier.abundance else engine).extinction_year
 
 
 def _on_mesa(
-    subclass: Any, arguments: Values, records: Records, snapshot: Callable[..., None], progress: Progress
+    subclass: Any, arguments: Values, records: Records, snapshot: Callable[..., None], progress: Progress, earlier: Any
 ) -> tuple[int | None, Rows]:
-    """Run the Mesa model. Return the year of extinction, if any, and the columns that a subclass adds."""
+    """Run the Mesa model, from the fish of any `earlier` engine.
+
+    Return the year of extinction, if any, and the columns that a subclass adds.
+    """
     from .twin.census import record
     from .twin.model import VendaceModel
 
     population = extinction_year = None
-    if arguments["burn_in_engine"] == "arrays":
-        engine = _on_arrays(arguments, 0, records, snapshot, progress)
-        population, extinction_year = engine.population(), engine.extinction_year
+    if not earlier and arguments["burn_in_engine"] == "arrays":
+        earlier = _on_arrays(arguments, 0, records, snapshot, progress)[0]
+    if earlier:
+        population, extinction_year = earlier.population(), earlier.extinction_year
     model = (subclass or VendaceModel)(population=population, **arguments)
     while True:
         if extinction_year is None and not len(model.agents):
@@ -162,4 +182,5 @@ def _on_mesa(
         if model.year in arguments["record_fish"]:
             snapshot(model.population(), np.array(model.agents.get("weight")))
         progress(_share_done(arguments, model.year))
-    return extinction_year, {name: model.datacollector.model_vars[name] for name in model.extra_columns}
+    relived = [math.nan] * (earlier.year if earlier else 0)
+    return extinction_year, {name: relived + model.datacollector.model_vars[name] for name in model.extra_columns}

@@ -72,8 +72,8 @@ class Listener:
         """Say something that was done and must not go unseen. A command prints it, and in Python it is a warning."""
         self.warn([doubt])
 
-    def running(self) -> contextlib.AbstractContextManager["Watcher"]:
-        return progress.bar()
+    def running(self, counted: str = "replicates") -> contextlib.AbstractContextManager["Watcher"]:
+        return progress.bar(counted=counted)
 
     def busy(self, doing: str) -> contextlib.AbstractContextManager[object]:
         """Show that work of unknown length is going on."""

@@ -30,7 +30,8 @@ class Pace:
 
 
 class _Bar:
-    def __init__(self, doing: str) -> None:
+    def __init__(self, doing: str, counted: str) -> None:
+        self.counted = counted
         self.display = notebook().display
         self.pace = Pace()
         self.started = self.shown = time.monotonic()
@@ -44,7 +45,7 @@ class _Bar:
 
     def update(self, done: float, total: int) -> None:
         now = time.monotonic()
-        self.state = f"{int(done):,} of {total:,} replicates" if total else "No replicate was left to run"
+        self.state = f"{int(done):,} of {total:,} {self.counted}" if total else "No replicate was left to run"
         left = self.pace.left(now, done, total)
         if left is not None and now > self.shown + _EVERY:
             self.shown = now
@@ -57,12 +58,14 @@ class _Bar:
 
 
 @contextlib.contextmanager
-def bar(doing: str = "Starting (a first run compiles)") -> Iterator[Callable[[float, int], None]]:
+def bar(
+    doing: str = "Starting (a first run compiles)", counted: str = "replicates"
+) -> Iterator[Callable[[float, int], None]]:
     """Show a bar, and yield a function to tell it how much is done, and of how much. Only a notebook shows it."""
     if not notebook():
         yield lambda done, total: None
         return
-    shown = _Bar(doing)
+    shown = _Bar(doing, counted)
     how = "stopped after"
     try:
         yield shown.update

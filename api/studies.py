@@ -24,7 +24,18 @@ from .listener import listener, verb
 
 __all__ = ["Listed", "Study", "cite", "editable", "listing", "parse_settings", "study"]
 _VALUES = ("model", "title", "replicates", "seed", "subclass")
-_TABLES = ("parameters", "sweep", "cases", "uncertainty", *TABLES, "fleets", "provenance", "series")
+_TABLES = (
+    "parameters",
+    "sweep",
+    "cases",
+    "uncertainty",
+    *TABLES,
+    "fleets",
+    "observed",
+    "provenance",
+    "series",
+    "calibration",
+)
 
 
 class _Parameters(dict[str, Any]):
@@ -65,6 +76,7 @@ class Study(dict[str, Any]):
         uncertainty: The values that each replicate draws.
         formulas: The study's own biology, as are `traits`, `state`, `totals`, `encounters`, `data` and `noise`.
         fleets: The keys that each fleet gives, by its name.
+        observed: The measured series that the runs are held against.
     """
 
     def __getattr__(self, name: str) -> Any:

@@ -1,5 +1,6 @@
 """The fishing periods of each fleet, as its `schedule`, or its `fishing_start` and `fishing_end`, describe them."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -20,11 +21,14 @@ NO_LIMIT_ON_CHANGE = 100.0
 """The highest `max_catch_change`, which stands for no limit at all."""
 SPAWNING = "spawning"
 """The `fishing_time` of a fishery on the spawning run."""
+CALIBRATED = "last calibrated year"
+"""The key that a scenario of a calibrated study has."""
 _CALENDAR_FROM = 1800  # a later start was probably meant as a calendar year
 _GIVEN_BY_PERIODS = "the schedule's periods give their own"
 _TIMING = ("fishing_start", "fishing_end")
 
 
+@functools.cache
 def _other_ways(key: str) -> tuple[str, ...]:
     """Return the fishing keys that say the same as this one, with itself."""
     return next((ways for ways in (EFFORTS, *RULE_SHARES.items()) if key in ways), (key,))
@@ -71,6 +75,11 @@ def history_years(values: Values) -> int:
     """Return the last year of the history of catches, of any fleet. It is 0 if there is none."""
     fleets = values[FLEETS].values() if values.get(FLEETS) and FLEET not in values else [values]
     return max(len(fleet.get("catch_series", ())) for fleet in fleets)
+
+
+def past_years(values: Values) -> int:
+    """Return the last year of the past that all rules share: the history of catches, or a calibrated one."""
+    return int(max(history_years(values), values.get(CALIBRATED, 0)))
 
 
 def _written(values: Values) -> list[Values]:

@@ -275,6 +275,34 @@ def reference_points(
 
 
 @app.command()
+def calibrate(
+    study: StudyName,
+    out: Out = None,
+    draws: Annotated[int, typer.Option(help="Joint draws to find. The time is in proportion.")] = 400,
+    seed: Seed = None,
+    workers: Annotated[int | None, typer.Option(help="Runs at once. [default: one per CPU]")] = None,
+    settings: Settings = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    overwrite: Overwrite = False,
+    format: Format = "png",
+    dpi: Dpi = 300,
+) -> None:
+    """Find the stocks that could have given a study's observations, and write a study that relives their pasts."""
+    from ..api.calibration import calibrate_on
+    from ..api.listener import listening
+    from .output import say
+    from .printer import Printer
+
+    folder = out or _default_out(study, "-calibration")
+    options = {"draws": draws, "seed": seed, "workers": workers, "overwrite": overwrite, "format": format, "dpi": dpi}
+    with listening(Printer(most_rows=math.inf)):
+        found = calibrate_on(study, folder, scheduler, parameters=_parsed(settings), **options)
+    say(f"Calibrated study: {folder / 'calibrated.toml'}")
+    if not found.converged:
+        raise typer.Exit(1)
+
+
+@app.command()
 def sensitivity(
     study: StudyName,
     out: Out = None,

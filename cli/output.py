@@ -51,7 +51,7 @@ def print_json(document: object) -> None:
 
 
 @contextlib.contextmanager
-def progress() -> Iterator[Callable[[float, int], None]]:
+def progress(counted: str = "replicates") -> Iterator[Callable[[float, int], None]]:
     """Show a bar with the time remaining; in a log file, print a line every few seconds instead."""
     terminal = console(stderr=True)
     if terminal.is_terminal:
@@ -60,7 +60,7 @@ def progress() -> Iterator[Callable[[float, int], None]]:
             task = bar.add_task("Starting (a first run compiles)", total=None)
 
             def advance(done: float, total: int) -> None:
-                description = "Replicates" if done else None  # None leaves it as it is
+                description = counted.capitalize() if done else None  # None leaves it as it is
                 bar.update(task, completed=done, total=total, description=description)
 
             yield advance
@@ -74,6 +74,6 @@ def progress() -> Iterator[Callable[[float, int], None]]:
         left = pace.left(now, done, total)
         if left is not None and now > logged + max(_LOG_SECONDS, 0.05 * (now - started)):
             logged = now
-            say(f"{done / total:.0%}: {int(done):,} of {total:,} replicates, {duration(left)} remaining", stderr=True)
+            say(f"{done / total:.0%}: {int(done):,} of {total:,} {counted}, {duration(left)} remaining", stderr=True)
 
     yield log

@@ -30,8 +30,8 @@ class Printer(Listener):
     def notice(self, doubt: Doubt) -> None:
         self.note(doubt)
 
-    def running(self) -> contextlib.AbstractContextManager[Any]:
-        return progress()
+    def running(self, counted: str = "replicates") -> contextlib.AbstractContextManager[Any]:
+        return progress(counted)
 
     @contextlib.contextmanager
     def busy(self, doing: str) -> Iterator[None]:

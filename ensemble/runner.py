@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from ..base.errors import SimulationError
 from ..scenarios.models import MODELS, simulator
+from ..scenarios.past import before_calibration, relived
 from ..scenarios.study import Study
 from ..scenarios.subclass import ByValue
 from .folder import Claim, Shard, claim, remove_report
@@ -117,6 +118,7 @@ def _drive(study: Study, claimed: Claim, pool: Pool, watcher: Watcher) -> dict[U
     shares: dict[Unit, float] = {}
     done = 0
     stopped = False
+    prior = before_calibration(study)
     travelling = {"mesa_model": ByValue(study.mesa_model)} if study.mesa_model and not pool.in_process else {}
 
     def progress(unit: Unit, share: float) -> None:
@@ -131,7 +133,7 @@ def _drive(study: Study, claimed: Claim, pool: Pool, watcher: Watcher) -> dict[U
                 scenario = study.scenario(number)
                 task: list[Any] = [
                     MODELS[study.model],
-                    scenario.values | travelling,
+                    scenario.values | travelling | relived(study, prior, number, replicate),
                     dict.fromkeys(study.uncertainty, math.nan) | study.draws(scenario, replicate),
                     study.stream_seed(scenario, replicate),
                     source_digest(),

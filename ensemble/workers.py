@@ -47,17 +47,21 @@ def worker_count(workers: int | None) -> int:
     return available_cpus() if workers is None else whole_number("workers", workers, 1, 4096)
 
 
+def _prepare(model: Model, source: str) -> None:
+    if source != source_digest():
+        raise SimulationError(
+            f"A worker has other code than the run: fishevo {versions()['fishevo']} with the source "
+            f"{source_digest()}, and not {source}. Install the same on both, and restart them."
+        )
+    register(model)  # a worker process knows only the bundled models
+
+
 def run_replicate(
     model: Model, values: Values, drawn: Values, seed: int, source: str, progress: Progress = no_progress
 ) -> Finished | str:
     """Run a replicate, and return its tables or the text of its error."""
     try:
-        if source != source_digest():
-            raise SimulationError(
-                f"A worker has other code than the run: fishevo {versions()['fishevo']} with the source "
-                f"{source_digest()}, and not {source}. Install the same on both, and restart them."
-            )
-        register(model)  # a worker process knows only the bundled models
+        _prepare(model, source)
         module = simulator(model.name)
         known = {key: value for key, value in drawn.items() if not np.isnan(value)}
         with_draws = cast(Any, module).with_draws(values, known) if known else values
@@ -108,6 +112,14 @@ def run_on_cluster(model: Model, *task: Any) -> Finished | str:
         simulator(model.name)  # only libraries that are loaded can be limited
     with _one_thread:
         return run_replicate(model, *task)
+
+
+def call_on_worker(model: Model, source: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function that runs a model, on a worker of any kind."""
+    _prepare(model, source)
+    simulator(model.name)  # only libraries that are loaded can be limited
+    with _one_thread:
+        return function(*arguments)
 
 
 def _start_worker(parent: int) -> None:

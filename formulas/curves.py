@@ -90,7 +90,7 @@ def _numbers(place: str, written: Any) -> tuple[float, ...]:
     return tuple(float(number) for number in written)
 
 
-def _check_file_fields(place: str, entry: Mapping[str, Any]) -> None:
+def check_file_fields(place: str, entry: Mapping[str, Any]) -> None:
     for field in ("file", "at", "values"):
         if not (isinstance(entry[field], str) and entry[field].strip()):
             what = "a file" if field == "file" else "a column of the file"
@@ -113,7 +113,7 @@ def curve_of(place: str, entry: Any) -> Curve:
     if entry.get("ends", ENDS[0]) not in ENDS:
         raise InputError(f"{place}.ends = {entry['ends']!r:.80} is not allowed. {OFFER_ENDS}")
     if "file" in entry:
-        _check_file_fields(place, entry)
+        check_file_fields(place, entry)
         return UNREAD
     if "where" in entry:
         raise InputError(f"{place}.where picks the rows of a file, and the entry names none.")

@@ -56,7 +56,11 @@ def on_arrays(node: Node, known: Mapping[str, Any]) -> Any:
     """Evaluate a tree over arrays. The names' values broadcast against each other."""
     if not node.operands:
         return np.asarray(known[node.name] if node.name else node.number, np.float64)
-    operands = [on_arrays(operand, known) for operand in node.operands]
+    return operation(node, [on_arrays(operand, known) for operand in node.operands])
+
+
+def operation(node: Node, operands: list[Any]) -> Any:
+    """Apply a node's own operation to the arrays that its operands gave."""
     if node.curve:
         return node.curve.on_array(*operands)
     with np.errstate(all="ignore"):

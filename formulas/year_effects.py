@@ -9,6 +9,7 @@ import numpy as np
 from ..base.errors import InputError
 from ..data.columns import Column, Schema
 from ..numerics.arrays import Array
+from ..numerics.luck import Normals
 from .formula_set import FormulaSet, numbers_of
 
 
@@ -17,7 +18,7 @@ class YearEffect(NamedTuple):
     sd: float
     autocorrelation: float
 
-    def course(self, count: int, last: float | None, rng: np.random.Generator) -> Array:
+    def course(self, count: int, last: float | None, rng: Normals) -> Array:
         """Draw the standardised effects of the years after one that had `last`, or from the stationary state."""
         fresh_share = math.sqrt(1 - self.autocorrelation**2)
         course = []

@@ -9,6 +9,7 @@ from ..base.doubts import Doubt, UnusedKeys
 from ..base.errors import InputError
 from ..base.values import Values
 from .arrays import Array
+from .luck import Normals
 
 ENVIRONMENT_KEYS = (
     "amplitude",
@@ -47,9 +48,7 @@ def environment_doubts(values: Values) -> Iterator[UnusedKeys | Doubt]:
         )
 
 
-def multipliers(
-    values: Values, years: Array, noise: float | None, rng: np.random.Generator
-) -> tuple[Array, float | None]:
+def multipliers(values: Values, years: Array, noise: float | None, rng: Normals) -> tuple[Array, float | None]:
     """Return cosine × noise × series for consecutive years, and the standardised noise of the last one.
 
     The noise is a stationary AR(1) process on the log scale, shifted so that its multiplier has mean 1.

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fishevo.analysis.figures.figure import Figure
+    from fishevo.api.calibration import Calibration, calibrate
     from fishevo.api.checks import compare, validate
     from fishevo.api.findings import Findings
     from fishevo.api.fitting import Fit, fit
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from fishevo.ensemble.result import UnfinishedRunWarning
 
 __all__ = [
+    "Calibration",
     "Figure",
     "Findings",
     "Fit",
@@ -25,6 +27,7 @@ __all__ = [
     "SimulationError",
     "Study",
     "UnfinishedRunWarning",
+    "calibrate",
     "compare",
     "fit",
     "load",
@@ -35,6 +38,7 @@ __all__ = [
     "validate",
 ]
 _HOMES = {
+    "Calibration": "api.calibration",
     "Figure": "analysis.figures.figure",
     "Findings": "api.findings",
     "Fit": "api.fitting",
@@ -43,6 +47,7 @@ _HOMES = {
     "SimulationError": "base.errors",
     "Study": "api.studies",
     "UnfinishedRunWarning": "ensemble.result",
+    "calibrate": "api.calibration",
     "compare": "api.checks",
     "fit": "api.fitting",
     "load": "api.results",

@@ -13,6 +13,7 @@ from ..base.values import Values
 from ..base.years import EARLIEST
 from ..data import parameters
 from ..formulas.vocabulary import tables_in
+from . import observed
 from .formulas import own_table
 from .series import FIRST_YEAR, POINTS, SERIES_FILES, Reading, data_stored_as, readings
 
@@ -82,6 +83,30 @@ def _data_source(name: str, entry: Values) -> _Source:
     return _Source(entry["file"], f"data.{name}", read, ("", POINTS))
 
 
+def _observed_source(name: str, entry: Values) -> _Source:
+    error = entry[observed.error_field(entry)]
+
+    def read(path: Path) -> _Content:
+        from .files.points import read_points
+
+        try:
+            points = read_points(path, entry["at"], entry["values"], entry.get("where"), needs_two=False)
+            copies = {"": points.values, POINTS: points.at}
+            if isinstance(error, str):
+                errors = dict(zip(*read_points(path, entry["at"], error, entry.get("where"), False)[:2], strict=True))
+                if lacking := [f"{year:g}" for year in points.at if year not in errors]:
+                    raise InputError(
+                        f"{path} has no {error} for {some_of(lacking)}. Every observation needs its error."
+                    )
+                copies[observed.ERRORS] = [errors[year] for year in points.at]
+        except InputError as cause:
+            raise InputError(f"observed.{name}: {cause}") from None
+        return _Content(copies, [note for note in points.notes if note.kind not in ("gap_in_data", "unsorted_data")])
+
+    endings = ("", POINTS, observed.ERRORS) if isinstance(error, str) else ("", POINTS)
+    return _Source(entry["file"], f"observed.{name}", read, endings)
+
+
 def _sources(document: Any, overridden: Collection[str]) -> dict[str, _Source]:
     """Return each file that is read, by the name of its copy."""
     by_name = {reading.stored_as: reading for reading in _every_reading(document)}
@@ -89,7 +114,8 @@ def _sources(document: Any, overridden: Collection[str]) -> dict[str, _Source]:
     sources = {name: _series_source(document.model, by_name[name], overridden) for name in in_order}
     for data in (document.data, *(tables_in(case).get("data", {}) for case in document.cases.values())):
         sources |= {data_stored_as(entry): _data_source(name, entry) for name, entry in data.items() if "file" in entry}
-    return sources
+    in_files = {name: entry for name, entry in document.observed.items() if "file" in entry}
+    return sources | {observed.stored_as(entry): _observed_source(name, entry) for name, entry in in_files.items()}
 
 
 def _differs(source: _Source, path: Path, kept: dict[str, list[float]]) -> bool:
@@ -122,7 +148,7 @@ def read_copies(document: Any, folder: Path, overridden: Collection[str], notes:
     for name, source in _sources(document, overridden).items():
         kept = {
             ending: document.series[name + ending]
-            for ending in ("", FIRST_YEAR, POINTS)
+            for ending in ("", FIRST_YEAR, POINTS, observed.ERRORS)
             if document.series.get(name + ending)
         }
         is_set = source.key in overridden
@@ -135,7 +161,7 @@ def read_copies(document: Any, folder: Path, overridden: Collection[str], notes:
         elif _differs(source, path, kept):
             text = (
                 f"{path} differs from the study's copy of it under [series], and the copy is used. To read the "
-                f"file, delete the copy or set {source.key} again."
+                f"file, delete the copy{'' if source.key.startswith('observed.') else f' or set {source.key} again'}."
             )
             notes.append(Doubt("file_differs_from_copy", text))
         copies |= {name + ending: numbers for ending, numbers in kept.items()}

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from ..base.doubts import Doubt, UnusedKeys
 from ..base.errors import some_of
 from ..base.fleets import FLEETS, fleet_key, split_key
-from ..base.schedule import EFFORTS, fished_periods, period_settings
+from ..base.schedule import CALIBRATED, EFFORTS, fished_periods, period_settings
 from ..base.values import Values
 from ..data import parameters
 from ..formulas.formula_set import formulas_of
@@ -97,6 +97,22 @@ def unused_key_doubts(reasons: dict[Setting, list[str]]) -> list[Doubt]:
     return warnings
 
 
+def _of_calibration(study: Study) -> Iterator[Doubt]:
+    """Repeat what a calibration warned of, and warn if its draws are too few for the replicates."""
+    if not (calibration := study.calibration):
+        return
+    if not calibration["converged"]:
+        yield Doubt("not_converged", "This study's calibration has NOT converged, so do not rely on its numbers.")
+    if not calibration["fits"]:
+        yield Doubt("cannot_fit", "This study's calibration could not fit its observations. Its report says which.")
+    if study.replicates > len(calibration["draws"]):
+        yield Doubt(
+            "pasts_repeat",
+            f"The calibration has {len(calibration['draws']):,} draws, so {study.replicates:,} replicates share some "
+            "pasts, and intervals of their means are too narrow. Calibrate with more draws.",
+        )
+
+
 def _outside_their_range(study: Study) -> Iterator[Doubt]:
     """Warn of values under [parameters] that do not go with their entry under [uncertainty]."""
     values = parameters.with_defaults(study.model, study.parameters)
@@ -164,7 +180,7 @@ def _adjusted_if_unfished(study: Study, scenario: Scenario, warnings: list[Doubt
     if not (_SOUNDS_UNFISHED.fullmatch(name) and effort):
         return warnings
     kept = [doubt for doubt in warnings if effort not in doubt.only_if_given]
-    if fished_periods(scenario.values):
+    if any(period["end"] > scenario.values.get(CALIBRATED, 0) for period in fished_periods(scenario.values)):
         text = f"The case {name!r} is fished. Give it {effort} = 0 and schedule = []."
         kept.append(Doubt("unfished_case_is_fished", text))
     return kept
@@ -206,6 +222,7 @@ def doubts(study: Study) -> list[Doubt]:
     never_used = {setting: list(why) for setting, why in unused.items() if setting not in effective}
     return [
         *study.notes,
+        *_of_calibration(study),
         *_outside_their_range(study),
         *_varied_history(study),
         *messages,

@@ -12,6 +12,7 @@ from ..base.values import Values
 from ..data import parameters
 from ..data.citations import citation
 from ..data.columns import Progress, Rows, Schema
+from ..numerics.luck import Relivable
 
 
 class Simulator(Protocol):
@@ -75,6 +76,8 @@ class Model(NamedTuple):
     """Whether its studies may have [fleets]."""
     uncertain: bool = False
     """Whether its studies may have an [uncertainty]. Its simulation then has `with_draws(values, drawn)`."""
+    observable: bool = False
+    """Whether its studies may have [observed], and be calibrated. Its simulation then has `past(values, last_year)`."""
     parameters: Path | None = None
     """Its table of parameters, if that is not `data/NAME.csv`."""
     studies: Path | None = None
@@ -145,6 +148,11 @@ def require_complete(name: str, values: Values) -> None:
     parameters.require_complete(name, values, unused_keys)
 
 
+def past_of(name: str, values: Values, last_year: int) -> Relivable:
+    """Return a scenario of an observable model, up to a year."""
+    return cast(Relivable, part(MODELS[name], "simulation").past(values, last_year))
+
+
 def simulator(name: str) -> Simulator:
     return cast(Simulator, part(MODELS[name], "simulation"))
 
@@ -164,6 +172,7 @@ register(
         life_table=True,
         fleets=True,
         uncertain=True,
+        observable=True,
     )
 )
 register(
@@ -183,6 +192,7 @@ register(
         life_table=True,
         fleets=True,
         uncertain=True,
+        observable=True,
     )
 )
 register(
@@ -209,6 +219,7 @@ register(
         comparison="fishevo.analysis.checks.comparisons.ipm.comparison",
         formulas="fishevo.structured.projection.ipm.simulation",
         uncertain=True,
+        observable=True,
     )
 )
 register(

@@ -18,12 +18,15 @@ from ..base.values import Values
 from ..data import parameters
 from ..data.parameters import Parameter
 from ..formulas.vocabulary import TABLES, is_table, tables_in
+from .calibrated import Calibration
 from .copies import read_copies
 from .documents import Source, require_format, written
 from .fleets import flatten_groups, gather_fleets
 from .formulas import drop, gather, names_read, own_table
 from .models import MODELS, require_model
+from .observed import require_entries
 from .overrides import override, require_swept_or_set
+from .past import require_calibrated_past
 from .study import FORMAT, MAX_RUNS, MAX_SCENARIOS, Study, narrowed_keys
 from .uncertainty import checked_entry
 
@@ -54,6 +57,8 @@ class _Document(BaseModel):
     data: dict[str, Any] = {}
     noise: dict[str, Any] = {}
     fleets: dict[str, Any] = {}
+    observed: dict[str, Any] = {}
+    calibration: Calibration | None = None
     provenance: dict[str, _Provenance] = {}
     series: dict[str, list[float]] = {}
     subclass: str = ""
@@ -61,7 +66,7 @@ class _Document(BaseModel):
 
 def _tables_as_dicts(document: Values) -> Values:
     """Make a dict of each pandas Series that stands where a study has a table. Anywhere else it becomes a list."""
-    for name in ("parameters", "sweep", "cases", "uncertainty", *TABLES, FLEETS):
+    for name in ("parameters", "sweep", "cases", "uncertainty", *TABLES, FLEETS, "observed"):
         if hasattr(document.get(name), "items"):
             document[name] = as_table(name, document[name])
     cases = document.get("cases")
@@ -77,6 +82,7 @@ def _validated(document: Values) -> _Document:
     document = plain(_tables_as_dicts(document))
     require_format(document, "The study")
     flatten_groups(document)
+    document["calibration"] = document.get("calibration") or None
     seed = document.get("seed")
     if isinstance(seed, str) and seed.isascii() and seed.isdigit() and len(seed) < 4000:
         document["seed"] = int(seed)
@@ -91,7 +97,8 @@ def _validated(document: Values) -> _Document:
         raise InputError(f"{key} = {repr(error['input'])[:80]} is not allowed: {error['msg'].lower()}.")
     if key in parameters.table(require_model(document.get("model", "vendace"))):
         raise InputError(f"{key} is a parameter: put it under [parameters] or [sweep].")
-    known = _Provenance.model_fields if len(error["loc"]) > 1 else _Document.model_fields
+    within = Calibration.model_fields if error["loc"][0] == "calibration" else _Provenance.model_fields
+    known = within if len(error["loc"]) > 1 else _Document.model_fields
     raise InputError(f"The study has an unknown key {key!r}. {suggestion(str(error['loc'][-1]), known)}")
 
 
@@ -146,6 +153,19 @@ def _require_drawable(document: _Document) -> None:
             raise InputError(f"{key} is under [uncertainty], and needs its best value under [parameters] too.")
 
 
+def _require_observable(document: _Document) -> None:
+    if (document.observed or document.calibration) and not MODELS[document.model].observable:
+        takers = ", ".join(name for name, model in MODELS.items() if model.observable)
+        raise InputError(f"The {document.model} model takes no observations; {takers} do.")
+    require_entries(document.observed)
+
+
+def _as_study(document: _Document, **more: Any) -> Study:
+    fields = document.model_dump(exclude={"format"})
+    fields["calibration"] = fields["calibration"] or {}
+    return Study(**fields, **more)
+
+
 def read_study(
     source: Source,
     *,
@@ -178,9 +198,9 @@ def read_study(
     notes += override(document, overrides, own_table(document, overrides))
     _check_values(document)
     _require_drawable(document)
+    _require_observable(document)
     document.series = read_copies(document, folder, {*overrides, *data_set}, notes)
-    fields = document.model_dump(exclude={"format"})
-    study = Study(**fields, mesa_model=mesa_model, overridden=frozenset(overrides), notes=tuple(notes))
+    study = _as_study(document, mesa_model=mesa_model, overridden=frozenset(overrides), notes=tuple(notes))
     if check:
         if study.subclass and mesa_model is None:
             raise InputError(
@@ -188,6 +208,7 @@ def read_study(
                 "fishevo.run(study, mesa_model=...)."
             )
         study.check()
+        require_calibrated_past(study)
     return study
 
 
@@ -197,7 +218,7 @@ def stored_study(document: Values) -> Study:
     require_model(validated.model)
     gather_fleets(validated, {})
     _check_values(validated)
-    return Study(**validated.model_dump(exclude={"format"}))
+    return _as_study(validated)
 
 
 def only_case(study: Study, name: str) -> Study:

@@ -12,6 +12,7 @@ from ..base.years import EARLIEST, LATEST
 Copies = Mapping[str, list[float]]
 FIRST_YEAR = " (first year)"
 """Ends the name under which a copy's first year is kept. A copy without one starts in year 1."""
+OBSERVED_PREFIX = "observed: "
 POINTS = " (at)"
 """Ends the name under which the points of a function of [data] are kept, beside its values."""
 
@@ -147,7 +148,8 @@ def with_series(values: Values, copies: Copies) -> Values:
 
 
 def copies_in_use(copies: Copies, gives_first_year: bool) -> Copies:
-    """Leave out the first year of an environment file, if the study has no calendar to line it up by."""
+    """Leave out the observations, and an environment file's first year if there is no calendar to line it up by."""
+    copies = {name: numbers for name, numbers in copies.items() if not name.startswith(OBSERVED_PREFIX)}
     if gives_first_year or any(name.startswith(CATCH.prefix) and name.endswith(FIRST_YEAR) for name in copies):
         return copies
     return {name: numbers for name, numbers in copies.items() if not name.endswith(FIRST_YEAR)}

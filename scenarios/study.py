@@ -5,6 +5,7 @@ import hashlib
 import itertools
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 from ..base.doubts import Doubt
 from ..base.errors import InputError, label, printable
 from ..base.fleets import FLEETS, flat_keys, split_key, with_fleet_keys
+from ..base.schedule import CALIBRATED
 from ..base.values import Values
 from ..base.years import with_run_years
 from ..data import parameters
@@ -20,12 +22,14 @@ from ..data.columns import Column, Schema
 from ..data.parameters import Parameter
 from ..formulas.formula_set import OWN, numbers_of
 from ..formulas.vocabulary import TABLES, is_table
+from .calibrated import draw_of
 from .fleets import closed, is_closed, nested
 from .formulas import has_formulas, own_entries, own_table, tables_of, taken_processes, without_idle_helpers
 from .models import MODELS, part, require_complete, simulator
+from .observed import Observed, observations, require_readable
 from .overrides import Groups
 from .series import copies_in_use, with_series
-from .uncertainty import draws
+from .uncertainty import at_quantile, draws
 
 FORMAT = 1
 """The version of study files and result folders that this release writes."""
@@ -87,6 +91,9 @@ class Study:
     noise: Values = field(default_factory=dict)
     fleets: Values = field(default_factory=dict)
     """Holds only their names. What they give is among the parameters and the formulas, by the keys' full names."""
+    observed: Values = field(default_factory=dict)
+    calibration: Values = field(default_factory=dict)
+    """The fields of a `Calibration`, if the study has one."""
     subclass: str = ""
     """Names the Mesa subclass that the study runs, with a digest of its code."""
     mesa_model: type | None = None
@@ -154,7 +161,8 @@ class Study:
         return {key: item for key, item in tables[0].items() if all(table[key].value == item.value for table in tables)}
 
     @functools.cached_property
-    def _common_values(self) -> Values:
+    def common_values(self) -> Values:
+        """The values that a scenario has unless its case or the sweep gives others."""
         values = {key: parameter.value for key, parameter in self._shared.items()} | self.parameters
         return {key: value for key, value in values.items() if key not in self.sweep}
 
@@ -167,17 +175,40 @@ class Study:
         firsts = [*reversed(self.cases.values()), {key: values[0] for key, values in self.sweep.items()}]
         keys = {key for key, item in self.table.items() if item.role == "fishing"} - {*self.own}
         past: dict[str, Values] = {name: {} for name in self.fleets or [""]}
-        for group, (name, fishing) in itertools.product((*firsts, self._common_values), past.items()):
+        for group, (name, fishing) in itertools.product((*firsts, self.common_values), past.items()):
             given = [(*split_key(key), value) for key, value in group.items() if key in keys and value is not None]
             for giver in ("", name):
                 fishing |= {key: value for fleet, key, value in given if fleet == giver}
         return past
 
     def draws(self, scenario: Scenario, replicate: int) -> Values:
-        """Draw one replicate's values of the keys under [uncertainty]."""
+        """Draw one replicate's values of the keys under [uncertainty].
+
+        Those that are calibrated come from one joint draw. A case that gives one itself keeps it for the future.
+        """
+        drawn = draws(self.table, self.uncertainty, self.numbers(scenario), self.seed, replicate)
+        if not self.calibration:
+            return drawn
+        case, calibrated = self.cases.get(scenario.labels.get("case", ""), {}), draw_of(self.calibration, replicate)[0]
+        return {
+            key: calibrated.get(key, value) for key, value in drawn.items() if not (key in calibrated and key in case)
+        }
+
+    def numbers(self, scenario: Scenario) -> Values:
+        """Return a scenario's values by the keys that [uncertainty] has for them."""
         values = numbers_of(scenario.values) | flat_keys(scenario.values.get(FLEETS, {}))
-        values |= {key: scenario.values.get(OWN, {}).get(key) for key in self.own}
-        return draws(self.table, self.uncertainty, values, self.seed, replicate)
+        return values | {key: scenario.values.get(OWN, {}).get(key) for key in self.own}
+
+    def at_quantiles(self, quantiles: Mapping[str, float]) -> Values:
+        """Return the values of some uncertain keys at these quantiles, about their values under [parameters]."""
+        stated = self.common_values
+        return {
+            key: at_quantile(self.table[key], self.uncertainty[key], stated[key], quantile)
+            for key, quantile in quantiles.items()
+        }
+
+    def observations(self, scenario: Scenario) -> list[Observed]:
+        return observations(self.observed, self.series, scenario.values)
 
     def scenario(self, number: int) -> Scenario:
         """Return a scenario by its number, from 1. The last swept key changes fastest, and the case slowest."""
@@ -205,6 +236,8 @@ class Study:
         for name, fleet in values.get(FLEETS, {"": values}).items():
             if fleet.get("catch_series"):
                 fleet["past_fishing"] = self._past_fishing[name]
+        if self.calibration:
+            values[CALIBRATED] = self.calibration["last_year"]
         if self.mesa_model:
             values["mesa_model"] = self.mesa_model
         return Scenario(number, labels, values)
@@ -250,6 +283,8 @@ class Study:
             try:
                 require_complete(self.model, scenario.values)
                 model.check(scenario.values)
+                for series in self.observations(scenario):
+                    require_readable(series, scenario.values, model.tables(scenario.values))
             except InputError as error:
                 gap = "\n" if "\n" in str(error) else " "
                 where = f"{gap}(In the scenario with {describe(scenario.labels)}.)" if count > 1 else ""
@@ -310,10 +345,10 @@ class Study:
             "environment files": copies_in_use(self.series, gives_first_year),
             "subclass": self.subclass,
         }
-        for table in ("uncertainty", *TABLES, FLEETS):
+        for table in ("uncertainty", *TABLES, FLEETS, "calibration"):
             if entries := getattr(self, table):
                 identity[table] = list(entries.items())
-        common = self._common_values
+        common = self.common_values
         identity |= self._changed(common)
         identity |= {key: value for key, value in common.items() if key not in self._shared}
         return identity
@@ -324,23 +359,34 @@ class Study:
 
     def origin(self, key: str) -> tuple[str, str]:
         """Return the status and source of a parameter's value in this study."""
-        if key not in self._common_values or any(key in case for case in self.cases.values()):
+        if key not in self.common_values or any(key in case for case in self.cases.values()):
             return "varied", "This study"
-        if self._common_values[key] is None:
+        if self.common_values[key] is None:
             return UNSET, ""
         parameter = self.own.get(key) or self._shared.get(key, self.table[key])
-        value = self._common_values[key]
+        value = self.common_values[key]
         if key in self.provenance and self.provenance[key]["value"] == value:
             return self.provenance[key]["status"], self.provenance[key]["source"]
         return (parameter.status, parameter.source) if value == parameter.value else ("set", "This study")
 
     def resolved(self) -> Values:
         """Return the study as a document with every default written out."""
-        values = {key: value for key, value in self._common_values.items() if value is not None}
+        values = {key: value for key, value in self.common_values.items() if value is not None}
         document = {"format": FORMAT, "model": self.model, "title": self.title, "replicates": self.replicates}
         as_written = nested(self.fleets, values, self.formulas)
         document |= {"seed": str(self.seed), "parameters": as_written["parameters"]}
-        optional = (*TABLES, FLEETS, "sweep", "cases", "uncertainty", "provenance", "series", "subclass")
+        optional = (
+            *TABLES,
+            FLEETS,
+            "sweep",
+            "cases",
+            "uncertainty",
+            "observed",
+            "provenance",
+            "series",
+            "calibration",
+            "subclass",
+        )
         tables = {name: as_written.get(name, getattr(self, name)) for name in optional}
         return document | {name: table for name, table in tables.items() if table}
 

@@ -55,6 +55,13 @@ def _lognormal(median: float, cv: float, quantile: float, allowed: str) -> float
     return median * math.exp(spread * _NORMAL.inv_cdf(share))
 
 
+def at_quantile(parameter: Parameter, entry: Mapping[str, float], value: float, quantile: float) -> float:
+    """Return a quantile of an entry of [uncertainty], for a key that has this value."""
+    if "cv" in entry:
+        return _lognormal(value, entry["cv"], quantile, parameter.allowed)
+    return entry["low"] + quantile * (entry["high"] - entry["low"])
+
+
 def draws(
     table: Mapping[str, Parameter], entries: dict[str, dict[str, float]], values: Values, seed: int, replicate: int
 ) -> Values:
@@ -67,8 +74,5 @@ def draws(
         quantile = np.random.default_rng(named_seed(seed, f"uncertain {key}", replicate)).random()
         if values.get(key) is None or isinstance(values[key], str):
             continue
-        if "cv" in entry:
-            drawn[key] = _lognormal(values[key], entry["cv"], quantile, table[key].allowed)
-        else:
-            drawn[key] = entry["low"] + quantile * (entry["high"] - entry["low"])
+        drawn[key] = at_quantile(table[key], entry, values[key], quantile)
     return drawn

@@ -68,8 +68,12 @@ def as_toml(study: Study) -> str:
             lines += _section(name, entries)
     for name, fleet in document.get(FLEETS, {}).items():
         lines += _section(f"{FLEETS}.{_key(name)}", fleet)
+    if study.observed:
+        lines += _section("observed", study.observed)
     if study.uncertainty:
         lines += ["", "# Drawn once for each replicate: lognormal around the value above, or evenly from low to high."]
+        if calibrated := study.calibration.get("prior_values"):
+            lines.append(f"# For {', '.join(calibrated)} this was the prior, and the draws are under [calibration].")
         lines += _section("uncertainty", study.uncertainty)[1:]
     lines += ["", "# Every combination is a scenario. To sweep a parameter, move its line here and give it a list."]
     lines += _section("sweep", study.sweep)[1:]
@@ -83,4 +87,8 @@ def as_toml(study: Study) -> str:
         lines += _section("provenance", study.provenance)[1:]
     if study.series:
         lines += _section("series", study.series)
+    if study.calibration:
+        lines += ["", "# Written by `fishevo calibrate`, and not to be edited. Each replicate relives one draw's past."]
+        lines += _section("calibration", {key: value for key, value in study.calibration.items() if key != "draws"})[1:]
+        lines += ["draws = [", *(f"  {toml_value(draw)}," for draw in study.calibration["draws"]), "]"]
     return "\n".join(lines) + "\n"

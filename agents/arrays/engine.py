@@ -17,10 +17,11 @@ from ...formulas.year_effects import year_effects
 from ...numerics.arrays import Array
 from ...numerics.bits import PADDING
 from ...numerics.environment import multipliers
+from ...numerics.luck import ENVIRONMENT, Luck
 from ...numerics.random import new_stream, new_streams
 from ...numerics.seeds import named_seed
 from ...numerics.structs import Procedure
-from ..derivation import derive, stated
+from ..derivation import Derived, derive, stated
 from ..own_biology.columns import new_records, years_of
 from ..own_biology.processes import OwnBiology, check_population, genome_of, own_biology_of
 from ..own_biology.routines import routines_of
@@ -76,12 +77,15 @@ class ArrayEngine:
         seed = parameters.pop("seed", None)
         self._model = model
         self.parameters = stated(model, parameters)
-        self._values, self.scale, founders_by_age = derive(model, self.parameters)
+        self._start(derive(model, self.parameters), settings.seed_from(rng, seed), population)
+
+    def _start(self, derived: Derived, seed: Any, population: Population | None, luck: Luck | None = None) -> None:
+        model = self._model
+        self._values, self.scale, founders_by_age = derived
         self._starts_at_equilibrium = founders_by_age is not None
         year = -self.parameters["burn_in"] if population is None else population.year
-        seed = settings.seed_from(rng, seed)
-        self._environment_rng = np.random.default_rng(named_seed(seed, "environment", year))
-        self._chance = Chance(seed, year, {} if population is None else population.year_effects)
+        self._chance = Chance(seed, year, {} if population is None else population.year_effects, luck)
+        self._environment_rng = self._chance.yearly(ENVIRONMENT)
         own_biology = self._own_biology
         if population is None:
             founders_rng = np.random.default_rng(named_seed(seed, "founders", year))

@@ -71,6 +71,8 @@ class Fishery(Struct):
     """1 if natural death, or the growth until a fish is fished, follows formulas."""
     mortality: float
     """This year's F of all fleets that do not fish the run."""
+    shortfall: float
+    """The largest share of a quota so far that even the highest F could not be expected to take."""
 
 
 @inline

@@ -204,7 +204,11 @@ def _meet_quotas(population: PopulationState, on_run: bool) -> None:
             break
     for index in range(fleets.size):
         if fleets[index].quota > 0 and _fishes(population, index, on_run):
-            fleets[index].mortality *= fleets[index].implementation_error
+            fishery, fleet = population.fishery, fleets[index]
+            if fleet.mortality >= fishery.periods[fleet.period].max_fishing_mortality:
+                most = _catch_and_slope(population, index, on_run)[0]
+                fishery.shortfall = max(fishery.shortfall, 1 - most / fleet.quota)
+            fleet.mortality *= fleet.implementation_error
     sum_mortality(population)
 
 

@@ -130,7 +130,9 @@ def _mortality_for_quota(population: PopulationState, by_formula: bool) -> float
     """Find the F that is expected to take the quota. The catch is concave in F, so the secant rises to it."""
     quota = population.fishery.fleets[0].quota
     highest = sole_period(population.fishery).max_fishing_mortality
-    if _expected_catch(population, highest, by_formula) <= quota:
+    most = _expected_catch(population, highest, by_formula)
+    if most <= quota:
+        population.fishery.shortfall = max(population.fishery.shortfall, 1 - most / quota)
         return float(highest)
     last_mortality = last_catch = 0.0
     mortality = 1e-6 * highest

@@ -6,7 +6,7 @@ import math
 
 from ...base.errors import InputError
 from ...base.fleets import FLEET
-from ...base.schedule import NO_LIMIT_ON_CHANGE, RULE_SHARES, TARGETS, fishes_the_run, fishing_periods
+from ...base.schedule import CALIBRATED, NO_LIMIT_ON_CHANGE, RULE_SHARES, TARGETS, fishes_the_run, fishing_periods
 from ...base.values import Values
 from ...formulas.formula_set import OWN
 from ..shared.settings import GEAR_KEYS, gear_in_words
@@ -141,7 +141,7 @@ def derived_fishing(values: Values) -> Values:
         years_and_effort = {key: complete[key] for key in ("start", "end", *efforts) if complete[key] is not None}
         derived = _without_target(values, period | years_and_effort) | rule_in_kg(values, complete)
         schedule.append({key: value for key, value in derived.items() if value is not None})
-    if values["catch_series"]:
+    if values["catch_series"] and CALIBRATED not in values:  # each draw of a calibration can give them
         _check_history(values)
     cleared = dict.fromkeys((*efforts, *RULE_SHARES)) | {"fishing_mortality": 0.0, "catch_series": [], "catch_file": ""}
     return cleared | {"schedule": history_periods(values) + schedule}

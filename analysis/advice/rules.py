@@ -10,7 +10,7 @@ from ...agents.demography.life_table import mean_genotype
 from ...agents.derivation import with_biology
 from ...agents.own_biology.processes import own_biology_of
 from ...base.fleets import FLEETS
-from ...base.schedule import fished_periods, fleets_of, history_years
+from ...base.schedule import fished_periods, fleets_of, past_years
 from ...base.values import Values
 from ...data import parameters
 from ...data.columns import Column, Rows, Schema, stack
@@ -82,7 +82,7 @@ class Rule(NamedTuple):
 
 def fished_span(values: Values) -> Window | None:
     """Return the years from a scenario's first fishing after any history to its last, or None if it has none."""
-    history = history_years(values)
+    history = past_years(values)
     fished = [period for period in fished_periods(values) if min(period["end"], values["years"]) > history]
     if not fished:
         return None
@@ -209,7 +209,7 @@ def measure(result: Result, number: int, control: int | None, window: Window) ->
     window = Window(window.start, min(window.end, values["years"]))
     start, late, end = window.start, window.late, window.end
     rule_end = (fished_span(values) or window).end
-    history = history_years(values)
+    history = past_years(values)
     stocks = drawn_stocks(result, number, replicates)
     own_biology = own_biology_of(study.model, stocks[0])
     traits = [{trait.name: trait for trait in own_biology.traits(stock)} if own_biology else {} for stock in stocks]

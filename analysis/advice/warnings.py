@@ -13,6 +13,7 @@ from ...ensemble.summaries import by_fleet, by_replicate
 from ...scenarios.doubts import doubts
 from ...scenarios.models import MODELS, part, simulator
 from ...scenarios.study import Study, describe
+from ..observations.agreement import disagreements
 from . import attractors
 
 _MOST_EXAMINED = 200  # scenarios
@@ -51,7 +52,7 @@ def _history_shortfall(result: Result, number: int) -> Doubt | None:
     """
     values = study_of(result).scenario(number).values
     with_history = {name: fleet for name, fleet in fleets_of(values).items() if fleet.get("catch_series")}
-    if not with_history:
+    if not with_history or study_of(result).calibration:
         return None
     applied = by_fleet(result, number, "applied_fishing_mortality")
     short = np.any(
@@ -123,7 +124,7 @@ def findings(result: Result) -> list[Doubt]:
                     warnings.append(doubt)
                     break
         warnings.append(_nothing_caught(result, examined))
-    return [*filter(None, warnings), *attractors.findings(result)]
+    return [*filter(None, warnings), *attractors.findings(result), *disagreements(result)]
 
 
 def stale_export(result: Result) -> list[Doubt]:

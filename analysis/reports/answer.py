@@ -9,7 +9,7 @@ from ...agents.demography.life_table import linf_spread, mean_linf
 from ...agents.derivation import with_biology
 from ...agents.own_biology.processes import own_biology_of
 from ...base.fleets import FLEETS, flat_keys
-from ...base.schedule import fished_periods, has_control_rule, history_years, stock_target
+from ...base.schedule import CALIBRATED, fished_periods, has_control_rule, past_years, stock_target
 from ...base.values import Values
 from ...base.years import shown_year
 from ...ensemble.result import study_of
@@ -176,7 +176,7 @@ def _start(comparison: Compared, rule: Rule) -> str:
     if rule.window.start > 1 and not spawners[:, rule.window.start - 2].any():
         return "The stock has no spawners left when the rules start, so this study cannot compare them."
     values = scenario_values(comparison.result, rule.scenario)
-    history = history_years(values)
+    history = past_years(values)
     if not history:
         return ""
     stocks = drawn_stocks(comparison.result, rule.scenario, rule.replicates)
@@ -185,6 +185,8 @@ def _start(comparison: Compared, rule: Rule) -> str:
         return ""
     centre, low, high = (f"{share:.0%}" for share in summary(left))
     spread = "" if low == high else f" (middle 90% of replicates: {low} to {high})"
+    if CALIBRATED in values:
+        return f"The calibrated past leaves {centre} of the unfished spawning biomass{spread}."
     text = f"The history of catches leaves {centre} of the unfished spawning biomass{spread}"
     if any(period["start"] <= history for period in fished_periods(values)):
         return (
@@ -240,6 +242,8 @@ def _origin(study: Study, stated: Values, key: str) -> str:
     elif key == "k_slope" and stated[key] is None:
         status = "derived"
     notes = [status] if status in ("assumed", "fitted", "derived") else []
+    if key in study.calibration.get("prior_values", ()):
+        return " (the median of its calibrated draws)"
     entry = study.uncertainty.get(key, {})
     if "cv" in entry:
         notes.append(f"drawn with a CV of {entry['cv']:g}")

@@ -17,6 +17,7 @@ from ..figures.layout import if_thinned
 from .blocks import MOST_ROWS
 from .content import Block, Chart, Note, Table
 from .inputs import formula_table, parameter_table, size_of
+from .observed import observed_charts, observed_note
 from .page import Page, write_page
 
 _FIT = "It rests on calibrated values: see Parameters."
@@ -31,12 +32,15 @@ def _report_of(result: Result) -> Any:
 def model_blocks(result: Result) -> Iterator[Block]:
     """Yield the blocks that the result's model puts into a report."""
     yield from _report_of(result).blocks(result)
+    yield from observed_note(result)
+    yield from observed_charts(result)
 
 
 def model_charts(result: Result) -> Iterator[Block]:
     """Yield at least the figures among those blocks. A model whose tables are slow has `charts`, without them."""
     report = _report_of(result)
     yield from getattr(report, "charts", report.blocks)(result)
+    yield from observed_charts(result)
 
 
 def write_report(result: Result, kind: FileType) -> Page:
@@ -54,7 +58,7 @@ def _blocks(result: Result, main_blocks: Iterator[Block]) -> Iterator[Block]:
     if warnings := advice(study) + findings(result):
         yield Note("Check this study", "\n\n".join(warnings), warning=True)
     yield from _extinctions(result)
-    calibrated = any(study.origin(key)[0] == "calibrated" for key in study.table)
+    calibrated = not study.calibration and any(study.origin(key)[0] == "calibrated" for key in study.table)
     for block in main_blocks:
         if calibrated and isinstance(block, Chart):
             yield block._replace(caption=f"{block.caption} {_FIT}".strip())

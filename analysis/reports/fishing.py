@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.errors import some_of
 from ...base.fleets import FLEET
-from ...base.schedule import EFFORTS, fished_periods, history_years, last_periods, stock_target
+from ...base.schedule import EFFORTS, fished_periods, last_periods, past_years, stock_target
 from ...base.values import Values
 from ...base.years import shown_span, shown_year
 from ...ensemble.folder import RULES
@@ -48,7 +48,7 @@ def _recovery(rule: Rule) -> str:
 
 
 def _has_history(comparison: Compared) -> bool:
-    return history_years(scenario_values(comparison.result, comparison.shown[0].scenario)) > 0
+    return past_years(scenario_values(comparison.result, comparison.shown[0].scenario)) > 0
 
 
 def _yield_and_risk(comparison: Compared) -> Table:

@@ -34,7 +34,9 @@ def parameter_table(study: Study) -> Table:
         if by_case := [f"{name}: {label(case[key])}" for name, case in study.cases.items() if key in case]:
             every_case_sets_it = len(by_case) == len(study.cases)
             shown = "; ".join(by_case if every_case_sets_it else [shown, *by_case])
-        if entry := study.uncertainty.get(key):
+        if key in study.calibration.get("prior_values", ()):
+            shown += "; the median of its calibrated draws"
+        elif entry := study.uncertainty.get(key):
             shown += "; drawn with " + ", ".join(f"{name} {number:g}" for name, number in entry.items())
         if len(shown) >= 300:
             shown = f"{shown[:300]}…"

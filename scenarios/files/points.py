@@ -47,7 +47,7 @@ def _refuse_missing_codes(sheet: Sheet, title: str, points: list[tuple[float, fl
             )
 
 
-def read_points(path: Path, at: str, values: str, where: Any) -> Points:
+def read_points(path: Path, at: str, values: str, where: Any, needs_two: bool = True) -> Points:
     """Read the points in the rising order of `at`. A row without a value is left out."""
 
     def has_both(titles: list[str]) -> bool:
@@ -63,8 +63,9 @@ def read_points(path: Path, at: str, values: str, where: Any) -> Points:
         raise InputError(f"{path}, line {unplaced[0]}: the value has no {at}. Fill that in, or delete the row.")
     if empty := [f"{x:g}" for x, value, _ in rows if math.isnan(value) and not math.isnan(x)]:
         notes.append(Doubt("gap_in_data", f"{path} has no {values} for the {at} {some_of(empty)}, which is left out."))
-    if len(points) < 2:
-        raise InputError(f"{path} needs at least two rows with a number under {values!r}, and has {len(points)}.")
+    if len(points) < 1 + needs_two:
+        rows_needed = "two rows" if needs_two else "one row"
+        raise InputError(f"{path} needs at least {rows_needed} with a number under {values!r}, and has {len(points)}.")
     _refuse_missing_codes(sheet, values, points)
     in_order = sorted(points, key=lambda point: point[0])
     for (earlier, _, first_line), (later, _, line) in itertools.pairwise(in_order):

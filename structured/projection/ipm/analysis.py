@@ -15,6 +15,7 @@ from ....formulas.formula_set import OWN, with_numbers
 from ....formulas.year_effects import year_effects
 from ....numerics.arrays import Array
 from ....numerics.environment import multipliers
+from ....numerics.luck import ENVIRONMENT, Luck, Normals
 from ....numerics.seeds import named_seed
 from ..stability import equilibrium, jacobian, leading_eigenvalue, period_of
 from . import linear
@@ -37,16 +38,23 @@ class Analysis(NamedTuple):
     tables: dict[str, Rows]
 
 
-def timeline(values: Values, count: int, rng: np.random.Generator, seed: int | None = None) -> Array:
+def timeline(
+    values: Values, count: int, rng: np.random.Generator, seed: int | None = None, luck: Luck | None = None
+) -> Array:
     """Return a row for each year from 1, with the year, its environment and its effects.
 
-    With a `seed`, each effect has a stream of its own. Otherwise they are drawn from `rng` too.
+    With a `seed`, each effect has a stream of its own. Otherwise they are drawn from `rng` too. `luck` gives the
+    draws of a past that is relived.
     """
+
+    def replayed(name: str, stream: Normals) -> Normals:
+        return luck.replayed(name, stream, 1) if luck else stream
+
     years = np.arange(1, count + 1)
-    columns = [years, multipliers(values, years, None, rng)[0]]
+    columns = [years, multipliers(values, years, None, replayed(ENVIRONMENT, rng))[0]]
     for effect in year_effects(formulas_for(values), values):
         stream = rng if seed is None else np.random.default_rng(named_seed(seed, f"noise {effect.name}"))
-        columns.append(effect.sd * effect.course(count, None, stream))
+        columns.append(effect.sd * effect.course(count, None, replayed(f"noise {effect.name}", stream)))
     return np.column_stack(columns)
 
 

@@ -9,16 +9,19 @@ from ....base.doubts import DETERMINISTIC, Doubt, UnusedKeys
 from ....base.errors import InputError
 from ....base.values import Values, require_order, require_within_run, snapshot_years
 from ....base.years import require_count_of_years
-from ....data.columns import Column, Progress, Rows, Schema, first_year_of, stack
+from ....data.columns import Column, Progress, Rows, Schema, first_year_of, no_progress, stack
+from ....data.parameters import table
 from ....formulas.calendar_column import schemas_with_calendar, tables_with_calendar
 from ....formulas.coverage import data_doubts, require_coverage
 from ....formulas.exactness import Exact, rounding_doubts, unrounded_names
+from ....formulas.folding import folded_formulas
 from ....formulas.formula_set import OWN, numbers_of, with_numbers
 from ....formulas.own_parameters import name_doubts
 from ....formulas.year_effects import year_effect_columns, year_effects
 from ....numerics import attractors
 from ....numerics.arrays import Array
 from ....numerics.environment import ENVIRONMENT_KEYS, environment_doubts, require_long_series
+from ....numerics.luck import ENVIRONMENT, PAST, Lived, Luck
 from ....numerics.seeds import named_seed
 from . import guards
 from .analysis import analysed, timeline
@@ -40,6 +43,8 @@ from .vocabulary import (
 __all__ = ["TABLES"]
 vocabulary = VOCABULARY
 with_draws = with_numbers
+_NOT_OF_THE_PAST = {"years", "environment_file", "shared_environment", "record_last", "record_sizes", "record_kernel"}
+_NOT_OF_THE_PAST |= {"find_equilibrium", "find_elasticities"}
 _WORK_PER_CALL = 5_000_000  # individuals × years between two reports of progress
 
 
@@ -123,26 +128,30 @@ def _dynamics(values: Values, abundance: Array, outcomes: Values) -> tuple[str, 
     return attractors.classify(abundance[abundance.size // 2 :], any_period=True)
 
 
-def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
+def _course(values: Values, seed: int, progress: Progress, luck: Luck | None) -> tuple[Rows, list[Rows]]:
+    """Return a run's `years`, and its sizes in each year that records them. With `luck`, it first relives a past."""
     years = values["years"]
     snapshots = snapshot_years(values, "record_sizes")
-    times = timeline(values, years, np.random.default_rng(named_seed(seed, "environment")), seed)
+    times = timeline(values, years, np.random.default_rng(named_seed(seed, "environment")), seed, luck)
     model: Projection | Individuals
     if values["method"] == "ipm":
         model = Projection(values)
         n = model.start()
     else:
-        model = Individuals(values, np.random.default_rng(named_seed(seed, "individuals")))
+        model = Individuals(values, np.random.default_rng(named_seed(luck.seed if luck else seed, "individuals")))
+    stops = [*snapshots, luck.last_year] if luck else snapshots
     pieces, sizes = [], []
     year = 0
     while year < years:
         work_per_year = 20 * n.size if isinstance(model, Projection) else max(model.sizes.size, 10_000)
         stride = 1 + _WORK_PER_CALL // work_per_year
-        stop = min(year + stride, years, *(snapshot for snapshot in snapshots if snapshot > year))
+        stop = min(year + stride, years, *(stop for stop in stops if stop > year))
         if isinstance(model, Projection):
             pieces.append(model.through(n, times[year:stop]))
         else:
             pieces.append(model.through(times[year:stop]))
+            if luck and stop == luck.last_year:
+                model.rng = np.random.default_rng(named_seed(seed, "individuals"))
         year = stop
         if year in snapshots:
             counts = n.copy() if isinstance(model, Projection) else histogram(values, model.sizes)
@@ -150,6 +159,52 @@ def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
         progress(year / years)
     rows = dict(zip((*ROW, *values["totals"]), np.concatenate(pieces).T, strict=True))
     rows |= dict(zip(("year", "environment", *formulas_for(values).noise), times.T, strict=True))
+    return rows, sizes
+
+
+class SizesPast:
+    """One scenario up to its last observation, for calibration."""
+
+    first_year = 1
+
+    def __init__(self, values: Values, last_year: int) -> None:
+        self._stated, self.last_year = values | {"years": last_year, "record_sizes": []}, last_year
+
+    def streams(self, drawn: Values) -> list[str]:
+        values = with_numbers(self._stated, drawn)
+        formulas = formulas_for(values)
+        effects = [f"noise {effect.name}" for effect in year_effects(formulas, values) if effect.sd]
+        return [ENVIRONMENT] * bool(values["noise_sd"] and "environment" in formulas.roles) + effects
+
+    def description(self, drawn: Values) -> Values:
+        """Return all that decides this past, under names that a user knows. A default is left out."""
+        values = with_numbers(self._stated, drawn)
+        values = values | {"environment_series": values["environment_series"][: self.last_year]}
+        keys = table("ipm").keys() - _NOT_OF_THE_PAST
+        formulas, numbers = formulas_for(values), numbers_of(values)
+        known = {key: numbers[key] for key in formulas.parameters if numbers.get(key) is not None}
+        known["year"] = np.arange(1, self.last_year + 1)
+        past = {key: values[key] for key in sorted(keys) if values[key] != table("ipm")[key].value}
+        return past | folded_formulas(formulas, formulas.processes, known)
+
+    def live(self, drawn: Values, luck: Luck, evolution: bool = True) -> Lived:
+        values = with_numbers(self._stated, drawn)
+        return Lived(tables_with_calendar(values, {"years": _course(values, luck.seed, no_progress, luck)[0]}), "")
+
+    def unfished_spawners(self, drawn: Values) -> float:
+        return math.nan
+
+    def heritabilities(self) -> set[str]:
+        return set()
+
+
+past = SizesPast
+
+
+def simulate(values: Values, seed: int, progress: Progress) -> dict[str, Rows]:
+    luck = values[PAST].luck if PAST in values else None
+    values = {key: value for key, value in values.items() if key != PAST}
+    rows, sizes = _course(values, seed, progress, luck)
     analysis = analysed(values)
     outcomes = analysis.outcomes | {"extinction_year": first_year_of(rows["abundance"] == 0)}
     outcomes["dynamics"], outcomes["period"] = _dynamics(values, rows["abundance"], outcomes)

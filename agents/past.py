@@ -1,0 +1,160 @@
+"""The past of a vendace or stock scenario, for calibration: what decides it, and living it with given luck."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from ..base.fleets import FLEET, FLEETS, split_key
+from ..base.schedule import EFFORTS, fishing_periods, fleets_of, has_effort, history_years
+from ..base.values import Values
+from ..data.parameters import table
+from ..formulas.calendar_column import tables_with_calendar
+from ..formulas.folding import folded_formulas
+from ..formulas.formula_set import OWN, numbers_of, with_numbers
+from ..formulas.syntax import is_draw
+from ..formulas.year_effects import year_effects
+from ..numerics.luck import ENVIRONMENT, Lived, Luck
+from .derivation import Derived, derive, with_biology, with_draws
+from .own_biology.columns import as_tables, new_records
+from .own_biology.processes import own_biology_of, uses_gear
+from .shared.settings import GEAR_KEYS
+
+MOST_SHORTFALL = 0.05
+"""The share of a year's catch by which the catch that a stock can be expected to give may fall short."""
+_ANY_GEAR = {key for keys in GEAR_KEYS.values() for key in keys}
+_UNRECORDED = {"record_ages": False, "record_alleles": False, "record_fish": []}
+
+
+def _history_with(values: Values, lengths: dict[str, int], drawn: Values) -> Values:
+    """Let the drawn values of a gear hold in the history of catches too, whose periods give their own."""
+
+    def schedule(name: str, fleet: Values, own: Values) -> list[Values]:
+        gear = {key: value for key, value in drawn.items() if key in _ANY_GEAR and key not in own}
+        gear |= {split_key(key)[1]: value for key, value in drawn.items() if name and split_key(key)[0] == name}
+        gear = {key: value for key, value in gear.items() if key in _ANY_GEAR}
+        return [period | gear if period["end"] <= lengths[name] else period for period in fleet["schedule"]]
+
+    if not any(split_key(key)[1] in _ANY_GEAR for key in drawn):
+        return values
+    if not values.get(FLEETS):
+        return values | {"schedule": schedule("", values, {})}
+    fleets = values[FLEETS]
+    return values | {
+        FLEETS: {
+            name: fleet | {"schedule": schedule(name, fleet, fleet)} if lengths[name] else fleet
+            for name, fleet in fleets.items()
+        }
+    }
+
+
+class FishPast:
+    """One scenario up to its last observation. Evolution is on throughout, and the array engine runs it."""
+
+    def __init__(self, model: str, values: Values, last_year: int) -> None:
+        self.model, self.last_year = model, last_year
+        self.first_year = 1 - values["burn_in"]
+        self._stated = {key: value for key, value in values.items() if key != "mesa_model"} | {"evolution": True}
+        self._histories = {name: history_years(fleet) for name, fleet in fleets_of(values).items()}
+
+    @functools.cached_property
+    def _with_fishing(self) -> Values:
+        return with_draws(self.model, self._stated, {})
+
+    def values_with(self, drawn: Values) -> Values:
+        """Return the values with those of one draw, and with the fishing derived."""
+        if any(split_key(key)[1] in EFFORTS for key in drawn):
+            values = with_draws(self.model, self._stated, drawn)
+        else:
+            values = with_numbers(self._with_fishing, drawn)
+        return _history_with(values, self._histories, drawn)
+
+    def streams(self, drawn: Values) -> list[str]:
+        """List the streams of yearly normals that bear on the fish."""
+        values = self.values_with(drawn)
+        own_biology = own_biology_of(self.model, values)
+        felt = not own_biology or "environment" in own_biology.reach(own_biology.formulas.processes)
+        effects = year_effects(own_biology.formulas, values) if own_biology else []
+        return [ENVIRONMENT] * bool(values["noise_sd"] and felt) + [f"noise {one.name}" for one in effects if one.sd]
+
+    def _fishing(self, values: Values) -> Values:
+        """Return each fleet's fished periods of the past, with the keys that count in them."""
+        own_biology = own_biology_of(self.model, values)
+        keys = {key for key, item in table(self.model).items() if item.role == "fishing" and not item.is_list}
+        keys = {"start", *keys} - {"evolution", "fishing_start", "fishing_end", "gear", *_ANY_GEAR}
+        fishing: Values = {}
+        for period in filter(has_effort, fishing_periods(values)):
+            if period["start"] <= self.last_year:
+                used = keys | (
+                    own_biology.reach([own_biology.selectivity_of(period)]) & _ANY_GEAR if own_biology else set()
+                )
+                if uses_gear(own_biology, period):
+                    used |= {"gear", *GEAR_KEYS[period["gear"]]}
+                if not period.get("catch"):
+                    used -= {"max_fishing_mortality", "max_catch_change"}
+                if self._histories[period.get(FLEET, "")] >= period["end"]:
+                    used -= {"max_catch_change"}
+                name = f"the fishing of {period[FLEET]}" if FLEET in period else "the fishing"
+                given = {key: period[key] for key in used if period.get(key)}
+                fishing.setdefault(name, []).append(given | {"end": min(period["end"], self.last_year)})
+        return fishing
+
+    def description(self, drawn: Values) -> Values:
+        """Return all that decides this past, under names that a user knows. A default is left out."""
+        values = self.values_with(drawn)
+        values = values | {"environment_series": values["environment_series"][: self.last_year]}
+        keys = table(self.model)
+        past = {key: values[key] for key, item in keys.items() if not item.role and values[key] != item.value}
+        past.pop("shared_environment", None)
+        if {*past.get("environment_series", [1])} <= {1}:
+            past.pop("environment_series", None)
+        past |= {"first_year": values["first_year"], "whether it has [fleets]": FLEETS in values}
+        past |= self._fishing(derive(self.model, values).values)
+        if own_biology := own_biology_of(self.model, values):
+            formulas, numbers = own_biology.formulas, numbers_of(values)
+            by_period = {key for key in own_biology.fishing_names if key in keys and keys[key].role == "fishing"}
+            known = {
+                key: numbers[key] for key in formulas.parameters.keys() - by_period if numbers.get(key) is not None
+            }
+            known["year"] = np.arange(self.first_year - 1, self.last_year + 1)
+            past |= folded_formulas(formulas, [*formulas.processes, *formulas.traits, *formulas.state], known)
+            past["its traits"] = list(formulas.traits)
+            past["its random numbers"] = sum(map(is_draw, formulas.mentioned))
+        return past
+
+    def derived(self, drawn: Values, **changes: Any) -> Derived:
+        return with_biology(self.model, self.values_with(drawn) | changes)
+
+    def live(self, drawn: Values, luck: Luck, evolution: bool = True) -> Lived:
+        """Return the tables `years` and `fleets` of one draw's past."""
+        from .arrays.relived import RelivedEngine
+
+        derived = self.derived(drawn, evolution=evolution, **_UNRECORDED)
+        engine = RelivedEngine(self.model, derived, luck)
+        records = new_records(self.model, derived.values, 1, self.last_year)
+        engine.record_until(self.last_year, records)
+        tables = tables_with_calendar(derived.values, as_tables(self.model, derived.values, records, derived.scale))
+        return Lived(tables, "it could not give the catches" if engine.shortfall > MOST_SHORTFALL else "")
+
+    def unfished_spawners(self, drawn: Values) -> float:
+        """Return a draw's unfished spawning biomass, or NaN if it has none."""
+        from .demography.equilibrium import NoEquilibrium
+        from .demography.stocks import equilibria
+
+        values = self.values_with(drawn)
+        if values.get("unfished_spawning_biomass") and "unfished_spawning_biomass" not in values.get(OWN, ()):
+            return float(values["unfished_spawning_biomass"])
+        try:
+            return equilibria(self.model, with_biology(self.model, values).values).unfished.spawning_biomass or math.nan
+        except NoEquilibrium:
+            return math.nan
+
+    def heritabilities(self) -> set[str]:
+        """Return the keys that decide how much of a trait is inherited."""
+        keys = {"heritability", "environmental_sd"}
+        if own_biology := own_biology_of(self.model, self._stated):
+            formulas = own_biology.formulas
+            keys = keys if own_biology.has_linf else set()
+            keys.update(name for fields in formulas.traits.values() for name in formulas.reads(fields["heritability"]))
+        return keys

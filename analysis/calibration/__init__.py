@@ -1,0 +1,1 @@
+"""Finding the stocks that could have given the observations of a study."""

@@ -1,0 +1,1 @@
+"""How runs compare with the observations of a study."""
