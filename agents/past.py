@@ -15,6 +15,7 @@ from ..formulas.folding import folded_formulas
 from ..formulas.formula_set import OWN, numbers_of, with_numbers
 from ..formulas.syntax import is_draw
 from ..formulas.year_effects import year_effects
+from ..numerics.arrays import Array
 from ..numerics.luck import ENVIRONMENT, Lived, Luck
 from .derivation import Derived, derive, with_biology, with_draws
 from .own_biology.columns import as_tables, new_records
@@ -57,6 +58,7 @@ class FishPast:
         self.first_year = 1 - values["burn_in"]
         self._stated = {key: value for key, value in values.items() if key != "mesa_model"} | {"evolution": True}
         self._histories = {name: history_years(fleet) for name, fleet in fleets_of(values).items()}
+        self._periods: Array | None = None
 
     @functools.cached_property
     def _with_fishing(self) -> Values:
@@ -131,7 +133,10 @@ class FishPast:
         from .arrays.relived import RelivedEngine
 
         derived = self.derived(drawn, evolution=evolution, **_UNRECORDED)
-        engine = RelivedEngine(self.model, derived, luck)
+        engine = RelivedEngine(self.model, derived, luck, self._periods)
+        keys = table(self.model)
+        if not any(key in keys and keys[key].role == "fishing" for _, key in map(split_key, drawn)):
+            self._periods = engine.periods
         records = new_records(self.model, derived.values, 1, self.last_year)
         engine.record_until(self.last_year, records)
         tables = tables_with_calendar(derived.values, as_tables(self.model, derived.values, records, derived.scale))

@@ -17,6 +17,7 @@ import plain_pike
 import plain_spectrum
 import plain_vendace
 import psutil
+from calibration import calibration, calibration_honesty, evolution_or_plasticity
 from life_cycles import life_cycles
 from own_ipm import ipm_error_rates, own_ipm
 from threadpoolctl import threadpool_limits
@@ -265,6 +266,9 @@ SECTIONS = {
         vendace_size,
         formulas,
         life_cycles,
+        calibration,
+        calibration_honesty,
+        evolution_or_plasticity,
         pike_models,
         own_ipm,
         ipm_error_rates,

@@ -32,7 +32,7 @@ from ..shared.chance import Chance
 from ..shared.records import SUMMED, YEAR_ROW, Records
 from .binding import Binding, covering, with_formulas
 from .columns import RowLayout
-from .fishing import Fishery, fleet_table, new_rows, period_table
+from .fishing import Fishery, at_scale, fleet_table, new_rows, period_table
 from .formulas import draw_random_numbers
 from .founders import founders
 from .life_history import life_history
@@ -212,11 +212,14 @@ class ArrayEngine:
         state.life = life_history(values, self.scale)
         state.spawning.sires = 0 if values["sires"] == "each" else values["sires"]
         state.fishery = Fishery(
-            periods=period_table(self._model, values, self.scale, own_biology),
+            periods=at_scale(self._period_table(), self.scale),
             fleets=fleet_table(values, own_biology, {name: kg / self.scale for name, kg in quotas.items()}),
         )
         self._make_fishery_rows()
         self._binding: Binding | None = None
+
+    def _period_table(self) -> Array:
+        return period_table(self._model, self._values, self._own_biology)
 
     def _make_fishery_rows(self) -> None:
         fishery = self._state.fishery

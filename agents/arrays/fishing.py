@@ -101,20 +101,27 @@ def fleet_table(values: Values, own_biology: OwnBiology | None, quotas: Mapping[
     return table
 
 
-def period_table(model: str, values: Values, scale: int, own_biology: OwnBiology | None) -> Array:
-    """Return the fished periods as records, in the simulated stock's kg. What is not given is 0."""
+def at_scale(periods: Array, scale: int) -> Array:
+    """Return a table of periods in the simulated stock's kg."""
+    scaled = periods.copy()
+    for key in _KEYS_IN_KG:
+        scaled[key] /= scale
+    return scaled
+
+
+def period_table(model: str, values: Values, own_biology: OwnBiology | None) -> Array:
+    """Return the fished periods as records, in the real stock's kg. What is not given is 0."""
     rows, names = [], list(fleets_of(values))
     for period in filter(has_effort, fishing_periods(values)):
         if not uses_gear(own_biology, period):
             period = period | {"gear": "minimum_size", "release_mortality": 0}  # the one gear that needs no value
         gear = period["gear"]
-        as_given = [period.get(key) or 0 for key in _KEYS]
-        in_kg = [(period.get(key) or 0) / scale for key in _KEYS_IN_KG]
+        as_given = [period.get(key) or 0 for key in (*_KEYS, *_KEYS_IN_KG)]
         curve = trawl_curve(model, period) if gear == "trawl" else (0, 0)
         longest_kept = period["maximum_length"] if gear == "slot" else math.inf
         timing = share_of_year(period), fishes_the_run(period)
         fleet = names.index(period.get(FLEET_NAME, ""))
-        rows.append((*as_given, *in_kg, _GEARS[gear], *curve, longest_kept, *timing, most_change(period), fleet))
+        rows.append((*as_given, _GEARS[gear], *curve, longest_kept, *timing, most_change(period), fleet))
     return np.array(rows, PERIOD)
 
 

@@ -22,6 +22,12 @@ def _alleles(n: int, loci: int, frequency: float, rng: np.random.Generator) -> A
     return np.asarray(rng.random((n, 2, loci), np.float32) < frequency).view(np.uint8)
 
 
+def _genotypes(alleles: Array) -> Array:
+    """Count each fish's 1 alleles. A product does so several times faster than a sum over such short rows."""
+    count, _, loci = alleles.shape
+    return np.asarray(alleles.reshape(count, 2 * loci) @ np.ones(2 * loci, np.float32), np.int64)
+
+
 def _growth_traits(values: Values, genotype: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """Draw L∞ and k for fish with these numbers of 1 alleles. Either is 1 if the study has no use for it."""
     linf, k = np.ones((2, genotype.size))
@@ -41,7 +47,7 @@ def _with_traits(fish: Population, own_biology: OwnBiology, values: Values, rng:
     own_traits = {}
     for trait in own_biology.traits(values):
         alleles.append(_alleles(len(fish), trait.loci, 0.5, rng))
-        genetic = trait.genetic(alleles[-1].sum(axis=(1, 2), dtype=np.int64))
+        genetic = trait.genetic(_genotypes(alleles[-1]))
         own_traits[trait.name] = rng.normal(genetic, trait.environmental_sd).clip(trait.low, trait.high)
     return dataclasses.replace(fish, alleles=np.concatenate(alleles, axis=2), own=own_traits)
 
@@ -90,7 +96,7 @@ def founders(
     numbers = None if by_age is None else rng.poisson(by_age)
     n = values["initial_fish"] if numbers is None else int(numbers.sum())
     alleles = _alleles(n, values["loci"], values["initial_allele_frequency"], rng)
-    linf, k = _growth_traits(values, alleles.sum(axis=(1, 2), dtype=np.int64), rng)
+    linf, k = _growth_traits(values, _genotypes(alleles), rng)
     if numbers is None:
         age = rng.integers(0, min(values["initial_max_age"], values["max_age"]) + 1, n)
     else:

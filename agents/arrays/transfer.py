@@ -26,7 +26,7 @@ def as_columns(population: Population, values: Values, genome: GenomeLayout, row
         fish.reals[rows.numbers[name], :n] = column[oldest_first]
     flags = FEMALE * population.female.astype(bool) + MATURE * population.mature.astype(bool)
     fish.words[STATE, :n] = (flags + (population.young << YOUNG_SHIFT))[oldest_first]
-    fish.words[rows.genome, :n] = genome.pack(population.alleles[oldest_first])
+    fish.words[rows.genome, :n] = genome.pack(population.alleles)[:, oldest_first]
     return fish
 
 

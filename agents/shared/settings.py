@@ -102,8 +102,9 @@ def evolves(values: Values, last_census: int, starts_at_equilibrium: bool) -> bo
 
 def last_pristine_year(values: Values) -> int:
     """Return the last year before any fishing."""
-    starts = [period["start"] - 1 for period in fished_periods(values)]
-    return 0 if history_years(values) else int(min([values["years"], *starts]))
+    if history_years(values) or any(period["start"] == 1 and period.get("catch") for period in values["schedule"][:1]):
+        return 0
+    return int(min([values["years"], *(period["start"] - 1 for period in fished_periods(values))]))
 
 
 def linf_class_count(values: Values) -> int:

@@ -23,7 +23,7 @@ from .summary import Summary
 CALIBRATED = "calibrated.toml"
 _BINS = 20
 _MOST_PAIRS = 6
-_BOTH = {"before the observations": OLIVE, "after": BLUE}
+_BOTH = {"before the observations": OLIVE, "calibrated": BLUE}
 
 
 def _label(summary: Summary, key: str) -> str:
@@ -64,15 +64,16 @@ def _past(summary: Summary) -> Chart:
     titles = {"recruits": "Recruits"}
     titles |= {stream.removeprefix("noise "): stream.removeprefix("noise ") for stream in problem.streams}
     if ENVIRONMENT in problem.streams:
-        titles[ENVIRONMENT] = "Environment (1 is an average year)"
+        titles[ENVIRONMENT] = "Environment"
     courses = posterior.prior_course, posterior.course
     drawn = {title: [course.columns[name] for course in courses] for name, title in titles.items()}
+    del drawn["Recruits"][0]  # the prior's stocks differ so much in size that they would hide the rest
     if np.isfinite(posterior.course.depletion).any():
         drawn = {"Spawning biomass, share of unfished": [course.depletion for course in courses]} | drawn
     years = shown_year(problem.scenario.values, np.arange(1, problem.last_year + 1))
     figure, axes = panels(min(len(drawn), MOST_PANELS), share=False)
     for ax, (title, both) in zip(axes, drawn.items(), strict=False):
-        for (name, colour), rows in zip(_BOTH.items(), both, strict=True):
+        for (name, colour), rows in zip(reversed(_BOTH.items()), reversed(both), strict=False):
             with series(ax, name):
                 band(rows, years).draw(ax, colour)
         titled(ax, title, "Year")
@@ -98,7 +99,7 @@ def _evolution(summary: Summary) -> Iterator[Block]:
     posterior, values = summary.posterior, summary.problem.scenario.values
     if not (summary.changes and posterior.without_evolution):
         return
-    both = {"as calibrated": BLUE, "with the genes held still": RED}
+    both = {"calibrated": BLUE, "with the genes held still": RED}
     figure, axes = panels(len(summary.changes[:MOST_PANELS]), share=False)
     years = shown_year(values, np.arange(1, summary.problem.last_year + 1))
     for ax, change in zip(axes, summary.changes, strict=False):

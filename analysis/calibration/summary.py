@@ -17,7 +17,7 @@ from .problem import FAILED, Problem
 from .running import Posterior
 
 QUANTILES = (0.5, 0.05, 0.95)
-_NARROWED, _MOVED = 0.85, 0.3  # the spread and the shift, in the prior's standard deviations, that count as learning
+_NARROWED, _MOVED = 0.8, 0.3  # the spread and the shift, in the prior's standard deviations, that count as learning
 _EDGE, _PILED = 0.05, 0.25  # the outer share of a prior, and the share of the posterior there that is too much
 _UNLIKELY = 0.01
 _MANY_FAILED = 0.05
