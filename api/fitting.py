@@ -2,15 +2,17 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.figures.style import figure_style
 from ..analysis.fitting.estimates import Estimate
 from ..analysis.fitting.growth import GrowthFit, fit_growth
+from ..analysis.fitting.periods import Period, fit_periods
+from ..analysis.fitting.reaction_norm import Midpoint, fit_reaction_norm
 from ..analysis.fitting.reading.sample import Columns, Sample, read_sample
-from ..analysis.fitting.stock import Biology, mortality_of, stock_study
+from ..analysis.fitting.stock import Biology, grown_by_the_curve, mortality_of, stock_study
 from ..analysis.reports.content import Note, Table
 from ..base.arguments import as_texts, real_number, user_path
 from ..base.doubts import Doubt
@@ -18,6 +20,7 @@ from ..base.errors import some_of
 from ..base.values import Values
 from ..ensemble.files import write_new
 from ..scenarios.files.conditions import as_conditions
+from ..scenarios.reading import read_study
 from .listener import listener, verb
 from .studies import Study, editable
 from .summary import as_html, warned
@@ -26,6 +29,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..analysis.figures.figure import Figure
+
+_PERIOD_COLUMNS = ("first", "last", "n", "name", "estimate", "low", "high")
 
 
 class Fit:
@@ -43,7 +48,9 @@ class Fit:
         self.n = sample.n
         self.length_unit = sample.length_unit
         self.left_out = sample.left_out
-        self.warnings = [listener().phrased(message) for message in growth.warnings]
+        self._periods, self._norm = fit_periods(sample, growth), fit_reaction_norm(sample)
+        self._doubts = [*growth.warnings, *_doubts_about_years(sample, self._periods, self._norm)]
+        self.warnings = [listener().phrased(message) for message in self._doubts]
 
     @property
     def estimates(self) -> "pd.DataFrame":
@@ -60,12 +67,40 @@ class Fit:
         names = pd.Index(list(by_name), name="name")
         return pd.DataFrame(list(by_name.values()), names, ["estimate", "low", "high"], float)
 
-    def plot(self) -> "Figure":
-        """The data with the fitted curve, and a panel for each further relation."""
+    @property
+    def periods(self) -> "pd.DataFrame":
+        """With `year`: for each period from `first` to `last`, its `n` and the estimates of growth and of the ogive.
+
+        Each has a row, with its `name`, `estimate`, `low` and `high`. One that a period's fish do not allow is left
+        out.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(_period_rows(self), columns=list(_PERIOD_COLUMNS))
+
+    @property
+    def reaction_norm(self) -> "pd.DataFrame":
+        """With `year` and `mature`: the maturation reaction norm, by `cohort` and `age` (Barot et al. 2004).
+
+        `midpoint` is the length at which an immature fish has an even chance of maturing, in the data's unit. `low` and
+        `high` are its 95% interval by the bootstrap, and `n` counts the cohort's fish of that age.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._norm, columns=list(Midpoint._fields))
+
+    @verb
+    def plot(self, study: Mapping[str, Any] | None = None) -> "Figure":
+        """The data with the fitted curve, and a panel for each further relation.
+
+        Args:
+            study: One that `study` gave, as it is or edited. Its lengths at age are laid over the data's.
+        """
         from ..analysis.fitting.drawing import draw_fit
 
+        stock = None if study is None else grown_by_the_curve(self._sample, read_study(study, check=False))
         with figure_style():
-            return draw_fit(self._sample, self._growth)
+            return draw_fit(self._sample, self._growth, self._periods, self._norm, stock)
 
     @verb
     def study(
@@ -87,7 +122,7 @@ class Fit:
             heritability: Of L∞; by default 0.25.
         """
         biology = Biology(steepness, reproductive_rate, heritability, max_age, natural_mortality).checked()
-        new_study, warnings = stock_study(self._sample, self._growth, biology)
+        new_study, warnings = stock_study(self._sample, self._growth, self._periods, biology)
         listener().warn(warnings)
         return editable(new_study)
 
@@ -97,7 +132,13 @@ class Fit:
 
     def _repr_html_(self) -> str:
         reading, mortality = map(listener().phrased, (_reading(self._sample), mortality_words(self)))
-        blocks: list[str | Note | Table] = [reading, estimates_table(self), mortality, *warned(self.warnings)]
+        blocks: list[str | Note | Table] = [
+            reading,
+            estimates_table(self),
+            *period_tables(self),
+            mortality,
+            *warned(self.warnings),
+        ]
         return as_html(f"Growth of the fish in {self._sample.name}", blocks)
 
 
@@ -114,6 +155,47 @@ def _estimates(growth: GrowthFit) -> dict[str, Estimate]:
     return estimates
 
 
+def _doubts_about_years(sample: Sample, periods: list[Period], norm: list[Midpoint]) -> Iterator[Doubt]:
+    if without := [f"{period.first}–{period.last}" for period in periods if "k" not in period.estimates]:
+        text = f"The fish of {some_of(without)} give no growth curve of their own. A known L∞, with --linf, may help."
+        yield Doubt("period_without_curve", text)
+    if periods and sample.mature is not None and not norm:
+        yield Doubt(
+            "no_reaction_norm",
+            "There is no maturation reaction norm. It needs 20 fish of a cohort at each of two ages in a row, with "
+            "mature and immature ones at the second, of which the mature are clearly the longer.",
+        )
+
+
+def _period_rows(fitted: Fit) -> list[tuple[Any, ...]]:
+    return [
+        (period.first, period.last, period.sample.n, name, *estimate)
+        for period in fitted._periods
+        for name, estimate in period.estimates.items()
+    ]
+
+
+def period_tables(fitted: Fit) -> Iterator[Table]:
+    names = [name for name in ("linf", "k", "maturity_length") if any(name in one.estimates for one in fitted._periods)]
+
+    def shown(estimate: Estimate | None) -> str:
+        return f"{estimate.value:.4g} ({_interval(*estimate, digits=3)})" if estimate else "–"
+
+    rows = [
+        (f"{period.first}–{period.last}", period.sample.n, *(shown(period.estimates.get(name)) for name in names))
+        for period in fitted._periods
+    ]
+    if rows:
+        title = "By period, with 95% intervals"
+        yield Table(title, title, ("Years", "Fish", *names), rows)
+    ages = sorted({point.age for point in fitted._norm})
+    midpoints = {point[:2]: Estimate(*point[2:5]) for point in fitted._norm}
+    cohorts = sorted({point.cohort for point in fitted._norm})
+    if rows := [(str(cohort), *(shown(midpoints.get((cohort, age))) for age in ages)) for cohort in cohorts]:
+        title = "The maturation reaction norm: lengths with an even chance of maturing, and 95% intervals"
+        yield Table(title, title, ("Cohort", *(f"Age {age}" for age in ages)), rows)
+
+
 def _reading(sample: Sample) -> str:
     """Say how many rows were used, and which were left out and why."""
     fish = f", for {sample.n:,.10g} fish" if sample.n != sample.age.size else ""
@@ -124,10 +206,10 @@ def _reading(sample: Sample) -> str:
     return "\n".join([*lines, *sample.notes])
 
 
-def _interval(value: float, low: float, high: float) -> str:
+def _interval(value: float, low: float, high: float, digits: int = 5) -> str:
     if low == high == value > 0:
         return "given"
-    return f"{low:.5g} to {high:.5g}" if low < high else "–"
+    return f"{low:.{digits}g} to {high:.{digits}g}" if low < high else "–"
 
 
 def estimates_table(fitted: Fit) -> Table:
@@ -156,6 +238,9 @@ def as_document(fitted: Fit) -> Values:
     }
     if mortality := mortality_of(fitted._sample, growth):
         document |= {"m_from_growth": mortality.from_growth, "m_from_oldest": mortality.from_oldest}
+    if fitted._periods:
+        document["periods"] = [dict(zip(_PERIOD_COLUMNS, row, strict=True)) for row in _period_rows(fitted)]
+        document["reaction_norm"] = [point._asdict() for point in fitted._norm]
     return document | {"length_unit": fitted.length_unit}
 
 
@@ -167,7 +252,7 @@ def write_study(fitted: Fit, study: Study, out: Path, overwrite: bool) -> None:
     from ..analysis.figures.figure import files_of
     from ..analysis.figures.formats import NUMBERS, USUAL
 
-    drawn = files_of(fitted.plot(), USUAL)
+    drawn = files_of(fitted.plot(study), USUAL)
     files = {out: study.toml().encode(), out.with_suffix(".png"): drawn["png"]}
     write_new(files | {out.with_name(f"{out.stem}-figure.{NUMBERS}"): drawn[NUMBERS]}, overwrite)
 
@@ -191,6 +276,7 @@ def fit(
     weight_unit: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
+    year: str | None = None,
 ) -> Fit:
     """Fit a growth curve to lengths at age.
 
@@ -212,6 +298,7 @@ def fit(
         weight_unit: "g", "kg", "lb" or "oz", likewise.
         sheet: The worksheet, where several could be meant.
         decimal: "." or ",", where the file does not show which it uses.
+        year: The column of years or dates of capture, for growth and maturity by period, and the reaction norm.
 
     Warns:
         UserWarning: If rows had to be left out, or if the curve may mislead.
@@ -224,11 +311,13 @@ def fit(
     units = age_unit, length_unit, weight_unit
     columns = Columns(age, length, id, weight, count, as_conditions(where), pool, *units, sheet, decimal, mature)
     source = user_path(data) if isinstance(data, str | os.PathLike) else data
-    sample = read_sample(source, columns._replace(immature=as_texts(immature)))
+    sample = read_sample(
+        source, columns._replace(immature=as_texts(immature), year=None if year is None else str(year))
+    )
     if sample.doubtful:
         listener().notice(Doubt("rows_left_out", _reading(sample)))
     else:
         listener().note(_reading(sample))
     fitted = Fit(sample, fit_growth(sample, None if linf is None else real_number("linf", linf)))
-    listener().warn(fitted._growth.warnings)
+    listener().warn(fitted._doubts)
     return fitted

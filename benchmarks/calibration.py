@@ -32,9 +32,9 @@ def hidden_cod(heritability):
     study["parameters"] |= {"years": COD_YEARS, "fishing_start": 1, "fishing_mortality": 0.2, "record_ages": False}
     truth, rng = fishevo.run(study, seed=2, parameters={"h2": heritability}).years, np.random.default_rng(1)
     study["parameters"] |= {"catch_series": truth["catch_biomass"].tolist(), "years": COD_YEARS + 1}
-    years = range(2, COD_YEARS + 1, 2)
+    years = range(3, COD_YEARS + 1, 3)
     study["observed"] = {
-        "age_at_maturity": observed(truth, "mean_maturation_age", years, rng, sd=0.3),
+        "age_at_maturity": observed(truth, "mean_maturation_age", years, rng, sd=0.4),
         "survey": observed(truth, "biomass", years, rng, cv=0.25, relative=True),
     }
     study["uncertainty"] = {"h2": {"low": 0, "high": 0.6}, "crowding": {"cv": 0.5}, "young_per_kg": {"cv": 0.2}}
@@ -100,6 +100,6 @@ def evolution_or_plasticity():
         started = time.perf_counter()
         with warnings.catch_warnings(action="ignore"):
             found = fishevo.calibrate(study, draws=200)
-        change = np.polyfit(truth["year"], truth["mean_maturation_age"], 1)[0] * (COD_YEARS - 2)
+        change = np.polyfit(truth["year"], truth["mean_maturation_age"], 1)[0] * (COD_YEARS - 3)
         show(f"cod with h2 = {heritability}: the true change in age at maturity", f"{change:.2f}")
         print(found, f"\n  That took {time.perf_counter() - started:.0f} s.", flush=True)

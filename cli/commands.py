@@ -202,6 +202,9 @@ def fit(
     immature: Annotated[
         list[str] | None, typer.Option(metavar="VALUE", help="A code of that column that means immature. Repeatable.")
     ] = None,
+    year: Annotated[
+        str | None, _column("The year or date of capture, for fits by period and the reaction norm.")
+    ] = None,
     count: Annotated[
         str | None, _column("How many fish a row stands for, or none. [default: found by its name]")
     ] = None,
@@ -242,7 +245,7 @@ def fit(
     from .output import say
 
     columns: dict[str, Any] = {"age": age, "length": length, "id": fish_id, "weight": weight, "mature": mature}
-    columns |= {"immature": immature or (), "count": count, "where": where, "pool": pool, "sheet": sheet}
+    columns |= {"immature": immature or (), "count": count, "where": where, "pool": pool, "sheet": sheet, "year": year}
     columns |= {"age_unit": age_unit, "length_unit": length_unit, "weight_unit": weight_unit, "decimal": decimal}
     biology: dict[str, Any] = {"natural_mortality": natural_mortality, "max_age": max_age, "steepness": steepness}
     biology |= {"reproductive_rate": reproductive_rate, "heritability": heritability}

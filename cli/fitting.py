@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ..api.fitting import Fit, as_document, estimates_table, mortality_words
+from ..api.fitting import Fit, as_document, estimates_table, mortality_words, period_tables
 from ..base.doubts import Doubt
 from .output import print_json, print_table, say, warn
 from .printer import Printer
@@ -26,8 +26,8 @@ class FitPrinter(Printer):
         if self.as_json:
             print_json(as_document(fit) | {"warnings": self.warnings})
         else:
-            table = estimates_table(fit)
-            print_table(table.title, table.header, table.rows)
+            for table in (estimates_table(fit), *period_tables(fit)):
+                print_table(table.title, table.header, table.as_text())
             if words := mortality_words(fit):
                 say(words)
         warn(self.warnings)

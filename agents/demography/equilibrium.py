@@ -102,6 +102,10 @@ class Equilibria(abc.ABC):
         With `shifts`, it is that of fish whose means have moved so far, in a stock of the same biomass.
         """
 
+    @abc.abstractmethod
+    def response_to(self, mortality: float, values: Values) -> dict[str, float]:
+        """Return what an F adds to the `drifts` of fish with these values, as crowded as this stock is unfished."""
+
     def caveat(self) -> str:
         """Say why the stock's numbers may be less exact than usual, or return "" if they are not."""
         return ""
@@ -250,6 +254,10 @@ class BuiltInEquilibria(Equilibria):
 
     def drifts(self, shifts: Mapping[str, float] | None = None) -> dict[str, float]:
         return {"linf": Lives(self.model, shifted(self.values, shifts or {}), self.unfished.growth_time).drift()}
+
+    def response_to(self, mortality: float, values: Values) -> dict[str, float]:
+        lives = Lives(self.model, values, self.unfished.growth_time)
+        return {"linf": lives.drift(lives.gear(values), mortality) - lives.drift()}
 
 
 def falls_to(function: Callable[[float], float], level: float, precision: float = 1e-5) -> float:

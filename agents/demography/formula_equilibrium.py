@@ -259,6 +259,14 @@ class FormulaEquilibria(Equilibria):
             settle(table, start, 0.0, self.unfished.biomass)
             return table.drifts()
 
+    def response_to(self, mortality: float, values: Values) -> dict[str, float]:
+        with faults_as_no_equilibrium():
+            unfished = self.unfished_stock
+            table = FormulaLifeTable(self.own_biology, values, self.table.grid)
+            table.live(unfished)
+            natural = table.drifts()
+            return {name: drift - natural[name] for name, drift in table.drifts(mortality).items()}
+
     @functools.cached_property
     def crash(self) -> float:
         """A stock that does better at some size than when it is rare outlasts the F that would stop it returning."""

@@ -451,9 +451,9 @@ class FormulaLifeTable:
         young = (self.at_spawning() * self.young).sum(axis=1)
         return float(young @ np.arange(self.ages) / young.sum()) if young.any() else math.nan
 
-    def drifts(self) -> dict[str, float]:
-        """Return the yearly response of each trait's mean to selection without fishing, by the breeder's equation."""
-        success_by_sex = self.at_spawning() * self.young, self.at_spawning() * self._siring()
+    def drifts(self, mortality: float = 0.0) -> dict[str, float]:
+        """Return the yearly response of each trait's mean to selection under an F, by the breeder's equation."""
+        success_by_sex = self.at_spawning(mortality) * self.young, self.at_spawning(mortality) * self._siring()
         if not all(success.any() for success in success_by_sex):
             return dict.fromkeys(self.inherited, 0.0)
         ages = np.arange(self.ages)

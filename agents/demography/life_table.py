@@ -144,7 +144,10 @@ class Lives:
 
     def _length(self, share_of_year: float) -> Array:
         """Return the lengths at this share of a year after each census."""
-        left = np.exp(-self._k * self.growth_time * (self.age + share_of_year))
+        return self.length_at(self.age + share_of_year)
+
+    def length_at(self, ages: Array) -> Array:
+        left = np.exp(-self._k * self.growth_time * ages)
         # A fitted curve whose t0 is above 0 starts below a length of 0.
         return np.asarray(np.maximum(self._linf - (self._linf - self.values["length_at_birth"]) * left, 0))
 

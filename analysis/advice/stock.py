@@ -103,7 +103,7 @@ def _stale(study: Study, stated: Values) -> Iterator[Doubt]:
     origins = {key: entry["value"] for key, entry in study.provenance.items()}
     kept = {key for key, value in origins.items() if stated.get(key) == value}
     own_biology = own_biology_of("stock", stated)
-    if own_biology and own_biology.changes_biology:  # the fit knew nothing of these formulas
+    if own_biology and "natural_mortality" not in own_biology.read:
         return
 
     def is_kept_as_derived(key: str) -> bool:
@@ -117,7 +117,7 @@ def _stale(study: Study, stated: Values) -> Iterator[Doubt]:
                 f"max_age = {stated['max_age']} is stale: it was derived from another natural_mortality, and now "
                 f"{left:.0%} of unfished recruits reach it. Delete it, and it is derived when the study runs.",
             )
-    if not kept & {"egg_survival", "k_intercept"}:
+    if not kept & {"egg_survival", "k_intercept"} or (own_biology and own_biology.changes_biology):
         return
     stock = BuiltInEquilibria("stock", with_biology("stock", stated).values)
     rate = stock.reproductive_rate()

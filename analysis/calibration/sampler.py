@@ -28,7 +28,7 @@ Runs = Callable[[Array, Array], Array]
 FEWEST_POSSIBLE = 20
 _MOST_BATCHES = 25  # of draws from the prior, in search of possible ones
 _KEPT_BY_WEIGHTS = 0.5  # the effective share of the particles that one rise of the temperature leaves
-_WANTED_ACCEPTANCE = 0.15  # with chance in a run, long steps that are seldom taken mix best
+_LONGEST_STEP = 0.8  # so that some stay short: only those bring back a particle from where the Student t is thin
 _DEGREES_OF_FREEDOM = 8
 _LEAST_INFORMATION = 0.2  # of a direction that counts as informed, in units of the prior's
 _MOST_SWEEPS_AT_ONE_TEMPERATURE = 12
@@ -155,16 +155,18 @@ def _informed(particles: Particles, named: int) -> tuple[Array, Array]:
 
 
 def _proposed(
-    unknowns: Array, moments: Array, informed: tuple[Array, Array], step_size: float, rng: np.random.Generator
+    unknowns: Array, moments: Array, informed: tuple[Array, Array], fresh: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Propose a step for each particle, and give the log of its prior and proposal ratio. `moments` are of others."""
+    """Propose a step for each particle, and give the log of its prior and proposal ratio.
+
+    `moments` are those of other particles. `fresh` is each step's length, from 0 to 1 for one that forgets its start.
+    """
     basis, linear = informed
     count, rank = len(unknowns), basis.shape[1]
     mean = moments[0, 1:] / moments[0, 0]
     measured = basis.T @ (moments[1:, 1:] / moments[0, 0] - np.outer(mean, mean)) @ basis
     trust = count / (count + 2 * rank)
     root = np.linalg.cholesky(trust * measured + (1 - trust) * linear + 1e-12 * np.eye(rank))
-    fresh = np.minimum(1, step_size * np.exp(0.5 * rng.standard_normal((count, 1))))
     kept = np.sqrt(1 - fresh**2)
 
     before = unknowns @ basis
@@ -190,8 +192,10 @@ def sweep(particles: Particles, run: Runs, named: int, seed: int) -> None:
     with_ones = np.column_stack([np.ones(count), unknowns])
     particles.moments = 0.95 * particles.moments + [with_ones[island].T @ with_ones[island] for island in islands]
     informed = _informed(particles, named)
+    longer = 0.5 * rng.standard_normal(count)
+    fresh = np.minimum(1, particles.step_size * np.exp(longer))
     proposals = [
-        _proposed(unknowns[island], others, informed, particles.step_size, rng)
+        _proposed(unknowns[island], others, informed, fresh[island, None], rng)
         for island, others in zip(islands, particles.moments[::-1], strict=True)
     ]
     proposed, log_ratio = map(np.concatenate, zip(*proposals, strict=True))
@@ -208,9 +212,11 @@ def sweep(particles: Particles, run: Runs, named: int, seed: int) -> None:
         seeds[taken],
         residuals[taken],
     )
-    particles.step_size = float(
-        np.clip(particles.step_size * np.exp(1.5 * (taken.mean() - _WANTED_ACCEPTANCE)), 0.02, 2)
-    )
+    # Steps tend to the length that moved the particles furthest. No share of accepted ones would do as an aim, since
+    # the chance in a run rejects short steps too.
+    moved = np.exp(np.minimum(gain + log_ratio, 0)) * (1 - np.sqrt(1 - fresh**2))
+    change = longer @ moved / moved.sum() if moved.sum() else -0.5
+    particles.step_size = float(np.clip(particles.step_size * np.exp(change), 0.02, _LONGEST_STEP))
     particles.moves_here += taken.mean()
     particles.sweeps, particles.sweeps_here = particles.sweeps + 1, particles.sweeps_here + 1
     particles.runs += count
@@ -231,8 +237,9 @@ def memory(particles: Particles, named: int) -> float:
 
 
 def has_converged(particles: Particles, named: int) -> bool:
-    """Return True if the particles have forgotten where they started, and the islands agree."""
-    if particles.temperature < 1 or particles.moves_here < 3:
+    """Return True if the particles have forgotten where they started, few are copies, and the islands agree."""
+    copies = np.unique(particles.seeds, return_counts=True)[1]
+    if particles.temperature < 1 or particles.moves_here < 3 or copies @ copies > 1.5 * copies.sum():
         return False
     chance = 1 / np.sqrt(len(particles.seeds))
     ranks = _standard_ranks(np.column_stack([particles.unknowns[:, :named], _log_likelihood(particles.residuals)]))

@@ -220,6 +220,12 @@ def _curve_estimates(sample: Sample, curve: Curve, linf: float | None) -> list[E
     return _estimates(values, jacobian, residuals, sample.number, sample.fish)
 
 
+def curve_with_intervals(sample: Sample, linf: float | None) -> tuple[Curve, list[Estimate]]:
+    """Return the curve of least squares, and its L∞, k and t0."""
+    curve = _population_curve(sample, linf)
+    return curve, _curve_estimates(sample, curve, linf)
+
+
 def _weight_on_length(sample: Sample, weight: Array) -> Regression:
     """Regress ln weight on ln length, over the rows that have a weight."""
     weighed = ~np.isnan(weight)
@@ -233,8 +239,7 @@ def fit_growth(sample: Sample, linf: float | None = None) -> GrowthFit:
     """Fit growth, and maturity and weight if the sample has them. `linf` fixes L∞, in the unit that the file has."""
     if linf:
         linf = linf * sample.length_factor
-    curve = _population_curve(sample, linf)
-    asymptote, k, t0 = _curve_estimates(sample, curve, linf)
+    curve, (asymptote, k, t0) = curve_with_intervals(sample, linf)
     warnings = [*sample.warnings, *oddities(sample, curve(sample.age), curve.linf, curve.k)]
     if not linf and (k.low <= 0 or curve.linf > 1.3 * sample.length.max()):
         text = "The data hardly reach the asymptote: L∞ is an extrapolation, and its interval is too narrow above."

@@ -12,7 +12,7 @@ from ...agents.derivation import with_biology
 from ...agents.shared.settings import GEAR_KEYS
 from ...base.arguments import real_number, whole_number
 from ...base.doubts import Doubt
-from ...base.errors import InputError
+from ...base.errors import InputError, some_of
 from ...base.values import Values
 from ...data import parameters
 from ...scenarios.reading import read_study
@@ -21,9 +21,13 @@ from ..advice.expectations import points_of
 from ..advice.stock import study_warnings
 from .growth import Curve, GrowthFit
 from .individuals import Individuals
+from .maturation import COST, balancing_cost, maturation_tables
+from .maturation import HERITABILITY as MATURITY_HERITABILITY
 from .mortality import Mortality, from_longevity
+from .periods import Period, as_observed
 from .reading.sample import OLDEST, Sample
 from .reading.units import CM_PER_UNIT, KG_PER_UNIT
+from .spread import MOST_MISS, Spread, matching_curve, matching_spreads, misses, observed_spread
 
 _FISH = 20_000
 _STEEPNESS = 0.7
@@ -31,6 +35,7 @@ _DEPLETION = 0.5
 _MORTALITY_CV = 0.3
 _LOW_DRAW = 0.55  # the share of the median mortality that is two standard deviations below it
 _HARD_FISHING = 3.0  # per year, or twice the natural mortality if that is more
+_YEARS_BEFORE = 20
 _FISHED_YEARS = 50  # or _FISHED_GENERATIONS, if that is longer
 _FISHED_GENERATIONS = 5
 _PLAUSIBLE_CONDITION = (5e-4, 0.1)  # g/cm³, from eels to puffers
@@ -68,6 +73,14 @@ class _Ledger:
         self.origins: dict[str, Values] = {}
         self.uncertainty: dict[str, Values] = {}
         self.notes: list[Doubt] = []
+        self.tables: Values = {}
+        self.own: dict[str, Values] = {}
+        """The origins of the parameters that only the `tables` read."""
+
+    def enter_own(self, status: str, source: str, **values: float) -> None:
+        self.own |= {
+            key: {"value": float(f"{value:.3g}"), "status": status, "source": source} for key, value in values.items()
+        }
 
     def enter(self, status: str, source: str, **values: float) -> None:
         for key, value in values.items():
@@ -86,7 +99,20 @@ class _Ledger:
 
     @property
     def stock(self) -> Values:
+        """The derived values of the stock without the `tables`, which hardly move its numbers."""
         return with_biology("stock", parameters.with_defaults("stock", self.given)).values
+
+    def document(self, settings: Values) -> Values:
+        given = self.given | {key: origin["value"] for key, origin in self.own.items()}
+        return {"model": "stock", "parameters": given | settings} | self.tables
+
+    def whole_stock_with(self, changes: Values) -> Values:
+        values = read_study(self.document({}), check=False).scenario(1).values
+        return with_biology("stock", values | changes).values
+
+    @property
+    def whole_stock(self) -> Values:
+        return self.whole_stock_with({})
 
 
 def _growth(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float) -> None:
@@ -117,6 +143,74 @@ def _growth(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float) -> None:
     ledger.enter("assumed", "One length per fish cannot show it", k_sd=K_SD)
     if spread > 1e-6 * curve.linf * cm:
         ledger.uncertainty["linf_sd"] = {"low": float(f"{spread / 2:.3g}"), "high": ledger.given["linf_sd"]}
+
+
+def maturity_length_of(values: Values) -> float:
+    return float(values.get("maturity_length") or values["maturity_fraction"] * values["linf_midpoint"])
+
+
+def _match_spread(ledger: _Ledger, sample: Sample, spread: Spread, stock: Values) -> None:
+    """Enter the spreads of L∞ and k that give the sample's spread of length, at this stock's k_slope."""
+    guess = ledger.given["linf_sd"], ledger.given["k_sd"]
+    if spread.ages.size and "linf_sd" in ledger.uncertainty:
+        linf_sd, k_sd = matching_spreads(spread, stock, guess)
+        source = f"To give the spread of length at the fished ages in {sample.name}, errors of measurement included"
+        ledger.enter("fitted", source, linf_sd=linf_sd, k_sd=k_sd)
+        ledger.uncertainty["linf_sd"] = {"low": float(f"{0.75 * linf_sd:.3g}"), "high": float(f"{1.25 * linf_sd:.3g}")}
+
+
+def _match_mean(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float, stock: Values) -> None:
+    """Keep the mean length at age on the fitted curve, where a wide spread would take it off."""
+    ages = np.linspace(max(sample.age.min(), min(1, sample.age.max() / 2)), sample.age.max(), 20)
+    if fit.linf.low != fit.linf.high and (curve := matching_curve(stock, ages, cm * fit.simulated(ages))):
+        source = f"So that fish which differ this much have, on average, the curve that was fitted to {sample.name}"
+        ledger.enter("fitted", source, linf_midpoint=curve[0], growth_rate=curve[1])
+
+
+def _unlike_spread(spread: Spread, stock: Values) -> list[Doubt]:
+    """Warn of fished ages whose spread the stock misses by more than a fifth, and than the sample's chance."""
+    missed = misses(spread, stock)
+    allowed = np.maximum(MOST_MISS, 2.5 / np.sqrt(2 * spread.degrees[spread.is_fished]))
+    ages = spread.ages[spread.is_fished]
+    phrases = [
+        f"{miss:+.0%} at age {age:.3g}"
+        for age, miss, most in zip(ages, missed, allowed, strict=True)
+        if abs(miss) > most
+    ]
+    text = (
+        f"The study's fish do not differ in length as yours do: their spread is off by {some_of(phrases)}. A gear "
+        "selects on that spread, so the study may misjudge evolution. See the figure, and linf_sd and k_sd."
+    )
+    return [Doubt("unlike_spread", text)] if phrases else []
+
+
+def _hold_maturation(ledger: _Ledger) -> None:
+    """Enter the cost that keeps maturation in place. It and a derived k_slope each depend a little on the other."""
+    source = "Holds maturation in place without fishing. It is the % more mortality of an adult that matured 1% smaller"
+    for _ in range(2):
+        if (cost := balancing_cost(ledger.whole_stock)) is None:
+            text = "No cost of maturing small holds the length at maturity in place, so it falls even without fishing."
+            ledger.notes.append(Doubt("maturation_not_held", text))
+            return
+        ledger.enter_own("derived", source, **{COST: cost})
+
+
+def _evolving_maturation(ledger: _Ledger, fit: GrowthFit) -> None:
+    ledger.tables |= maturation_tables(bool(fit.ogive))
+    ledger.enter_own("assumed", "Typical of maturation in fish", **{MATURITY_HERITABILITY: HERITABILITY})
+    ledger.uncertainty[MATURITY_HERITABILITY] = {"low": 0.1, "high": 0.4}
+    ledger.enter_own("assumed", "A usual cost of maturing small", **{COST: 2})
+
+
+def _timing(ledger: _Ledger, periods: list[Period]) -> Values:
+    """Return the years of the run. Fishing starts after those of the sample, if it has any."""
+    generation = BuiltInEquilibria("stock", ledger.stock).lives(1.0).mothers_age()
+    before = max(_YEARS_BEFORE, periods[-1].last - periods[0].first + 1 if periods else 0)
+    end = before + max(_FISHED_YEARS, 10 * math.ceil(_FISHED_GENERATIONS * generation / 10))
+    if not periods:
+        return {"fishing_end": end, "years": end + 80}
+    first = periods[-1].last - before + 1
+    return {"first_year": first, "fishing_start": first + before, "fishing_end": first + end - 1, "years": end + 80}
 
 
 def _trade_off(ledger: _Ledger, fit: GrowthFit, cm: float) -> None:
@@ -193,7 +287,7 @@ def _reproduction(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float, bi
 
 def _fishery(ledger: _Ledger) -> None:
     values = ledger.given
-    mature = values.get("maturity_length") or values["maturity_fraction"] * values["linf_midpoint"]
+    mature = maturity_length_of(values)
     lengths = {
         "trawl_length": 1,
         "gillnet_length": 1.1,
@@ -223,13 +317,11 @@ def _cost_of_replacing(ledger: _Ledger, fit: GrowthFit, cm: float) -> list[Doubt
     used, replaced = fit.simulated.linf * cm, fit.curve.linf * cm
     opening = f"The study's curve has an L∞ of {used:.4g} cm, and the fitted one of {replaced:.4g} cm."
     try:
-        stocks = [
-            with_biology("stock", parameters.with_defaults("stock", ledger.given | curve)) for curve in ({}, fitted)
-        ]
+        stocks = [ledger.whole_stock_with(curve) for curve in ({}, fitted)]
     except InputError:
         text = f"{opening} The fitted one gives no stock whose reference points could be set beside the study's."
         return [Doubt("curve_replaced", text)]
-    ours, theirs = (points_of("stock", stock.values).points for stock in stocks)
+    ours, theirs = (points_of("stock", stock).points for stock in stocks)
     comparisons = [
         f"{name} is {ours[key]:.3g}{unit}, where the fitted curve would give {theirs[key]:.3g} "
         f"({ours[key] / theirs[key] - 1:+.0%})"
@@ -251,7 +343,7 @@ def mortality_of(sample: Sample, fit: GrowthFit) -> Mortality | None:
     return Mortality.of(curve.linf * CM_PER_UNIT[sample.length_unit], curve.k, sample.age.max())
 
 
-def stock_study(sample: Sample, fit: GrowthFit, biology: Biology) -> tuple[Study, list[Doubt]]:
+def stock_study(sample: Sample, fit: GrowthFit, periods: list[Period], biology: Biology) -> tuple[Study, list[Doubt]]:
     """Make a study from a fit, and return it with what its user should know."""
     if sample.length_unit is None or not (mortality := mortality_of(sample, fit)):
         raise InputError(
@@ -264,14 +356,34 @@ def stock_study(sample: Sample, fit: GrowthFit, biology: Biology) -> tuple[Study
     _survival(ledger, sample, mortality, biology)
     _reproduction(ledger, sample, fit, cm, biology)
     _trade_off(ledger, fit, cm)
+    _evolving_maturation(ledger, fit)
+    spread = observed_spread(sample, fit, cm, maturity_length_of(ledger.given))
+    if not fit.individuals:
+        _match_spread(ledger, sample, spread, ledger.stock)
+        _match_mean(ledger, sample, fit, cm, ledger.stock)
+    _hold_maturation(ledger)
+    if not fit.individuals:  # again, with the k_slope that goes with that cost
+        _match_spread(ledger, sample, spread, ledger.whole_stock)
+        _match_mean(ledger, sample, fit, cm, ledger.whole_stock)
     _fishery(ledger)
-    generation = BuiltInEquilibria("stock", ledger.stock).lives(1.0).mothers_age()
-    end = 20 + max(_FISHED_YEARS, 10 * math.ceil(_FISHED_GENERATIONS * generation / 10))
-    settings = {"simulated_fish": _FISH, "burn_in": 20, "fishing_end": end, "years": end + 80}
     if not ledger.given["linf_sd"]:
         del ledger.origins["heritability"]
         ledger.uncertainty.pop("heritability", None)
-    document = {"model": "stock", "title": f"Fishing rules for the stock in {sample.name}", "replicates": 30}
-    document |= {"parameters": ledger.given | settings, "provenance": ledger.origins, "uncertainty": ledger.uncertainty}
-    study = read_study(document | {"cases": _RULES, "sweep": {"evolution": [True, False]}})
-    return study, ledger.notes + _cost_of_replacing(ledger, fit, cm) + study_warnings(study)
+    document = ledger.document({"simulated_fish": _FISH, "burn_in": 20} | _timing(ledger, periods))
+    document |= {"title": f"Fishing rules for the stock in {sample.name}", "replicates": 30}
+    document |= {"provenance": ledger.origins | ledger.own, "uncertainty": ledger.uncertainty}
+    study = read_study(
+        document | as_observed(periods, fit, cm) | {"cases": _RULES, "sweep": {"evolution": [True, False]}}
+    )
+    doubts = ledger.notes + _unlike_spread(spread, ledger.whole_stock) + _cost_of_replacing(ledger, fit, cm)
+    return study, doubts + study_warnings(study)
+
+
+def grown_by_the_curve(sample: Sample, study: Study) -> Values:
+    """Return the derived values of a study's first scenario, if its fish can be drawn over the sample's."""
+    values = study.scenario(1).values
+    if study.model != "stock" or not sample.length_unit:
+        raise InputError("Only a study of the stock model can be laid over the data, and these need a unit of length.")
+    if "next_length" in values.get("formulas", ()) or values["carrying_capacity"]:
+        raise InputError("This study's fish do not grow by their curves alone. Run it with record_fish to see them.")
+    return with_biology("stock", values).values

@@ -21,6 +21,7 @@ from ..advice import ranking
 from ..advice.expectations import SETTLING_GENERATIONS, points_of, why_it_will_not_last
 from ..advice.ranking import Place
 from ..advice.rules import COLLAPSED, Rule, drawn_stocks, extinction_years, unfished_spawners
+from ..advice.trade_offs import reversals, trade_offs
 from .blocks import scenario_values
 from .content import Note
 from .fishing import effort_of, set_by
@@ -119,6 +120,29 @@ def _evolution(comparison: Compared, group: list[Rule], trait: Evolving) -> str:
         f"“{comparison.name(least.rule)}” changes {name} least, by {_change([changes[0].mean], unit)}{less}. "
         f"“{comparison.name(most.rule)}” changes it most, by {_change([changes[-1].mean], unit)}{more}.{among}"
     )
+
+
+def _other_trade_offs(comparison: Compared, group: list[Rule]) -> str:
+    """Say whether each trait's direction of change survives other trade-offs."""
+    study = study_of(comparison.result)
+    stated = scenario_values(comparison.result, group[0].scenario)
+    keys = trade_offs(study, with_biology("stock", stated).values) if stated["evolution"] else {}
+    if not keys:
+        return ""
+    which = (
+        f"{' or '.join(keys)}, which {'are trade-offs' if len(keys) > 1 else 'is a trade-off'} that data seldom show"
+    )
+    found = {comparison.name(rule): reversals(comparison.result, rule) for rule in group[:_MOST_NAMED]}
+    if any(each is None for each in found.values()):
+        return f"Another {which}, could reverse the direction of evolution. The life table cannot tell here."
+    sentences = []
+    for trait in comparison.traits[:2]:
+        by_rule = {name: [one for one in each or () if one.trait == trait.name] for name, each in found.items()}
+        turned = [f"“{name}” with {each[0].key} = {figures(each[0].value)}" for name, each in by_rule.items() if each]
+        verdict = f"reverses under {', '.join(turned)}" if turned else "survives"
+        sentences.append(f"the direction of the change in {trait.words} {verdict}")
+    some = f" That is for the first {_MOST_NAMED} rules." if len(group) > _MOST_NAMED else ""
+    return f"The life table has tried half and twice the {which}: {'; '.join(sentences)}.{some}"
 
 
 def _some_rules(phrases: list[str]) -> str:
@@ -269,6 +293,7 @@ def _assumptions(comparison: Compared, rule: Rule) -> str:
     main |= {"unfished_spawning_biomass": points["unfished_spawning_biomass"], "noise_sd": values["noise_sd"]}
     if own_biology:
         main = {key: value for key, value in main.items() if key in points or key not in own_biology.unused_keys}
+    main |= trade_offs(study, values)
     phrases = []
     for key in dict.fromkeys([*main, *study.uncertainty]):
         value = main.get(key, (numbers_of(stated) | flat_keys(stated.get(FLEETS, {}))).get(key))
@@ -284,8 +309,6 @@ def _assumptions(comparison: Compared, rule: Rule) -> str:
             f" The unfished biomass, steepness and F_MSY are those of years with {' and '.join(effects)} at 0, and the "
             "mean of all years may be far from them."
         )
-    if "k_slope" in main and stated["evolution"]:
-        text += " Another k_slope, the cost in growth rate of a larger L∞, can reverse the change in L∞."
     if scale > 1:
         simulated = figures(values["simulated_fish"])
         text += f" Each simulated fish stands for about {scale:,}, so genetic drift is that of about {simulated} fish."
@@ -311,6 +334,7 @@ def answer(comparison: Compared) -> Note:
         [_start(comparison, leader), yields, _risk(comparison, group, leader)],
         [_extinctions(comparison, group, leader)],
         [_evolution(comparison, group, trait) for trait in comparison.traits[:2]],
+        [_other_trade_offs(comparison, group)],
         [_footing(comparison, group)],
         [_assumptions(comparison, group[0])],
     ]

@@ -101,7 +101,7 @@ def differing(groups: Mapping[str, Grouping], ratio: Array, count: Array, fish: 
         if significant and (gap := means.max() / means.min() - 1) > least:
             longest, shortest = names[means.argmax()], names[means.argmin()]
             if titles.is_year(title):
-                remedy = f'; fit a period with --where "{title}=FROM:TO"'
+                remedy = f'; fit each period with --year "{title}", or one with --where "{title}=FROM:TO"'
             elif title == _TABLES:
                 remedy = ""
             else:

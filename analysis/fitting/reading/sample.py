@@ -21,6 +21,7 @@ from . import counts, groups, layouts, screening, titles, units
 from .layouts import Places
 from .states import at_capture, maturity, small_but_mature
 from .summary_rows import summary_lines
+from .years import years
 
 OLDEST = 200  # years
 _MOST_UNREADABLE = 0.2  # of the chosen rows
@@ -44,6 +45,7 @@ class Columns(NamedTuple):
     decimal: str | None = None
     mature: str | None = None
     immature: tuple[str, ...] = ()
+    year: str | None = None
 
 
 class Sample(NamedTuple):
@@ -60,6 +62,8 @@ class Sample(NamedTuple):
     """NaN where a row has none."""
     mature: Array | None
     """1, 0, or NaN where it is not known."""
+    year: Array | None
+    """That in which the fish had this length; NaN where it is not known."""
     groups: dict[str, groups.Grouping]
     age_unit_known: bool
     length_unit: str | None
@@ -77,6 +81,13 @@ class Sample(NamedTuple):
     def n(self) -> int | float:
         total = float(self.number.sum())
         return int(total) if total.is_integer() else total
+
+    def only(self, rows: Array) -> "Sample":
+        """Return some of the rows, without their groups."""
+        columns: dict[str, Any] = {
+            name: value[rows] for name, value in self._asdict().items() if isinstance(value, np.ndarray)
+        }
+        return self._replace(**columns, groups={})
 
 
 class _Rows:
@@ -143,7 +154,9 @@ def _only_column(sheet: Sheet, candidates: list[int], given: str | None, what: s
 def _count_place(sheet: Sheet, columns: Columns, places: Places) -> int | None:
     if columns.number is not None:
         return None if columns.number.casefold() == counts.NO_COUNT else sheet.column(columns.number)
-    named = [sheet.column(name) for name in (columns.id, columns.weight, columns.mature) if name is not None]
+    named = [
+        sheet.column(name) for name in (columns.id, columns.weight, columns.mature, columns.year) if name is not None
+    ]
     return counts.count_place(sheet, places.age, places.length, named)
 
 
@@ -331,6 +344,10 @@ def read_sample(source: Any, columns: Columns) -> Sample:
         doubts += small_but_mature(kept_sheet, mature_place, mature, length.values[kept])
     elif columns.immature:
         raise InputError("--immature names codes of a column: name the column with --mature.")
+    year = year_place = None
+    if columns.year is not None:
+        year_place = sheet.column(columns.year)
+        year = years(kept_sheet, year_place, age.values[kept], None if fish is None else fish[kept], notes)
     warnings = [
         *_reading_warnings(kept_sheet, places, age.values[kept], number[kept]),
         *doubts,
@@ -348,7 +365,8 @@ def read_sample(source: Any, columns: Columns) -> Sample:
         fish=None if fish is None else fish[kept],
         weight=weight,
         mature=mature,
-        groups=groups.groupings(kept_sheet, {*places, weight_place, mature_place}),
+        year=year,
+        groups=groups.groupings(kept_sheet, {*places, weight_place, mature_place, year_place}),
         age_unit_known=age.unit is not None,
         length_unit=length.unit,
         length_factor=float(factors[0]) if factors.size and np.allclose(factors, factors[0]) else 1.0,

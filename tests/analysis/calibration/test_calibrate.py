@@ -318,7 +318,7 @@ def test_a_change_is_put_down_to_genes_only_where_they_made_it(heritability, dra
 
 @pytest.mark.slow
 def test_the_surveyed_stock_has_the_posterior_of_its_age_structured_twin(drawn, tmp_path):
-    found = fishevo.calibrate("surveyed", tmp_path, draws=200).estimates
+    found = fishevo.calibrate("surveyed", tmp_path, draws=600).estimates
     exact = {
         "natural_mortality": (0.19, 0.286, 0.42),
         "steepness": (0.59, 0.76, 0.88),

@@ -85,8 +85,9 @@ def test_mortality_survives_a_fished_sample(study_of):
     assert values["natural_mortality"] == pytest.approx(growth, rel=1e-5)
     assert "far apart" in " ".join(found["warnings"])
     assert np.exp(-values["natural_mortality"] * (values["max_age"] - 1)) < 0.01
-    assert "upper bound" in study["provenance"]["linf_sd"]["source"]
+    assert "errors of measurement included" in study["provenance"]["linf_sd"]["source"]
     assert study["uncertainty"].keys() == {
+        "maturity_heritability",
         "natural_mortality",
         "steepness",
         "heritability",

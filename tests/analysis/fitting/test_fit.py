@@ -156,7 +156,7 @@ def test_a_fitted_stock_of_100_years_grows_as_fitted_and_stays_put(fit, tmp_path
     assert last["abundance"].mean()[100] > 0
     assert result.years["abundance"].mean() == pytest.approx(20_000, rel=0.02)
     assert result.years["mean_linf"].mean() == pytest.approx(document["parameters"]["linf_midpoint"], rel=0.005)
-    assert fishevo.reference_points(document)["steepness"][0] == pytest.approx(4 / (4 + 4))
+    assert document["parameters"]["steepness"] == pytest.approx(4 / (4 + 4))
     unfished = document["parameters"]["unfished_spawning_biomass"]
     assert result.years["spawning_biomass"].mean() == pytest.approx(unfished, rel=0.02)
 
@@ -216,7 +216,7 @@ def test_the_figure_shows_the_fish_and_each_curve(fit, figures):
     rows = pd.DataFrame({"age": AGES, "length": LENGTHS, "weight": 0.01 * LENGTHS**3, "mature": mature.astype(int)})
     more = "--weight", "weight", "--weight-unit", "g", "--mature", "mature"
     found = fit(rows.to_csv(index=False), "--out", "s.toml", "--length-unit", "cm", *more)
-    growth, maturity, weight = ([line.get_xydata().T for line in ax.lines] for ax in figures[0].axes)
+    growth, _, maturity, weight = ([line.get_xydata().T for line in ax.lines] for ax in figures[0].axes)
     np.testing.assert_allclose(np.unique(growth[0], axis=1), np.unique([AGES, LENGTHS], axis=1))
     age, length = growth[1]
     np.testing.assert_allclose(length, found["linf"] * (1 - np.exp(-found["k"] * (age - found["t0"]))))
