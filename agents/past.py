@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..base.fleets import FLEET, FLEETS, split_key
-from ..base.schedule import EFFORTS, fishing_periods, fleets_of, has_effort, history_years
+from ..base.fleets import FLEET, FLEETS, fleet_key, split_key, with_fleet_keys
+from ..base.schedule import EFFORTS, fishing_periods, fleets_of, has_effort, history_years, period_in
 from ..base.values import Values
 from ..data.parameters import table
 from ..formulas.calendar_column import tables_with_calendar
@@ -25,6 +25,7 @@ from .shared.settings import GEAR_KEYS
 MOST_SHORTFALL = 0.05
 """The share of a year's catch by which the catch that a stock can be expected to give may fall short."""
 _ANY_GEAR = {key for keys in GEAR_KEYS.values() for key in keys}
+_UNMANAGED = {"limit_biomass": 0.0, "trigger_biomass": 0.0, "implementation_cv": 0.0}
 _UNRECORDED = {"record_ages": False, "record_alleles": False, "record_fish": []}
 
 
@@ -128,19 +129,46 @@ class FishPast:
     def derived(self, drawn: Values, **changes: Any) -> Derived:
         return with_biology(self.model, self.values_with(drawn) | changes)
 
-    def live(self, drawn: Values, luck: Luck, evolution: bool = True) -> Lived:
-        """Return the tables `years` and `fleets` of one draw's past."""
+    def _lived(self, derived: Derived, luck: Luck, periods: Array | None) -> tuple[Lived, Array | None]:
+        """Also return the engine's table of periods."""
         from .arrays.relived import RelivedEngine
 
-        derived = self.derived(drawn, evolution=evolution, **_UNRECORDED)
-        engine = RelivedEngine(self.model, derived, luck, self._periods)
-        keys = table(self.model)
-        if not any(key in keys and keys[key].role == "fishing" for _, key in map(split_key, drawn)):
-            self._periods = engine.periods
+        engine = RelivedEngine(self.model, derived, luck, periods)
         records = new_records(self.model, derived.values, 1, self.last_year)
         engine.record_until(self.last_year, records)
         tables = tables_with_calendar(derived.values, as_tables(self.model, derived.values, records, derived.scale))
-        return Lived(tables, "it could not give the catches" if engine.shortfall > MOST_SHORTFALL else "")
+        return Lived(tables, "it could not give the catches" * (engine.shortfall > MOST_SHORTFALL)), engine.periods
+
+    def live(self, drawn: Values, luck: Luck, evolution: bool = True) -> Lived:
+        """Return the tables of one draw's past.
+
+        Without `evolution`, each year keeps the F that it had with it. The same catches might empty such a stock, and
+        that would pass for an effect of its genes.
+        """
+        derived = self.derived(drawn, **_UNRECORDED)
+        lived, periods = self._lived(derived, luck, self._periods)
+        keys = table(self.model)
+        if not any(key in keys and keys[key].role == "fishing" for _, key in map(split_key, drawn)):
+            self._periods = periods
+        if evolution:
+            return lived
+        held_still = self._at_the_same_f(derived.values, lived) | {"evolution": False}
+        return self._lived(derived._replace(values=held_still), luck, None)[0]
+
+    def _at_the_same_f(self, values: Values, lived: Lived) -> Values:
+        """Return the values with a schedule that gives each fleet, in each year, the F that it had in a past."""
+        applied = lived.tables[FLEETS if values.get(FLEETS) else "years"]["applied_fishing_mortality"]
+        schedules = {}
+        for (name, fleet), by_year in zip(
+            fleets_of(values).items(), applied.reshape(self.last_year, -1).T, strict=True
+        ):
+            periods, schedule = fishing_periods(fleet), []
+            for year, mortality in enumerate(by_year.tolist(), start=1):
+                period = period_in(periods, year) or {}
+                gear = {key: period[key] for key in ("gear", "fishing_time", *_ANY_GEAR) if key in period}
+                schedule.append(gear | _UNMANAGED | {"start": year, "end": year, "fishing_mortality": mortality})
+            schedules[fleet_key(name, "schedule")] = schedule
+        return with_fleet_keys(values, schedules)
 
     def unfished_spawners(self, drawn: Values) -> float:
         """Return a draw's unfished spawning biomass, or NaN if it has none."""

@@ -1,5 +1,6 @@
 """The sections of `run.py` on calibration: its speed, its honesty, and evolution against plasticity in the cod."""
 
+import dataclasses
 import tempfile
 import time
 import warnings
@@ -27,7 +28,7 @@ def observed(truth, of, years, rng, **error):
 
 
 def hidden_cod(heritability):
-    """Return a study of the catches and the observations of a cod stock that has this heritability, and its years."""
+    """Return a study of the catches and the observations of a cod stock that has this heritability."""
     study = fishevo.study("cod") | {"cases": {}, "replicates": 1}
     study["parameters"] |= {"years": COD_YEARS, "fishing_start": 1, "fishing_mortality": 0.2, "record_ages": False}
     truth, rng = fishevo.run(study, seed=2, parameters={"h2": heritability}).years, np.random.default_rng(1)
@@ -38,7 +39,7 @@ def hidden_cod(heritability):
         "survey": observed(truth, "biomass", years, rng, cv=0.25, relative=True),
     }
     study["uncertainty"] = {"h2": {"low": 0, "high": 0.6}, "crowding": {"cv": 0.5}, "young_per_kg": {"cv": 0.2}}
-    return study, truth
+    return study
 
 
 def one_run(name, study):
@@ -67,7 +68,7 @@ def one_run(name, study):
 
 def calibration():
     one_run("surveyed", "surveyed")
-    one_run("cod", hidden_cod(0.3)[0])
+    one_run("cod", hidden_cod(0.3))
     with tempfile.TemporaryDirectory() as folder:
         seconds, megabytes = command("calibrate", "surveyed", "--out", folder)
     show("fishevo calibrate surveyed", f"{seconds:.0f} s, {megabytes:.0f} MB in the main process")
@@ -96,10 +97,19 @@ def calibration_honesty():
 
 def evolution_or_plasticity():
     for heritability in (0.3, 0.0):
-        study, truth = hidden_cod(heritability)
+        study = hidden_cod(heritability)
         started = time.perf_counter()
         with warnings.catch_warnings(action="ignore"):
             found = fishevo.calibrate(study, draws=200)
-        change = np.polyfit(truth["year"], truth["mean_maturation_age"], 1)[0] * (COD_YEARS - 3)
-        show(f"cod with h2 = {heritability}: the true change in age at maturity", f"{change:.2f}")
+        hidden = read_study(study, overrides={"h2": heritability})
+        problem = Problem(dataclasses.replace(hidden, uncertainty={}))
+        courses = (problem.course(np.empty((30, 0)), np.arange(30), evolution) for evolution in (True, False))
+        years = problem.series[0].years
+        whole, other = (
+            np.median(np.polyfit(years, course.series["age_at_maturity"][:, years - 1].T, 1)[0]) * np.ptp(years)
+            for course in courses
+        )
+        show(
+            f"cod with h2 = {heritability}: the true change, and its genetic part", f"{whole:.2f}, {whole - other:.2f}"
+        )
         print(found, f"\n  That took {time.perf_counter() - started:.0f} s.", flush=True)

@@ -22,10 +22,9 @@ def figures():
     for study, wanted in FROM_RUNS.items():
         drawn = fishevo.run(study).figures
         yield from ((file, drawn[name]) for file, name in wanted.items())
-    yield (
-        "fit",
-        fishevo.fit(Path(__file__).parents[1] / "examples/simulated-lengths.csv", id="fish", weight="weight_g").plot(),
-    )
+    fitted = fishevo.fit(Path(__file__).parents[1] / "examples/simulated-lengths.csv", id="fish", weight="weight_g")
+    yield "fit", fitted.plot(fitted.study())
+    yield "posterior", fishevo.calibrate("surveyed").figures["posterior"]
     yield "ipm-noise", fishevo.compare("cannibal").figures["system_size"]
     corners = {"amplitude": [0.1, 0.9], "wavelength": [2, 4, 12]}
     ranking = fishevo.sensitivity("vendace", parameters=corners, outputs={"mean_linf": (61, 300)})

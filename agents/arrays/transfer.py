@@ -33,7 +33,8 @@ def as_columns(population: Population, values: Values, genome: GenomeLayout, row
 def as_population(fish: Fish, year: int, genome: GenomeLayout, rows: RowLayout) -> Population:
     """Return a copy of the living fish, by rising age."""
     words = fish.words[:, living_columns(fish)]
-    numbers = {name: words[row].view(np.float32).astype(np.float64) for name, row in rows.numbers.items()}
+    with np.errstate(invalid="ignore"):  # a row that nothing has written holds any bits
+        numbers = {name: words[row].view(np.float32).astype(np.float64) for name, row in rows.numbers.items()}
     if not genome.regions["linf"].locus_count:  # no step writes these rows for such newborns
         numbers["linf"][:] = numbers["k"][:] = 1
     return Population(

@@ -88,7 +88,7 @@ def matching_curve(values: Values, ages: Array, lengths: Array) -> tuple[float, 
     def residuals(log_factors: Array) -> Array:
         linf_factor, k_factor = np.exp(log_factors)
         changed = with_slope(values | {"linf_midpoint": linf * linf_factor}, k * k_factor, values["k_slope"])
-        return np.log(simulated_lengths(changed, ages).mean(axis=0) / lengths)
+        return np.asarray(np.log(simulated_lengths(changed, ages).mean(axis=0) / lengths))
 
     if np.abs(residuals(np.zeros(2))).max() < _MOST_MEAN_MISS:
         return None

@@ -316,12 +316,16 @@ def _cost_of_replacing(ledger: _Ledger, fit: GrowthFit, cm: float) -> list[Doubt
     fitted["length_at_birth"] = fit.curve.birth_length * cm
     used, replaced = fit.simulated.linf * cm, fit.curve.linf * cm
     opening = f"The study's curve has an L∞ of {used:.4g} cm, and the fitted one of {replaced:.4g} cm."
-    try:
-        stocks = [ledger.whole_stock_with(curve) for curve in ({}, fitted)]
+    try:  # a fitted curve may start below a length of 0, which only the life table without formulas can follow
+        plain = [with_biology("stock", parameters.with_defaults("stock", ledger.given | one)) for one in ({}, fitted)]
+        stocks = [stock.values for stock in plain] + [ledger.whole_stock]
+        if fitted["length_at_birth"] > 0:
+            stocks[:2] = ledger.whole_stock, ledger.whole_stock_with(fitted)
     except InputError:
         text = f"{opening} The fitted one gives no stock whose reference points could be set beside the study's."
         return [Doubt("curve_replaced", text)]
-    ours, theirs = (points_of("stock", stock).points for stock in stocks)
+    before, after, ours = (points_of("stock", stock).points for stock in stocks)
+    theirs = {key: ours[key] * after[key] / before[key] for key in ("f_msy", "msy", "f_spr40")}
     comparisons = [
         f"{name} is {ours[key]:.3g}{unit}, where the fitted curve would give {theirs[key]:.3g} "
         f"({ours[key] / theirs[key] - 1:+.0%})"

@@ -14,6 +14,7 @@ import fishevo
 from fishevo.analysis.calibration import sampler
 from fishevo.analysis.calibration.problem import Problem
 from fishevo.analysis.observations.likelihood import fit
+from fishevo.numerics.luck import Luck
 from fishevo.scenarios.doubts import doubts
 from fishevo.scenarios.reading import read_study
 
@@ -212,6 +213,17 @@ def test_a_drawn_gear_takes_the_history_and_a_case_keeps_its_own_for_the_future(
     assert problem.residuals(longer, 0).tolist() != problem.residuals(unknowns[0], 0).tolist()
     draws = fishevo.run(calibrated).table("draws").groupby("case").count()
     assert draws["trawl_length"].to_dict() == {"unfished": 3, "fished": 3, "large": 0}
+
+
+@pytest.mark.parametrize("fleets", [False, True])
+def test_with_the_genes_held_still_a_past_keeps_its_f_and_not_its_catches(stock, fleets):
+    if fleets:
+        history = {"catch_series": stock["parameters"].pop("catch_series")}
+        stock |= {"fleets": {"a": history, "b": {"catch": 1e5, "fishing_start": 3}}, "cases": {}, "uncertainty": {}}
+    past, table = Problem(read_study(stock)).past, "fleets" if fleets else "years"
+    with_it, without = (past.live({}, Luck(1, 5, {}), evolution).tables[table] for evolution in (True, False))
+    assert without["applied_fishing_mortality"].tolist() == with_it["applied_fishing_mortality"].tolist()
+    assert without["catch_biomass"].tolist() != with_it["catch_biomass"].tolist()
 
 
 def edited(study, path, value):

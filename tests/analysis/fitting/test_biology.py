@@ -100,7 +100,7 @@ def test_mortality_survives_a_fished_sample(study_of):
     given = study_of(
         frame, "--natural-mortality", 0.3, "--steepness", 0.8, "--heritability", 0.2, "--mature", "mature"
     )[1]
-    assert (given["parameters"]["steepness"], list(given["uncertainty"])) == (0.8, ["linf_sd"])
+    assert (given["parameters"]["steepness"], list(given["uncertainty"])) == (0.8, ["linf_sd", "maturity_heritability"])
 
 
 def test_the_ogive_is_the_likeliest_one_under_any_coding(study_of, fit):

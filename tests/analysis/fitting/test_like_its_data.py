@@ -152,6 +152,6 @@ def test_the_figure_lays_the_studys_fish_over_the_sample(fish, fitted, study, fi
     assert sampled.get_ydata() == pytest.approx(fish.groupby("age")["length_mm"].std(), rel=0.02)
     assert np.interp([3, 4, 5], *simulated.get_data()) == pytest.approx(sampled.get_ydata()[2:5], rel=0.2)
     drawn = figure.numbers().query("what == 'estimate'")
-    drawn = drawn[drawn["panel"].str.contains("reaction norm")]
+    drawn = drawn[drawn["title"].str.contains("reaction norm")]
     assert sorted(drawn["y"]) == pytest.approx(sorted(fitted.reaction_norm["midpoint"]))
     fit_for_print({"fit": figure})
