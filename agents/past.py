@@ -106,6 +106,7 @@ class FishPast:
     def description(self, drawn: Values) -> Values:
         """Return all that decides this past, under names that a user knows. A default is left out."""
         values = self.values_with(drawn)
+        fishing = self._fishing(derive(self.model, values).values)
         values = values | {"environment_series": values["environment_series"][: self.last_year]}
         keys = table(self.model)
         past = {key: values[key] for key, item in keys.items() if not item.role and values[key] != item.value}
@@ -113,7 +114,7 @@ class FishPast:
         if {*past.get("environment_series", [1])} <= {1}:
             past.pop("environment_series", None)
         past |= {"first_year": values["first_year"], "whether it has [fleets]": FLEETS in values}
-        past |= self._fishing(derive(self.model, values).values)
+        past |= fishing
         if own_biology := own_biology_of(self.model, values):
             formulas, numbers = own_biology.formulas, numbers_of(values)
             by_period = {key for key in own_biology.fishing_names if key in keys and keys[key].role == "fishing"}
@@ -122,8 +123,8 @@ class FishPast:
             }
             known["year"] = np.arange(self.first_year - 1, self.last_year + 1)
             past |= folded_formulas(formulas, [*formulas.processes, *formulas.traits, *formulas.state], known)
-            past["its traits"] = list(formulas.traits)
-            past["its random numbers"] = sum(map(is_draw, formulas.mentioned))
+            counted = {"its traits": list(formulas.traits), "its random numbers": sum(map(is_draw, formulas.mentioned))}
+            past |= {name: content for name, content in counted.items() if content}
         return past
 
     def derived(self, drawn: Values, **changes: Any) -> Derived:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base.doubts import Doubt, UnusedKeys
+from ..base.errors import SimulationError
 from ..base.fleets import FLEETS
 from ..base.values import Values
 from ..data.columns import Column, Progress, Rows, Schema, stack
@@ -95,6 +96,8 @@ class Simulation:
 
         extra: Rows = {}
         engine = self._relived(values[PAST], arguments, records, snapshot, progress) if PAST in values else None
+        if engine and engine.scale != derived.scale:
+            raise SimulationError("This scenario's unfished stock is not that of its past. Calibrate the study again.")
         if values["engine"] == "arrays":
             extinction_year = _on_arrays(arguments, values["years"], records, snapshot, progress, engine)[1]
         else:

@@ -155,7 +155,10 @@ def calibrate(
             seconds = calibrator.expected_seconds()
         if seconds:
             unknowns = f"{problem.size:,} unknowns, of which {len(problem.keys)} are keys"
-            listener().note(f"With {unknowns}, this should take from {' to '.join(map(duration, seconds))}.")
+            listener().note(
+                f"With {unknowns}, this usually takes from {' to '.join(map(duration, seconds))}, and up to four "
+                "times as long if it converges badly."
+            )
         try:
             with listener().running("runs") as calibrator.watcher:
                 found = Summary(problem, calibrator.posterior())

@@ -32,7 +32,7 @@ def shown_year(values: Mapping[str, Any], year: Any) -> Any:
 
 def is_before_the_run(values: Mapping[str, Any], year: int) -> bool:
     """Return True for a named year that counts from 1, though it looks like a calendar year before `first_year`."""
-    return bool(max(EARLIEST, values["years"]) < year < (values.get("first_year") or 0))
+    return bool(max(EARLIEST, values.get("years", 0)) < year < (values.get("first_year") or 0))
 
 
 def shown_span(values: Mapping[str, Any], first: int, last: int) -> str:

@@ -23,6 +23,8 @@ class Calibration(BaseModel):
     streams: list[str]
     past: dict[str, str]
     """A digest of each thing that decides the past."""
+    observed: dict[str, str]
+    """A digest of each series that the draws were fitted to."""
     draws: list[list[float]] = Field(min_length=1)
     """Each has the seed of the fish's chance, the keys' values, and then the yearly normals of each stream."""
 

@@ -13,6 +13,7 @@ from ..data import parameters
 from ..formulas.formula_set import formulas_of
 from .formulas import vocabulary_of
 from .models import MODELS, simulator
+from .past import differences, observed_digests
 from .series import series_doubts
 from .study import Scenario, Study, describe
 
@@ -105,6 +106,12 @@ def _of_calibration(study: Study) -> Iterator[Doubt]:
         yield Doubt("not_converged", "This study's calibration has NOT converged, so do not rely on its numbers.")
     if not calibration["fits"]:
         yield Doubt("cannot_fit", "This study's calibration could not fit its observations. Its report says which.")
+    if unlike := differences(observed_digests(study), calibration["observed"]):
+        yield Doubt(
+            "other_observations",
+            f"[observed] differs from what the draws were fitted to, in {unlike}. That changes no number of this run. "
+            "For the draws to follow it, run `fishevo calibrate` again.",
+        )
     if study.replicates > len(calibration["draws"]):
         yield Doubt(
             "pasts_repeat",

@@ -23,6 +23,7 @@ DEPLETION = "depletion"
 ERRORS = " (errors)"
 """Ends the name under which the errors of a series are kept, if its file has a column of them."""
 MAX_SERIES = 32
+_LARGEST_CV = 3
 _FIELDS = ("of", "at", "values", "cv", "sd", "relative", "fleet", "file", "where")
 _SHAPE = '{ of = "spawning_biomass", at = [1990, 1995], values = [5e6, 4e6], cv = 0.2 }'
 
@@ -137,6 +138,8 @@ def _series(name: str, entry: Mapping[str, Any], copies: Copies, values: Values)
     for year, value, error in zip(at, measured, errors, strict=True):
         if not error > 0:
             raise InputError(f"{place} has {field} = {error:g} in {year:g}. Every observation needs an error above 0.")
+        if field == "cv" and error > _LARGEST_CV:
+            raise InputError(f"{place} has cv = {error:g} in {year:g}. A cv is a share, and not per cent: 0.2 for 20%.")
         if field == "cv" and value <= 0:
             raise InputError(
                 f"{place} has the value {value:g} in {year:g}. With a cv the error is lognormal, so values must be "

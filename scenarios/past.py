@@ -4,6 +4,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..base.doubts import Doubt
 from ..base.errors import InputError, some_of
 from ..base.values import Values
@@ -13,6 +15,7 @@ from ..numerics.luck import PAST, Past
 from .calibrated import draw_of
 from .models import past_of
 from .study import Scenario, Study, describe
+from .uncertainty import at_quantile
 
 ANY_QUANTILE = 0.55
 """That of a draw near the stated values, in which none is 0 by design."""
@@ -64,6 +67,26 @@ def past_digests(study: Study, scenario: Scenario, last_year: int, keys: Collect
     return {name: digest(_rounded(content)) for name, content in parts.items()}
 
 
+def keys_of_the_past(study: Study, scenario: Scenario, last_year: int) -> list[str]:
+    """List the uncertain keys whose draws would change a scenario's past."""
+    past, stated = past_of(study.model, scenario.values, last_year), study.numbers(scenario)
+    keys = [key for key in study.uncertainty if isinstance(stated.get(key), int | float)]
+
+    def drawn(key: str, quantile: float) -> Values:
+        return {key: at_quantile(study.table[key], study.uncertainty[key], stated[key], quantile)}
+
+    usual = {key: drawn(key, ANY_QUANTILE)[key] for key in keys}
+    description = past.description(usual)
+    return [key for key in keys if past.description(usual | drawn(key, ANY_QUANTILE + 0.05)) != description]
+
+
+def observed_digests(study: Study) -> dict[str, str]:
+    return {
+        series.name: digest(_rounded([series.formula.canonical(), *(np.asarray(part).tolist() for part in series[2:])]))
+        for series in study.observations(study.scenario(1))
+    }
+
+
 def differences(one: Mapping[str, str], other: Mapping[str, str]) -> str:
     """Name the things in which two pasts differ, or return "" if there are none."""
     return some_of([name for name in {**one, **other} if one.get(name) != other.get(name)])
@@ -83,7 +106,11 @@ def require_calibrated_past(study: Study) -> None:
         shown = shown_year(scenario.values, last_year)
         if scenario.values["years"] < last_year:
             raise InputError(f"The calibrated past ends with the year {shown}: give years of at least {last_year}.")
-        if changed := lost or differences(past_digests(prior, scenario, last_year, keys), study.calibration["past"]):
+        changed = lost or differences(past_digests(prior, scenario, last_year, keys), study.calibration["past"])
+        if not changed and study.uncertainty.keys() - keys:
+            added = [key for key in keys_of_the_past(prior, scenario, last_year) if key not in keys]
+            changed = some_of([f"the uncertainty of {key}" for key in added])
+        if changed:
             where = f" (In the scenario with {describe(scenario.labels)}.)" if study.scenario_count > 1 else ""
             raise InputError(
                 f"The study is calibrated, and this would change its past, which ends with the year {shown}: "

@@ -173,7 +173,7 @@ def _amounts(stated: Values) -> Iterator[Doubt]:
             gear = "these fleets" if len(last) > 1 else "this gear"
             yield Doubt(
                 "catch_above_msy",
-                f"A catch of {catch:g} kg cannot last: {gear} can take at most {most:.3g} kg year after "
+                f"A catch of {catch:g} kg cannot last: {gear} can take at most {most:.4g} kg year after "
                 f"year. The stock will be fished down, at an F of up to {highest:g}.",
             )
 

@@ -21,7 +21,7 @@ from ...numerics.luck import Lived
 from ...scenarios.calibrated import split_draw
 from ...scenarios.models import MODELS, past_of
 from ...scenarios.observed import Observed
-from ...scenarios.past import ANY_QUANTILE, differences, past_digests
+from ...scenarios.past import ANY_QUANTILE, differences, keys_of_the_past, observed_digests, past_digests
 from ...scenarios.reading import stored_study
 from ...scenarios.study import Study, describe
 from ..observations.likelihood import fit, predicted
@@ -57,11 +57,12 @@ class Problem:
     def _keys_of_the_past(self) -> list[str]:
         """List the uncertain keys that bear on the past or on an observation. The others are drawn as before."""
         study = self.study
-        keys = [key for key in study.uncertainty if study.common_values.get(key) is not None]
-        drawn = study.at_quantiles(dict.fromkeys(keys, ANY_QUANTILE))
-        usual, read = self.past.description(drawn), {name for series in self.series for name in series.reads}
-        other = study.at_quantiles(dict.fromkeys(keys, 0.6))
-        return [key for key in keys if key in read or self.past.description(drawn | {key: other[key]}) != usual]
+        read = {name for series in self.series for name in series.reads}
+        bearing = {*read, *keys_of_the_past(study, self.scenario, self.last_year)}
+        keys = [key for key in study.uncertainty if key in bearing]
+        for key in (key for key in keys if study.common_values.get(key) is None):
+            raise InputError(f"{key} is to be calibrated, so give its best value under [parameters], and not by case.")
+        return keys
 
     @functools.cached_property
     def past_digests(self) -> dict[str, str]:
@@ -81,7 +82,7 @@ class Problem:
     @functools.cached_property
     def fingerprint(self) -> str:
         """A digest of all that decides the draws. The future is not part of it."""
-        observed = [(one.formula.canonical(), *(np.asarray(part).tolist() for part in one[2:])) for one in self.series]
+        observed = list(observed_digests(self.study).values())
         totals = self.scenario.values.get("totals"), self.scenario.values.get("formulas")
         content = [self.study.model, self.study.seed, self.keys, self.past_digests, observed, totals]
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
@@ -158,6 +159,7 @@ class Problem:
             "prior_values": {key: float(study.common_values[key]) for key in self.keys},
             "streams": self.streams,
             "past": self.past_digests,
+            "observed": observed_digests(study),
             "draws": draws,
         }
         origins = {key: {"value": value, "status": "calibrated", "source": source} for key, value in stated.items()}

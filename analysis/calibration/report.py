@@ -108,7 +108,7 @@ def _evolution(summary: Summary) -> Iterator[Block]:
                 band(course.series[change.series.name], years).draw(ax, colour)
         titled(ax, change.series.name, "Year", change.series.formula.text)
     legend(figure, both)
-    caption = "Each draw's past, and the same past at the same F with no evolution after year 0. The gap between them is evolution."
+    caption = "Each draw's past, and the same past at the same F with no evolution after year 0."
     yield Chart("evolution", "Evolution or not", caption, figure)
 
 

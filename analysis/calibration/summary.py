@@ -11,7 +11,7 @@ from ...base.years import shown_span, shown_year
 from ...numerics.arrays import Array
 from ...numerics.luck import ENVIRONMENT
 from ...scenarios.observed import DEPLETION, Observed
-from ..observations.likelihood import chance_after_fitting, degrees_of_freedom
+from ..observations.likelihood import chance_after_fitting, degrees_of_freedom, fit
 from ..reports.rule_labels import with_range
 from .problem import FAILED, Problem
 from .running import Posterior
@@ -107,8 +107,9 @@ class Summary:
         for series in self.problem.series if without else ():
             if without and series.years.size >= 3:
                 years = series.years - series.years.mean()
+                scale = fit(series, self.posterior.course.series[series.name]).scale  # to the unit of an index
                 whole, other = (
-                    course.series[series.name][:, series.years - 1] @ years / (years @ years) * np.ptp(years)
+                    scale * course.series[series.name][:, series.years - 1] @ years / (years @ years) * np.ptp(years)
                     for course in (self.posterior.course, without)
                 )
                 yield Change(series, whole, whole - other)

@@ -17,6 +17,7 @@ from .reading.sample import Sample
 _MOST_PERIODS = 6
 _FEWEST_FISH = 100  # of a period, on average
 _FEWEST_OF_AN_AGE = 10
+_LONGEST_GAP = 4  # years
 _MOST_AGES = 3
 MATURATION = "length_at_maturity"
 """The name of the trait in a study that `fit` writes."""
@@ -48,14 +49,24 @@ def _estimates(sample: Sample, linf: float | None) -> dict[str, Estimate]:
 
 
 def fit_periods(sample: Sample, fit: GrowthFit) -> list[Period]:
-    """Cut the sampled years into periods of about as many each, and fit those. An L∞ that was given holds in all."""
+    """Cut the sampled years into periods of about as many each, and fit those.
+
+    No period spans a long gap in the sampling. An L∞ that was given holds in all.
+    """
     if sample.year is None:
         return []
     years = np.unique(sample.year[~np.isnan(sample.year)])
     count = int(np.clip(sample.n // _FEWEST_FISH, 2, _MOST_PERIODS))
     linf = fit.linf.value if fit.linf.low == fit.linf.high else None
     periods = []
-    for run in np.array_split(years, min(count, years.size)):
+    steps = np.diff(years)
+    after_gaps = 1 + np.flatnonzero(steps > max(_LONGEST_GAP, 3 * np.median(steps) if steps.size else 0))
+    runs = (
+        run
+        for stretch in np.split(years, after_gaps)
+        for run in np.array_split(stretch, min(max(round(count * stretch.size / years.size), 1), stretch.size))
+    )
+    for run in runs:
         part = sample.only(np.isin(sample.year, run))
         periods.append(Period(int(run[0]), int(run[-1]), part, _estimates(part, linf)))
     return periods

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from ...agents.demography.biology import growth_rate_of, with_slope
-from ...agents.demography.life_table import Lives
+from ...agents.demography.life_table import Lives, linf_spread
 from ...base.values import Values
 from ...numerics.arrays import Array
 from .growth import GrowthFit
@@ -14,7 +14,7 @@ from .reading.sample import Sample
 
 _FEWEST = 10  # degrees of freedom of an age's spread
 _FISHED_FROM = 0.7  # the share of the length at maturation from which an age counts as fished
-_FURTHEST = 3.0  # the factor by which a spread may leave its first guess
+_LOWEST, _HIGHEST = (1 / 3, 0.1), (1.6, 9)  # the factors by which linf_sd and k_sd may leave their first guesses
 _MOST_MEAN_MISS = 0.015
 MOST_MISS = 0.2
 
@@ -64,17 +64,17 @@ def misses(spread: Spread, values: Values) -> Array:
 def matching_spreads(spread: Spread, values: Values, guess: tuple[float, float]) -> tuple[float, float]:
     """Find the linf_sd and the k_sd that give the sample's spread at the fished ages, with a stock's k_slope.
 
-    Few ages cannot tell the two apart, so each is held lightly to its `guess`. `values` are derived for that.
+    Few ages cannot tell the two apart, so each is held lightly to its `guess`. `values` are derived.
     """
+    per_allele = values["linf_per_allele"] * guess[0] / linf_spread(values)[1]
     weights = np.sqrt(2 * np.minimum(spread.degrees[spread.is_fished], 200))
 
     def residuals(log_factors: Array) -> Array:
         linf_factor, k_factor = np.exp(log_factors)
-        changed = {"linf_per_allele": values["linf_per_allele"] * linf_factor, "k_sd": guess[1] * k_factor}
+        changed = {"linf_per_allele": per_allele * linf_factor, "k_sd": guess[1] * k_factor}
         return np.concatenate([weights * np.log1p(misses(spread, values | changed)), log_factors * [3, 1]])
 
-    reach = np.log([_FURTHEST, 3 * _FURTHEST])
-    linf_sd, k_sd = guess * np.exp(optimize.least_squares(residuals, np.zeros(2), bounds=(-reach, reach)).x)
+    linf_sd, k_sd = guess * np.exp(optimize.least_squares(residuals, np.zeros(2), bounds=np.log([_LOWEST, _HIGHEST])).x)
     return float(linf_sd), float(k_sd)
 
 

@@ -149,11 +149,10 @@ def maturity_length_of(values: Values) -> float:
     return float(values.get("maturity_length") or values["maturity_fraction"] * values["linf_midpoint"])
 
 
-def _match_spread(ledger: _Ledger, sample: Sample, spread: Spread, stock: Values) -> None:
+def _match_spread(ledger: _Ledger, sample: Sample, spread: Spread, scatter: float, stock: Values) -> None:
     """Enter the spreads of L∞ and k that give the sample's spread of length, at this stock's k_slope."""
-    guess = ledger.given["linf_sd"], ledger.given["k_sd"]
     if spread.ages.size and "linf_sd" in ledger.uncertainty:
-        linf_sd, k_sd = matching_spreads(spread, stock, guess)
+        linf_sd, k_sd = matching_spreads(spread, stock, (scatter, K_SD))
         source = f"To give the spread of length at the fished ages in {sample.name}, errors of measurement included"
         ledger.enter("fitted", source, linf_sd=linf_sd, k_sd=k_sd)
         ledger.uncertainty["linf_sd"] = {"low": float(f"{0.75 * linf_sd:.3g}"), "high": float(f"{1.25 * linf_sd:.3g}")}
@@ -179,19 +178,39 @@ def _unlike_spread(spread: Spread, stock: Values) -> list[Doubt]:
     ]
     text = (
         f"The study's fish do not differ in length as yours do: their spread is off by {some_of(phrases)}. A gear "
-        "selects on that spread, so the study may misjudge evolution. See the figure, and linf_sd and k_sd."
+        "selects on that spread, so the study may misjudge evolution. See the figure."
     )
     return [Doubt("unlike_spread", text)] if phrases else []
 
 
-def _hold_maturation(ledger: _Ledger) -> None:
-    """Enter the cost that keeps maturation in place. It and a derived k_slope each depend a little on the other."""
-    source = "Holds maturation in place without fishing. It is the % more mortality of an adult that matured 1% smaller"
-    for _ in range(2):
-        if (cost := balancing_cost(ledger.whole_stock)) is None:
-            text = "No cost of maturing small holds the length at maturity in place, so it falls even without fishing."
-            ledger.notes.append(Doubt("maturation_not_held", text))
+def _match_growth(ledger: _Ledger, sample: Sample, fit: GrowthFit, cm: float, spread: Spread) -> None:
+    """Give the stock the sample's spread and mean of length. The derived k_slope stays if the spread allows it."""
+    scatter, before = ledger.given["linf_sd"], dict(ledger.origins)
+
+    def is_matched() -> bool:
+        for _ in range(2):  # the spread and the mean each move the other a little
+            _match_spread(ledger, sample, spread, scatter, ledger.whole_stock)
+            _match_mean(ledger, sample, fit, cm, ledger.whole_stock)
+        return not _unlike_spread(spread, ledger.whole_stock)
+
+    if is_matched():
+        return
+    with_derived_slope = dict(ledger.origins), dict(ledger.uncertainty)
+    derived = ledger.whole_stock["k_slope"]
+    for share in (0.75, 0.5, 0.25, 0):
+        ledger.origins = dict(before)
+        ledger.enter(
+            "fitted", f"The spread of length in {sample.name} rules out a steeper one", k_slope=share * derived + 0.0
+        )
+        if is_matched():
             return
+    ledger.origins, ledger.uncertainty = with_derived_slope
+
+
+def _hold_maturation(ledger: _Ledger) -> None:
+    """Enter the cost that keeps maturation in place, for the stock as it stands."""
+    source = "Holds maturation in place without fishing. It is the % more mortality of an adult that matured 1% smaller"
+    if (cost := balancing_cost(ledger.whole_stock)) is not None:
         ledger.enter_own("derived", source, **{COST: cost})
 
 
@@ -362,13 +381,10 @@ def stock_study(sample: Sample, fit: GrowthFit, periods: list[Period], biology: 
     _trade_off(ledger, fit, cm)
     _evolving_maturation(ledger, fit)
     spread = observed_spread(sample, fit, cm, maturity_length_of(ledger.given))
-    if not fit.individuals:
-        _match_spread(ledger, sample, spread, ledger.stock)
-        _match_mean(ledger, sample, fit, cm, ledger.stock)
     _hold_maturation(ledger)
-    if not fit.individuals:  # again, with the k_slope that goes with that cost
-        _match_spread(ledger, sample, spread, ledger.whole_stock)
-        _match_mean(ledger, sample, fit, cm, ledger.whole_stock)
+    if not fit.individuals:
+        _match_growth(ledger, sample, fit, cm, spread)
+    _hold_maturation(ledger)  # again, since it and the growth each depend a little on the other
     _fishery(ledger)
     if not ledger.given["linf_sd"]:
         del ledger.origins["heritability"]

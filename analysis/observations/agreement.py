@@ -18,6 +18,7 @@ from . import likelihood
 
 _MOST_EXAMINED = 30  # scenarios
 _UNLIKELY = 0.001
+_CLOSE = 1.5  # standard errors
 
 
 class Held(NamedTuple):
@@ -30,6 +31,8 @@ class Held(NamedTuple):
     """Of observations at least so far from the runs. It is NaN if no replicate has a value in every observed year."""
     miss: float
     """The root mean square of the mean residuals."""
+    usual_miss: float
+    """That of one replicate's residuals, as the median over them."""
 
     @property
     def agrees(self) -> bool:
@@ -64,9 +67,10 @@ def _held(result: Result, number: int, series: Observed) -> Held:
     residuals = likelihood.fit(series, by_year).residuals
     residuals = residuals[~np.isnan(residuals).any(axis=1)]
     if not residuals.size:
-        return Held(series, number, by_year, np.nan, np.inf)
+        return Held(series, number, by_year, np.nan, np.inf, np.inf)
     miss = float(np.sqrt(np.mean(residuals.mean(axis=0) ** 2)))
-    return Held(series, number, by_year, likelihood.chance_of_such_misses(series, residuals), miss)
+    usual_miss = float(np.median(np.sqrt(np.mean(residuals**2, axis=1))))
+    return Held(series, number, by_year, likelihood.chance_of_such_misses(series, residuals), miss, usual_miss)
 
 
 def every_held(result: Result) -> list[list[Held]]:
@@ -122,7 +126,12 @@ def agreement(result: Result, every: list[Held]) -> str:
     best, study = every[0], study_of(result)
     if not best.agrees:
         return f"The runs disagree with {best.series.name}."
-    text = f"The runs agree with {best.series.name}, within its errors and their own spread"
+    if best.usual_miss > _CLOSE:
+        return (
+            f"A typical run misses {best.series.name} by {best.usual_miss:.2g} times its error, but the runs differ so "
+            "much that some like them might fit. `fishevo calibrate` can tell."
+        )
+    text = f"The runs agree with {best.series.name}, within its errors"
     if all(held.agrees for held in every):
         return f"{text}."
     labels = describe(study.scenario(best.scenario).labels)

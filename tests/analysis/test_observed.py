@@ -92,6 +92,12 @@ def test_an_index_agrees_in_any_unit_and_one_scenario_that_agrees_is_enough(stud
     assert "best in the scenario with fishing_mortality = 0" in (result.path / "report.html").read_text("utf-8")
 
 
+def test_runs_that_differ_too_much_to_disagree_are_not_said_to_agree(study):
+    tables = {"uncertainty": {"unfished_spawning_biomass": {"cv": 1}}, "replicates": 8}
+    report = (fishevo.run(study(tables=tables, cv=0.05), "out").path / "report.html").read_text(encoding="utf-8")
+    assert ("A typical run misses survey" in report, "The runs agree" in report) == (True, False)
+
+
 def test_a_formula_reads_a_fleets_columns_and_each_replicates_draws(study):
     tables = {"fleets": {name: {"fishing_mortality": f} for name, f in (("a", 0.1), ("b", 0.4))}}
     tables["uncertainty"] = {
@@ -129,6 +135,7 @@ def test_a_file_gives_the_series_with_its_errors_and_its_gaps(study, tmp_path):
         ({}, {"values": [1, 2]}, "3 numbers under at and 2 under values"),
         ({}, {"values": [1, math.nan, 2]}, "nan where a number should be"),
         ({}, {"cv": 0}, "needs an error above 0"),
+        ({}, {"cv": 20}, "not per cent"),
         ({}, {"sd": 1}, "needs one error"),
         ({}, {"cv": None, "sd": 1, "relative": True}, "its error must be a cv"),
         ({}, {"at": [2002], "values": [1], "relative": True}, "one year of an index says nothing"),

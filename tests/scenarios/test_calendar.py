@@ -82,6 +82,7 @@ def test_a_manifest_that_kept_no_years_runs_as_it_did(study):
         ({"catch_file": "catch.csv", "first_year": 1991}, 'catch_where = "year>=1991"'),
         ({"first_year": 1990, "years": 2020}, "For a run that ends in 2020, give years = 31"),
         ({"first_year": 90}, "first_year"),
+        ({"catch_file": "catch.csv", "unfished_spawning_biomass": 500}, "could not have given .* in year 1990"),
         ({"first_year": 1990, "fishing_start": 1980}, "cannot start in 1980, before first_year = 1990"),
         (
             {"first_year": 1990, "fishing_start": 1995, "fishing_end": 1993},

@@ -179,7 +179,8 @@ class SizesPast:
     def description(self, drawn: Values) -> Values:
         """Return all that decides this past, under names that a user knows. A default is left out."""
         values = with_numbers(self._stated, drawn)
-        values = values | {"environment_series": values["environment_series"][: self.last_year]}
+        series = values["environment_series"][: self.last_year]
+        values = values | {"environment_series": series if {*series} - {1} else []}
         keys = table("ipm").keys() - _NOT_OF_THE_PAST
         formulas, numbers = formulas_for(values), numbers_of(values)
         known = {key: numbers[key] for key in formulas.parameters if numbers.get(key) is not None}

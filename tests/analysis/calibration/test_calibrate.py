@@ -245,6 +245,7 @@ def edited(study, path, value):
         (("cases", "fished", "noise_sd"), 0.5, "noise_sd"),
         (("uncertainty", "natural_mortality"), {"cv": 0.2}, "the prior of natural_mortality"),
         (("formulas", "death_rate"), "default * exp(food) + extra + (year > 4)", "formulas.death_rate"),
+        (("uncertainty", "growth_rate"), {"cv": 0.1}, "the uncertainty of growth_rate"),
         (("noise", "food", "sd"), 0.2, "noise.food.sd"),
     ],
 )
@@ -266,6 +267,8 @@ def test_an_edit_that_changes_the_past_is_refused(stock, path, value, named):
             {"catch": 2e5, "max_catch_change": 0.1, "trigger_depletion": 0.4, "implementation_cv": 0.2},
         ),
         (("formulas", "death_rate"), "(default * exp(food) if year <= 5 else 2 * default) + extra * (year > 7)"),
+        (("parameters", "environment_series"), [1.0] * 5 + [0.5] * 7),
+        (("uncertainty", "extra"), {"low": 0.0, "high": 0.2}),
         (("totals", "large"), "length > 10"),
     ],
 )
@@ -274,6 +277,12 @@ def test_an_edit_of_the_future_leaves_the_past_as_it_was(stock, path, value):
     with warnings.catch_warnings(action="ignore"):
         before, after = (fishevo.run(study).years for study in (calibrated, edited(calibrated, path, value)))
     assert {*after.query("year == 5")["biomass"]} == {*before.query("year == 5")["biomass"]}
+
+
+def test_observations_that_the_draws_were_not_fitted_to_get_a_warning(stock):
+    calibrated = with_draws(stock)[2]
+    for study, is_warned in ((calibrated, False), (edited(calibrated, ("observed", "status", "sd"), 0.05), True)):
+        assert ("other_observations" in {doubt.kind for doubt in doubts(read_study(study))}) == is_warned
 
 
 @pytest.mark.parametrize("fleets", [False, True])

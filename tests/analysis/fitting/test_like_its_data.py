@@ -73,6 +73,16 @@ def test_each_period_is_the_fit_of_its_years(fish, fitted):
     assert by_period[1998, 1999].to_dict() == pytest.approx(alone.to_dict())
 
 
+def test_no_period_spans_a_long_gap():
+    periods = fishevo.fit(perch(15, [*range(1960, 1964), *range(2004, 2018)]), year="year").periods
+    assert (periods["last"] - periods["first"]).max() <= 3
+    assert (periods["first"].min(), periods["last"].max(), periods.query("name == 'k'")["n"].sum()) == (
+        1960,
+        2017,
+        1890,
+    )
+
+
 @pytest.mark.parametrize("written", ["{}-05-17", "17.5.{}", "{}0517", "{}.0"])
 def test_a_date_gives_its_year(written):
     few = perch(10, range(2000, 2004))
@@ -118,6 +128,17 @@ def test_simulated_fish_differ_as_much_as_those_of_one_year_do(year_effect):
     simulated = pd.DataFrame({"age": engine.population().age, "length": engine.population().length})
     within_years = fish.groupby(["age", "year"])["length_mm"].std().groupby("age").mean() / 10
     assert simulated.groupby("age")["length"].std()[2:7].tolist() == pytest.approx(within_years[1:6].tolist(), rel=0.2)
+
+
+@pytest.mark.slow
+def test_fish_that_differ_only_in_linf_get_a_flatter_trade_off_and_their_spread():
+    age = np.tile(np.arange(1, 9), 500)
+    length = np.random.default_rng(1).normal(60, 5, age.size) * (1 - np.exp(-0.25 * (age + 0.2)))
+    fitted = fishevo.fit(pd.DataFrame({"age": age, "length_cm": length}))
+    study = fitted.study()
+    assert study.provenance["k_slope"]["status"] == "fitted"
+    sampled, simulated = fitted.plot(study).axes[1].lines
+    assert np.interp(np.arange(3, 9), *simulated.get_data()) == pytest.approx(sampled.get_ydata()[2:], rel=0.2)
 
 
 @pytest.fixture(scope="module")
