@@ -64,3 +64,13 @@ def test_particles_that_cannot_move_have_not_converged():
 def test_a_prior_without_possible_draws_is_refused():
     with pytest.raises(sampler.NonePossible):
         sampled(lambda unknowns, seeds: np.where(unknowns > 3.2, 0.0, np.nan), 1, 1, 100)
+
+
+def test_a_move_keeps_the_prior_however_ill_the_student_t_suits_it():
+    rng = np.random.default_rng(1)
+    unknowns, moments = rng.standard_normal((100_000, 1)), np.array([[1, 0.5], [0.5, 0.45]])
+    for _ in range(10):
+        proposed, log_ratio = sampler._proposed(unknowns, moments, (np.eye(1), np.eye(1)), np.full((1, 1), 0.9), rng)
+        taken = np.log(rng.random(len(unknowns))) < log_ratio
+        unknowns[taken] = proposed[taken]
+    assert (unknowns.mean(), unknowns.var()) == pytest.approx((0, 1), abs=0.015)

@@ -8,6 +8,7 @@ from scipy import special
 import fishevo
 from fishevo.agents import ArrayEngine
 from fishevo.analysis.advice import rules, trade_offs
+from fishevo.analysis.fitting.periods import lengths_at_age
 from fishevo.scenarios.reading import read_study
 
 
@@ -71,6 +72,26 @@ def test_each_period_is_the_fit_of_its_years(fish, fitted):
     by_period = fitted.periods.set_index(["first", "last", "name"])["estimate"]
     alone = fishevo.fit(fish, mature="mature", where={"year": "1998:1999"}).estimates["estimate"]
     assert by_period[1998, 1999].to_dict() == pytest.approx(alone.to_dict())
+
+
+def test_the_chance_of_maturing_is_that_of_the_fish_that_were_still_immature():
+    """A third matured at age 1 whatever their length, so the midpoint of age 2 is where two thirds are mature."""
+    length = np.repeat(np.linspace(10, 30, 41), 2)
+    shares = {1: np.full(82, 1 / 3), 2: special.expit((length - 20) / 5), 3: np.full(82, 0.99)}
+    mature = np.tile([1, 0], 41)
+    rows = [
+        {"year": 2000 + age, "age": age, "length_cm": length + {1: -8, 2: 0, 3: 4}[age], "mature": mature}
+        | {"count": np.round(1000 * np.where(mature, share, 1 - share))}
+        for age, share in shares.items()
+    ]
+    norm = fishevo.fit(pd.concat(map(pd.DataFrame, rows)), mature="mature", year="year").reaction_norm
+    assert norm.set_index("age")["midpoint"][2] == pytest.approx(20 + 5 * np.log(2), abs=0.1)
+
+
+def test_the_error_of_a_periods_length_allows_for_differences_among_its_years():
+    fitted = fishevo.fit(perch(year_effect=0.1), year="year")
+    _, means, errors = np.transpose(lengths_at_age(fitted._periods, fitted._growth)[2])
+    assert errors / means == pytest.approx(0.1, rel=0.25)
 
 
 def test_no_period_spans_a_long_gap():
