@@ -27,10 +27,15 @@ def observed(truth, of, years, rng, **error):
     return {"of": of, "at": list(years), "values": values.tolist()} | error
 
 
-def hidden_cod(heritability):
+def hidden_cod(heritability, mortality):
     """Return a study of the catches and the observations of a cod stock that has this heritability."""
     study = fishevo.study("cod") | {"cases": {}, "replicates": 1}
-    study["parameters"] |= {"years": COD_YEARS, "fishing_start": 1, "fishing_mortality": 0.2, "record_ages": False}
+    study["parameters"] |= {
+        "years": COD_YEARS,
+        "fishing_start": 1,
+        "fishing_mortality": mortality,
+        "record_ages": False,
+    }
     truth, rng = fishevo.run(study, seed=2, parameters={"h2": heritability}).years, np.random.default_rng(1)
     study["parameters"] |= {"catch_series": truth["catch_biomass"].tolist(), "years": COD_YEARS + 1}
     years = range(3, COD_YEARS + 1, 3)
@@ -68,7 +73,7 @@ def one_run(name, study):
 
 def calibration():
     one_run("surveyed", "surveyed")
-    one_run("cod", hidden_cod(0.3))
+    one_run("cod", hidden_cod(0.3, 0.2))
     with tempfile.TemporaryDirectory() as folder:
         seconds, megabytes = command("calibrate", "surveyed", "--out", folder)
     show("fishevo calibrate surveyed", f"{seconds:.0f} s, {megabytes:.0f} MB in the main process")
@@ -95,9 +100,10 @@ def calibration_honesty():
         show(f"90% intervals that cover the true {key}", f"{np.mean([each[key] for each in covered]):.0%}")
 
 
-def evolution_or_plasticity():
-    for heritability in (0.3, 0.0):
-        study = hidden_cod(heritability)
+def evolution_or_plasticity(truths=((0.3, 0.2), (0.0, 0.15))):
+    """Each truth is a heritability and an F. Without evolution, F = 0.2 would bring the cod close to collapse."""
+    for heritability, mortality in truths:
+        study = hidden_cod(heritability, mortality)
         started = time.perf_counter()
         with warnings.catch_warnings(action="ignore"):
             found = fishevo.calibrate(study, draws=200)

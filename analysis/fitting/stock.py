@@ -232,11 +232,11 @@ def _timing(ledger: _Ledger, periods: list[Period]) -> Values:
     return {"first_year": first, "fishing_start": first + before, "fishing_end": first + end - 1, "years": end + 80}
 
 
-def _trade_off(ledger: _Ledger, fit: GrowthFit, cm: float) -> None:
+def _trade_off(ledger: _Ledger, fit: GrowthFit, cm: float, spread: Spread) -> None:
     """Enter the fitted slope of ln k on L∞ only if the data rule out the default, which keeps L∞ in place."""
     if fit.individuals and fit.individuals.linf_sd:
-        slope = fit.of_individuals("k_slope")
-        if abs(ledger.stock["k_slope"] * cm - slope.value) > slope.high - slope.value:
+        slope, stock = fit.of_individuals("k_slope"), ledger.whole_stock
+        if abs(stock["k_slope"] * cm - slope.value) > slope.high - slope.value or _unlike_spread(spread, stock):
             ledger.enter("fitted", ledger.origins["linf_sd"]["source"], k_slope=slope.value / cm)
 
 
@@ -378,12 +378,12 @@ def stock_study(sample: Sample, fit: GrowthFit, periods: list[Period], biology: 
     _weight(ledger, sample, fit, cm, ledger.notes)
     _survival(ledger, sample, mortality, biology)
     _reproduction(ledger, sample, fit, cm, biology)
-    _trade_off(ledger, fit, cm)
     _evolving_maturation(ledger, fit)
     spread = observed_spread(sample, fit, cm, maturity_length_of(ledger.given))
     _hold_maturation(ledger)
     if not fit.individuals:
         _match_growth(ledger, sample, fit, cm, spread)
+    _trade_off(ledger, fit, cm, spread)
     _hold_maturation(ledger)  # again, since it and the growth each depend a little on the other
     _fishery(ledger)
     if not ledger.given["linf_sd"]:

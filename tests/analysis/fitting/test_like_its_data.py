@@ -162,6 +162,13 @@ def test_fish_that_differ_only_in_linf_get_a_flatter_trade_off_and_their_spread(
     assert np.interp(np.arange(3, 9), *simulated.get_data()) == pytest.approx(sampled.get_ydata()[2:], rel=0.2)
 
 
+@pytest.mark.slow
+def test_fish_with_several_lengths_get_their_spread_too(root):
+    fitted = fishevo.fit(root / "examples/simulated-lengths.csv", id="fish")
+    sampled, simulated = fitted.plot(fitted.study()).axes[1].lines
+    assert np.interp(np.arange(3, 9), *simulated.get_data()) == pytest.approx(sampled.get_ydata()[2:8], rel=0.2)
+
+
 @pytest.fixture(scope="module")
 def fished(study):
     certain = study | {"uncertainty": {}, "sweep": {}, "observed": {}, "replicates": 6}
