@@ -61,12 +61,14 @@ def test_the_public_names():
         for kind, base in {
             fishevo.Result: object,
             fishevo.Fit: object,
+            fishevo.Calibration: object,
             fishevo.Study: dict,
             fishevo.Figure: fishevo.Figure.__base__,
         }.items()
     } == {
         "Result": {"complete", "failures", "table", "rules", "figures", "plot", "report", "export"},
-        "Fit": {"estimates", "plot", "study"},
+        "Fit": {"estimates", "periods", "reaction_norm", "plot", "study"},
+        "Calibration": {"study"},
         "Study": {"save", "toml"},
         "Figure": {"numbers"},
     }

@@ -136,7 +136,7 @@ def test_a_fitted_max_age_is_stale_under_a_far_lower_mortality():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"catch": 4.2e5}, "at most 4.05e+05 kg year after year"),
+        ({"catch": 4.2e5}, "at most 4.048e+05 kg year after year"),
         (F | {"trigger_biomass": 2000}, "Is it in kg?"),
         (F | {"simulated_fish": 100}, "simulated fish are mature"),
     ],
