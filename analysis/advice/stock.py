@@ -21,6 +21,7 @@ from ...base.schedule import fished_periods, fleets_of, has_control_rule, last_p
 from ...base.values import Values
 from ...data.parameters import layered, table, with_defaults
 from ...scenarios.formulas import own_entries
+from ...scenarios.overrides import closed_cases
 from ...scenarios.study import Study, describe
 from .expectations import with_gear
 from .rules import Window, fished_span
@@ -42,7 +43,9 @@ def _years_of_burn_in(values: Values) -> int:
     return 0 if values["simulated_fish"] else int(values["burn_in"])
 
 
-def _drift_with_formulas(own_biology: OwnBiology, stock: Equilibria, fishing: Window | None) -> Iterator[Doubt]:
+def _drift_with_formulas(
+    own_biology: OwnBiology, stock: Equilibria, fishing: Window | None, linf_may_drift: bool
+) -> Iterator[Doubt]:
     """Warn if natural selection alone would move a trait far during the years of fishing.
 
     Natural selection is often what such a study is about, and misleads only while it runs beside fishing.
@@ -54,7 +57,7 @@ def _drift_with_formulas(own_biology: OwnBiology, stock: Equilibria, fishing: Wi
     far = {name: FAR_TRAIT_DRIFT * sd for name, sd in spreads.items()}
     if own_biology.has_linf and (linf_sd := linf_spread(values)[1]):
         spreads["linf"] = linf_sd
-        far["linf"] = FAR_DRIFT * mean_linf(values)
+        far["linf"] = math.inf if linf_may_drift else FAR_DRIFT * mean_linf(values)
     before = _years_of_burn_in(values) + fishing.start - 1
     years = fishing.end - fishing.start + 1
     if not any(abs(pace) * years > far[name] for name, pace in stock.drifts().items() if name in far):
@@ -178,7 +181,7 @@ def _amounts(stated: Values) -> Iterator[Doubt]:
             )
 
 
-def _stock_warnings(fishing: Window | None, stated: Values) -> Iterator[Doubt]:
+def _stock_warnings(fishing: Window | None, linf_may_drift: bool, stated: Values) -> Iterator[Doubt]:
     values, scale, _ = with_biology("stock", stated)
     stock = equilibria("stock", values)
     own_biology = own_biology_of("stock", values)
@@ -196,7 +199,7 @@ def _stock_warnings(fishing: Window | None, stated: Values) -> Iterator[Doubt]:
     if isinstance(stock, BuiltInEquilibria):
         yield from _drift(stated, stock)
     elif isinstance(stock, FormulaEquilibria):
-        yield from _drift_with_formulas(stock.own_biology, stock, fishing)
+        yield from _drift_with_formulas(stock.own_biology, stock, fishing, linf_may_drift)
     spawners = stock.unfished_by_age()[1].sum() / scale
     if scale > 1 and spawners < _FEWEST_SPAWNERS:
         yield Doubt(
@@ -239,5 +242,9 @@ def stale_warnings(study: Study) -> list[Doubt]:
 def study_warnings(study: Study) -> list[Doubt]:
     spans = (fished_span(study.scenario(n + 1).values) for n in range(min(study.scenario_count, _MOST_RULES)))
     longest = max(filter(None, spans), key=lambda span: span.end - span.start, default=None)
-    stock_warnings = _labelled(study, functools.partial(_stock_warnings, longest), "fishing", _MOST_STOCKS)
+    # A fitted k_slope is what the data say. The control then takes out the drift, and the answer says so.
+    linf_may_drift = study.origin("k_slope")[0] == "fitted" and bool(closed_cases(study))
+    stock_warnings = _labelled(
+        study, functools.partial(_stock_warnings, longest, linf_may_drift), "fishing", _MOST_STOCKS
+    )
     return stale_warnings(study) + stock_warnings + _labelled(study, _amounts, "output", _MOST_RULES)

@@ -309,6 +309,8 @@ def _assumptions(comparison: Compared, rule: Rule) -> str:
             f" The unfished biomass, steepness and F_MSY are those of years with {' and '.join(effects)} at 0, and the "
             "mean of all years may be far from them."
         )
+    if "k_slope" in main and stated["evolution"] and rule.control and study.origin("k_slope")[0] == "fitted":
+        text += " With a fitted k_slope, L∞ may change even without fishing; the changes above are against the control."
     if scale > 1:
         simulated = figures(values["simulated_fish"])
         text += f" Each simulated fish stands for about {scale:,}, so genetic drift is that of about {simulated} fish."
