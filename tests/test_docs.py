@@ -68,7 +68,7 @@ def first_study(names, printed):
 def own_stock(names, printed):
     assert Path("stock.png").exists()
     assert all(text in printed for text in ("Evolutionary change", "on an equal footing"))
-    assert rules_of("stock", "linf_change").mean() < 0
+    assert rules_of("stock", "length_at_maturity_change").max() < 0
 
 
 def own_biology(names, printed):

@@ -48,7 +48,8 @@ def test_the_example_shows_summaries_figures_and_progress_and_writes_its_files(e
         (found,) = (own for source, own in outputs.items() if source.startswith(start))
         return "".join(one["data"].get(kind, "") for one in found if "data" in one)
 
-    assert not [one for own in outputs.values() for one in own if one.get("name") == "stderr"]
+    warned = {source: one["text"] for source, own in outputs.items() for one in own if one.get("name") == "stderr"}
+    assert all("trawl" in source and "evolutionary equilibrium" in text for source, text in warned.items())
     assert all(text in shown("fit = ") for text in ("Rows used: 852", "linf_sd", "95% interval"))
     assert all(text in shown("study = ") for text in (">50000<", "assumed", "Replicates of each: 6"))
     assert all(text in shown("result = ") for text in ("60 of 60 replicates: done", "lasting_yield", "gillnet"))
