@@ -117,7 +117,7 @@ def fit_reaction_norm(sample: Sample) -> list[Midpoint]:
     age = np.floor(sample.age[known] + 1e-9)
     cohorts, cohort = np.unique(sample.year[known] - age, return_inverse=True)
     rows, row = np.unique(np.c_[age, cohort, sample.length[known], sample.mature[known]], axis=0, return_inverse=True)
-    number = np.bincount(row, sample.number[known])
+    number = np.bincount(row.ravel(), sample.number[known])  # NumPy 2.0.0 gives a column
     by_age = {}
     for each in np.unique(age).astype(int).tolist():
         _, places, length, mature = rows[rows[:, 0] == each].T

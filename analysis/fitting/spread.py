@@ -34,6 +34,7 @@ def observed_spread(sample: Sample, fit: GrowthFit, cm: float, maturity_length: 
     residuals, whole_age = cm * (sample.length - fit.curve(sample.age)), np.floor(sample.age + 1e-9)
     year = np.zeros(whole_age.size) if sample.year is None else np.nan_to_num(sample.year)
     groups, group = np.unique(np.c_[whole_age, year], axis=0, return_inverse=True)
+    group = group.ravel()  # NumPy 2.0.0 gives a column
     numbers = np.bincount(group, sample.number)
     squares = np.bincount(
         group, sample.number * (residuals - (np.bincount(group, sample.number * residuals) / numbers)[group]) ** 2
