@@ -24,7 +24,7 @@ from ...scenarios.observed import Observed
 from ...scenarios.past import ANY_QUANTILE, differences, keys_of_the_past, observed_digests, past_digests
 from ...scenarios.reading import stored_study
 from ...scenarios.study import Study, describe
-from ..observations.likelihood import fit, predicted
+from ..observations.likelihood import fit, is_unusable, predicted
 
 _MOST_BURN_IN = 60  # years whose luck is among the unknowns; that of earlier ones is part of the fish's chance
 _DECIMALS = 3  # of a yearly normal, as a calibrated study keeps it
@@ -123,7 +123,7 @@ class Problem:
             every.append(fit(series, by_year).residuals)
             if np.isnan(every[-1]).any():
                 expected = by_year[series.years - 1]
-                place = np.argmax(~np.isfinite(expected) | (series.on_logs & (expected <= 0)))
+                place = np.argmax(is_unusable(series, expected))
                 what = "0 or less" if np.isfinite(expected[place]) else "null"
                 year = shown_year(self.scenario.values, int(series.years[place]))
                 return f"{series.formula.place} is {what} in the year {year}"

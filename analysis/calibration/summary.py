@@ -104,8 +104,10 @@ class Summary:
 
     def _changes(self) -> Iterator[Change]:
         without = self.posterior.without_evolution
-        for series in self.problem.series if without else ():
-            if without and series.years.size >= 3:
+        if not without:
+            return
+        for series in self.problem.series:
+            if series.years.size >= 3:
                 years = series.years - series.years.mean()
                 scale = fit(series, self.posterior.course.series[series.name]).scale  # to the unit of an index
                 whole, other = (

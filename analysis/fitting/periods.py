@@ -89,7 +89,7 @@ def lengths_at_age(periods: list[Period], fit: GrowthFit) -> dict[int, list[tupl
     for period in periods:
         sample = period.sample
         assert sample.year is not None
-        whole_age = np.floor(sample.age + 1e-9)
+        whole_age = sample.whole_age
         lengths = sample.length - fit.curve(sample.age) + fit.curve(whole_age)  # as on the last birthday
         for age in np.unique(whole_age[whole_age >= 1]).astype(int).tolist():
             rows = whole_age == age

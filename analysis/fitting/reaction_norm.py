@@ -114,7 +114,7 @@ def fit_reaction_norm(sample: Sample) -> list[Midpoint]:
     if sample.year is None or sample.mature is None:
         return []
     known = ~np.isnan(sample.year + sample.mature)
-    age = np.floor(sample.age[known] + 1e-9)
+    age = sample.whole_age[known]
     cohorts, cohort = np.unique(sample.year[known] - age, return_inverse=True)
     rows, row = np.unique(np.c_[age, cohort, sample.length[known], sample.mature[known]], axis=0, return_inverse=True)
     number = np.bincount(row.ravel(), sample.number[known])  # NumPy 2.0.0 gives a column

@@ -31,7 +31,7 @@ class Spread(NamedTuple):
 
 def observed_spread(sample: Sample, fit: GrowthFit, cm: float, maturity_length: float) -> Spread:
     """Measure the spread about the curve: within a year, if the sample has years, and less any known error."""
-    residuals, whole_age = cm * (sample.length - fit.curve(sample.age)), np.floor(sample.age + 1e-9)
+    residuals, whole_age = cm * (sample.length - fit.curve(sample.age)), sample.whole_age
     year = np.zeros(whole_age.size) if sample.year is None else np.nan_to_num(sample.year)
     groups, group = np.unique(np.c_[whole_age, year], axis=0, return_inverse=True)
     group = group.ravel()  # NumPy 2.0.0 gives a column

@@ -92,7 +92,7 @@ def _disagreement(result: Result, held: Held, of_several: bool) -> Doubt:
     series, study = held.series, study_of(result)
     if np.isnan(held.chance):
         expected = held.by_year[:, series.years - 1]
-        unusable = ~np.isfinite(expected) | (series.on_logs & (expected <= 0))
+        unusable = likelihood.is_unusable(series, expected)
         year = shown_year(study.scenario(held.scenario).values, int(series.years[unusable.sum(axis=0).argmax()]))
         return Doubt(
             "observed_is_null",

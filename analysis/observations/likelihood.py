@@ -41,6 +41,11 @@ def fit(series: Observed, by_year: Array) -> Fit:
         return Fit((misses - shift) / series.sds, np.exp(shift))
 
 
+def is_unusable(series: Observed, expected: Array) -> Array:
+    """Return True where no observation can be held against the model's value: a null, or 0 or less on logs."""
+    return ~np.isfinite(expected) | (series.on_logs & (expected <= 0))
+
+
 def degrees_of_freedom(series: Observed) -> int:
     return series.years.size - series.relative
 

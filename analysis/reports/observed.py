@@ -21,13 +21,13 @@ from .content import Block, Chart, Note
 _Z_90 = 1.645
 
 
-def _draw(axes: Sequence[Any], series: Observed, by_year: Array, values: Values, colour: str) -> None:
+def _draw(axes: Sequence[Any], series: Observed, by_year: Array, values: Values) -> None:
     """Draw a series over the band of some runs, and in a second panel its residuals."""
     residuals, scale = likelihood.fit(series, by_year)
     years = shown_year(values, series.years)
     band(
         np.where(np.isfinite(by_year), by_year, np.nan) * scale, shown_year(values, np.arange(by_year.shape[1]) + 1)
-    ).draw(axes[0], colour)
+    ).draw(axes[0], BLUE)
     reach = _Z_90 * np.array([-series.sds, series.sds])
     low, high = series.values * np.exp(reach) if series.on_logs else series.values + reach
     axes[0].vlines(years, low, high, color=INK, lw=0.5, label="90% interval of the observation")
@@ -35,8 +35,8 @@ def _draw(axes: Sequence[Any], series: Observed, by_year: Array, values: Values,
     titled(axes[0], series.name, "Year", series.formula.text + " (scaled)" * series.relative)
     spread = band(residuals, years)
     axes[1].axhline(0, color=INK, lw=0.5)
-    axes[1].vlines(years, spread.low, spread.high, color=colour, lw=0.6, label="middle 90% of runs")
-    axes[1].plot(years, spread.mean, "o", ms=2.5, color=colour, label="mean residual")
+    axes[1].vlines(years, spread.low, spread.high, color=BLUE, lw=0.6, label="middle 90% of runs")
+    axes[1].plot(years, spread.mean, "o", ms=2.5, color=BLUE, label="mean residual")
     titled(axes[1], "Residuals", "Year", "Standard errors")
     for ax in axes:
         ax.xaxis.get_major_locator().set_params(integer=True)
@@ -47,7 +47,7 @@ def _draw(axes: Sequence[Any], series: Observed, by_year: Array, values: Values,
 def series_chart(series: Observed, by_year: Array, values: Values, runs: str) -> Chart:
     """Chart one series. `runs` says in a caption's words what the rows of `by_year` are."""
     figure, axes = panels(2, share=False)
-    _draw(axes, series, by_year, values, BLUE)
+    _draw(axes, series, by_year, values)
     caption = (
         f"Dots are observations, with 90% intervals. The line is the mean of {runs}, and the band holds their middle "
         "90%. "

@@ -78,6 +78,11 @@ class Sample(NamedTuple):
     warnings: list[Doubt]
 
     @property
+    def whole_age(self) -> Array:
+        """The years that each fish has completed."""
+        return np.floor(self.age + 1e-9)
+
+    @property
     def n(self) -> int | float:
         total = float(self.number.sum())
         return int(total) if total.is_integer() else total
